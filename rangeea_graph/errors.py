@@ -1,0 +1,25 @@
+"""The errors that this library raises."""
+
+
+class RangeEAError(Exception):
+    """Base of every error raised here."""
+
+
+class ArgumentError(RangeEAError, ValueError):
+    """An argument cannot be used. Nothing was changed."""
+
+
+class BoundError(RangeEAError, ValueError):
+    """A potential was negative, NaN or above its stated bound."""
+
+
+class BudgetError(RangeEAError, RuntimeError):
+    """A query spent its work budget. What it had revealed stays valid, and it can be asked again."""
+
+
+class NumericalError(RangeEAError, ArithmeticError):
+    """A sampler met a NaN, a violated envelope or the limits of double precision."""
+
+
+class TooLargeError(RangeEAError, MemoryError, ValueError):
+    """A request does not fit in memory."""

@@ -1,0 +1,1 @@
+"""Compiled series and samplers: floats and a random stream in, floats out."""

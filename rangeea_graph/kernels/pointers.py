@@ -1,0 +1,89 @@
+"""The few things that compiled code does through raw addresses. All LLVM-level code is here."""
+
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from rangeea_graph.kernels.jit import Record
+
+_DOUBLE = ir.DoubleType()
+
+reallocate: Any = types.ExternalFunction("PyMem_RawRealloc", types.intp(types.intp, types.intp))
+
+
+def record_reader(dtype: np.dtype[Any]) -> Any:
+    """A compiled function from an address to the `dtype` record that lies there."""
+    record = numba.from_dtype(dtype)
+
+    def record_at(_: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Record:
+            return builder.inttoptr(arguments[0], context.get_value_type(record))
+
+        return record(types.intp), generate
+
+    return intrinsic(record_at)
+
+
+def row_reader(address_offset: int, dtype: np.dtype[Any]) -> Any:
+    """A compiled `(owner, index) -> row`, for a table whose address lies at this offset in the owner."""
+    record = numba.from_dtype(dtype)
+
+    def row_at(_: Any, owner: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Record:
+            field = cgutils.pointer_add(builder, arguments[0], address_offset, cgutils.voidptr_t.as_pointer())
+            offset = builder.mul(arguments[1], cgutils.intp_t(dtype.itemsize))
+            return builder.bitcast(builder.gep(builder.load(field), [offset]), context.get_value_type(record))
+
+        return record(owner, types.intp), generate
+
+    return intrinsic(row_at)
+
+
+@intrinsic
+def address_of(_: Any, record: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.ptrtoint(arguments[0], cgutils.intp_t)
+
+    return types.intp(record), generate
+
+
+@intrinsic
+def call_native(_: Any, address: Any, arguments: Any) -> Any:
+    """Call the C function at `address` with a tuple of addresses and doubles. It returns a double."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        unpacked = cgutils.unpack_tuple(builder, values[1])
+        prototype = ir.FunctionType(_DOUBLE, [value.type for value in unpacked])
+        return builder.call(builder.inttoptr(values[0], prototype.as_pointer()), unpacked)
+
+    return types.float64(types.intp, arguments), generate
+
+
+@intrinsic
+def call_python(_: Any, identity: Any, arguments: Any) -> Any:
+    """Call the Python function with this `id` on a tuple of doubles. It returns a float.
+
+    What it raises, KeyboardInterrupt included, unwinds the compiled callers and reaches Python.
+    """
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        python = context.get_python_api(builder)
+        lock = python.gil_ensure()
+        boxed = [python.float_from_double(value) for value in cgutils.unpack_tuple(builder, values[1])]
+        returned = python.call_function_objargs(builder.inttoptr(values[0], python.pyobj), boxed)
+        for argument in boxed:
+            python.decref(argument)
+        with builder.if_then(cgutils.is_null(builder, returned), likely=False):
+            python.gil_release(lock)
+            context.call_conv.return_exc(builder)
+        number = python.float_as_double(returned)
+        python.decref(returned)
+        python.gil_release(lock)
+        return number
+
+    return types.float64(types.intp, arguments), generate
