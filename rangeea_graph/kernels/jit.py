@@ -12,17 +12,19 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from rangeea_graph.kernels.linking import KERNEL_PIPELINE
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any  # a row of a structured array, passed by reference
 Pointer = Any  # the address of some doubles, indexed like an array
 
 # Nothing allocates, so reference counting is off. No fastmath: bounds are often infinite.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
-_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": KERNEL_PIPELINE, **_OPTIONS}
 
 
 def kernel(function: Function) -> Function:
-    return cast(Function, numba.njit(**_INNER)(function))
+    return cast(Function, numba.njit(forceinline=False, **_INNER)(function))  # else numba inherits it
 
 
 def inline_kernel(function: Function) -> Function:
@@ -67,6 +69,6 @@ def _source_digest() -> str:
     digest = hashlib.sha256()
     for file in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = file.read_bytes()
-        if b"kernels.jit" in source or file.name in {"arguments.py", "layout.py"}:
+        if b"kernels.jit" in source or file.name in {"arguments.py", "chunk.py", "layout.py"}:
             digest.update(source)
     return digest.hexdigest()[:12]

@@ -25,7 +25,9 @@ class _LevelLaw(SegmentLaw):
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         if not self.lower < self.level < self.upper or self.level == self.x:
-            raise ArgumentError(f"level = {self.level!r} must lie strictly between the bounds, and differ from x.")
+            raise ArgumentError(
+                f"level = {self.level!r} must lie strictly between the bounds, and differ from x."
+            )
 
     def _upward(self) -> tuple[Segment, float]:
         """The segment and the level, reflected if need be so that the level is above the start."""

@@ -64,7 +64,9 @@ class ConstrainedMax(_MaximumLaw, SegmentLaw):
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         if max(self.x, self.z, self.above) >= self.upper:
-            raise ArgumentError(f"x, z and above must be below upper = {self.upper!r}, or no maximum is left to draw.")
+            raise ArgumentError(
+                f"x, z and above must be below upper = {self.upper!r}, or no maximum is left to draw."
+            )
 
     def _arguments(self) -> tuple[Segment, float]:
         return self._segment, self.above

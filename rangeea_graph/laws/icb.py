@@ -54,5 +54,7 @@ class ICB(SegmentLaw):
         order = np.argsort(self.times)
         rising = np.array(self.times)[order]
         if self.lower == self.upper or (np.diff(rising, prepend=0.0, append=self.T) <= 0).any():
-            raise ArgumentError("There is no density unless lower < upper and times are distinct and inside (0, T).")
+            raise ArgumentError(
+                "There is no density unless lower < upper and times are distinct and inside (0, T)."
+            )
         return evaluate(fill_value_densities, (self._segment, rising), points[..., order])

@@ -70,5 +70,7 @@ def stacked(**coordinates: Any) -> Floats:
     try:
         return np.stack(np.broadcast_arrays(*arrays), axis=-1)
     except ValueError:
-        shapes = " and ".join(f"{name} {array.shape}" for name, array in zip(coordinates, arrays, strict=True))
+        shapes = " and ".join(
+            f"{name} {array.shape}" for name, array in zip(coordinates, arrays, strict=True)
+        )
         raise ArgumentError(f"The shapes of {shapes} do not match. Give arrays that broadcast.") from None

@@ -1,0 +1,25 @@
+"""What `Path` and `Paths` need from the sampler behind them."""
+
+from typing import Protocol
+
+from rangeea_graph.arguments import Floats, Integers
+from rangeea_graph.graph.store import Store
+
+# The queries: one row of arguments in, one row of results out.
+VALUES = 0  # rising times -> values
+EXTREMUM = 1  # (start, stop, side) -> (value, time); an infinite stop is the path's end
+EXIT = 2  # (low, high) -> (time, level)
+TILT = 3  # nothing -> (survived,), against the store's `tilt`
+
+
+class Chunk(Protocol):
+    """Paths that share a store and a random stream, and that grow as far as a query needs."""
+
+    store: Store
+    budget: int
+
+    def answer(self, query: int, rows: Integers, arguments: Floats, results: Floats) -> None:
+        """Fill `results`. `arguments` has one row for each of `rows`, or one for all."""
+
+    def value(self, row: int, time: float) -> float:
+        """The same for a single value, with less overhead."""

@@ -1,0 +1,129 @@
+"""The store's memory layout, shared by Python and compiled code.
+
+A *knot* is a revealed (time, value). Its `next` is the neighbour to the right, and the *segment* between them is
+a Brownian bridge that stays within the bounds of the event that `bounds` names. An *event* is any other
+revealed fact. A *strand* is a stretch of one path under one *recipe*; a path is a chain of strands, and path i
+starts with strand i. Rows are only appended, so their order is the order of revelation.
+
+Values are in the strand's unit coordinates, where the noise has variance 1. Times are the user's.
+"""
+
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+
+from rangeea_graph.kernels.pointers import record_reader, row_reader
+from rangeea_graph.kernels.stream import STREAM
+
+# Links are stored in 32 bits. Kernels pass them on in 64, or numba would compile each callee twice.
+link = cast(Callable[[Any], int], np.int64)
+NONE = link(-1)
+UNBOUNDED = link(0)  # the first event of every store
+
+# Kinds of knot. A shortcut is no knot of the path, but a row of the search index.
+START, END, VALUE, POISSON, MAXIMUM, MINIMUM, PASSAGE, SHORTCUT = np.arange(8, dtype=np.uint8)
+# Kinds of event. SETTLED holds the bounds that follow from an extremum or a passage.
+GIVEN, STAYED, CROSSED, SETTLED, ACCEPTED = np.arange(5, dtype=np.uint8)
+IN_TRIAL = np.uint8(128)  # added to the kind of what a step revealed before it was accepted
+
+KNOT = np.dtype(
+    {
+        "names": ["time", "value", "next", "bounds", "below", "kind"],  # a shortcut has `below` for `bounds`
+        "formats": ["f8", "f8", "i4", "i4", "i4", "u1"],
+        "offsets": [0, 8, 16, 20, 20, 24],
+    }
+)
+EVENT = np.dtype(
+    [
+        ("lower", "f8"),
+        ("upper", "f8"),
+        ("first", "i4"),  # it concerns the segments between these two knots
+        ("last", "i4"),
+        ("clock", "i4"),  # how many knots there were
+        ("kind", "u1"),
+    ]
+)
+STRAND = np.dtype(
+    [
+        ("stop", "f8"),
+        ("x0", "f8"),  # x0 and end are the user's own numbers; end is NaN if it is free
+        ("end", "f8"),
+        ("proposals", "i8"),
+        ("poisson_points", "i8"),
+        ("first", "i4"),
+        ("last", "i4"),  # the frontier: nothing is drawn beyond it yet
+        ("index", "i4"),  # where a search by time begins
+        ("next", "i4"),
+        ("recipe", "i4"),
+        ("slot", "i4"),  # its entry in the law's arrays
+        ("step", "f4"),  # the last step's length, as a hint for the next
+    ]
+)
+POTENTIAL = np.dtype(
+    [
+        ("value", "i8"),  # addresses of native functions, or ids of Python functions; 0 for no potential
+        ("bound", "i8"),
+        ("parameters", "i8"),
+        ("scale", "f8"),  # it takes user values over this scale; 0 if it takes the strand's unit values
+        ("in_python", "?"),
+        ("needs_lower", "?"),  # whether it is unbounded in that tail
+        ("needs_upper", "?"),
+    ],
+    align=True,
+)
+RECIPE = np.dtype(
+    [
+        ("scale", "f8"),  # user value = scale · unit value
+        ("endpoint", "i8"),  # address of the endpoint sampler; 0 if the end is given
+        ("parameters", "i8"),
+        ("step", "f8"),  # inf for one step, 0 to choose from the state
+        ("lower", "f8"),
+        ("upper", "f8"),
+        ("box", "f8"),  # the box's margin, in √span; 0 to reveal the range instead
+        ("potential", POTENTIAL),
+        ("deferred", "?"),  # a placeholder, which Python must fill in when a query reaches it
+    ],
+    align=True,
+)
+TRIAL = np.dtype([("strand", "i8"), ("knots", "i8"), ("events", "i8"), ("stream", STREAM)])
+TABLE = np.dtype([("address", "i8"), ("count", "i8"), ("capacity", "i8"), ("row_bytes", "i8")])
+
+TABLES: dict[str, np.dtype[Any]] = {
+    "knots": KNOT,
+    "events": EVENT,
+    "strands": STRAND,
+    "recipes": RECIPE,
+    "suspended": TRIAL,
+}
+STORE = np.dtype(
+    [
+        *((name, TABLE) for name in TABLES),
+        ("stream", STREAM),
+        ("trial", TRIAL),  # the open proposal, and how to undo it
+        ("moves", "i8"),  # made so far, rejected proposals included
+        ("alarm", "i8"),  # the move at which to make room and let Python run
+        ("next_heartbeat", "i8"),
+        ("heartbeat", "i8"),  # id of a Python function
+        ("budget", "i8"),
+        ("deadline", "i8"),
+        ("evidence", "f8", (4,)),  # numbers for an error message
+        ("tilt", POTENTIAL),  # what a Rejection tests its proposals against
+        ("stage", "u1"),  # IN_TRIAL or 0
+    ],
+    align=True,
+)
+
+
+def _rows_of(table: str) -> Any:
+    assert STORE.fields is not None
+    return row_reader(STORE.fields[table][1], TABLES[table])
+
+
+store_at = record_reader(STORE)
+table_at = record_reader(TABLE)
+knot_at = _rows_of("knots")
+event_at = _rows_of("events")
+strand_at = _rows_of("strands")
+recipe_at = _rows_of("recipes")
+suspended_at = _rows_of("suspended")

@@ -1,0 +1,284 @@
+"""A batch of lazy paths, and the checks on what is asked of it."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
+
+import numpy as np
+
+from rangeea_graph.arguments import Floats, Integers, check_times, common_length, count, per_path, reals
+from rangeea_graph.errors import ArgumentError
+from rangeea_graph.graph.chunk import EXIT, EXTREMUM, VALUES, Chunk
+from rangeea_graph.graph.layout import KNOT
+from rangeea_graph.graph.moves import DOWN, UP
+from rangeea_graph.graph.views import dependency_graph, skeletons
+from rangeea_graph.memory import require_memory
+from rangeea_graph.threads import in_order
+
+if TYPE_CHECKING:
+    import networkx
+
+
+class Stats(NamedTuple):
+    """The work done so far, rejected proposals included."""
+
+    proposals: Any
+    poisson_points: Any
+
+
+class Part(NamedTuple):
+    """Some rows of one chunk, and their positions in the batch."""
+
+    chunk: Chunk
+    rows: Integers
+    positions: slice | Integers
+
+
+class Paths:
+    """Independent paths, revealed as they are queried. Make them with `law.sample(n)`.
+
+    Results have a leading axis of n. Windows and levels may be scalars, or arrays with one entry a path.
+    """
+
+    def __init__(self, parts: Sequence[Part], x0: Any, horizon: Any, workers: int = 1) -> None:
+        self._parts = parts
+        self._size = sum(len(part.rows) for part in parts)
+        self._x0, self._horizon = x0, horizon  # scalars or arrays; a NaN horizon is not known yet
+        self._workers = workers if len(parts) > 1 else 1
+        self._addresses: tuple[Integers, Integers] | None = None
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __iter__(self) -> Iterator["Path"]:
+        return (self[position] for position in range(self._size))
+
+    def __repr__(self) -> str:
+        return f"<Paths: {self._size} paths{_describe_horizon(self._horizon)}>"
+
+    @overload
+    def __getitem__(self, key: int) -> "Path": ...
+    @overload
+    def __getitem__(self, key: slice | Sequence[int] | np.ndarray[Any, Any]) -> "Paths": ...
+    def __getitem__(self, key: Any) -> "Path | Paths":
+        """One path, or a batch for a slice, mask or list. Either shares its knowledge with this batch."""
+        if self._addresses is None:
+            self._addresses = np.empty(self._size, np.int64), np.empty(self._size, np.int64)
+            for number, part in enumerate(self._parts):
+                self._addresses[0][part.positions], self._addresses[1][part.positions] = number, part.rows
+        numbers, rows = (np.atleast_1d(column[key]) for column in self._addresses)
+        if rows.ndim > 1:
+            raise IndexError("Paths take an integer, a slice, a mask or a flat list of integers as an index.")
+        groups = {number: np.flatnonzero(numbers == number) for number in set(numbers.tolist())}
+        parts = [
+            Part(self._parts[number].chunk, rows[where], where) for number, where in sorted(groups.items())
+        ]
+        x0, horizon = (given[key] if np.ndim(given) else given for given in (self._x0, self._horizon))
+        chosen = Paths(parts, x0, horizon, self._workers)
+        return chosen if np.ndim(self._addresses[0][key]) else Path(chosen)
+
+    @property
+    def budget(self) -> int:
+        """The most moves that one query may spend on simulating one path. Set it higher to go on."""
+        return min((part.chunk.budget for part in self._parts), default=0)
+
+    @budget.setter
+    def budget(self, moves: int) -> None:
+        for part in self._parts:
+            part.chunk.budget = count("budget", moves, least=1)
+
+    def at(self, t: Any) -> Floats:
+        """The values at the times `t`, in the order asked: shape (n, *shape of t)."""
+        times = reals("t", t)
+        flat = times.ravel()
+        if flat.size == 0:
+            return np.empty((self._size, *times.shape))
+        check_times("t", flat.min(), flat.max(), self._horizon)
+        require_memory(self._size * flat.size * (8.0 + KNOT.itemsize))
+        if (flat[1:] >= flat[:-1]).all():
+            return self._ask(VALUES, flat[None, :], flat.size).reshape(self._size, *times.shape)
+        rising, columns = np.unique(flat, return_inverse=True)
+        return self._ask(VALUES, rising[None, :], rising.size)[:, columns].reshape(self._size, *times.shape)
+
+    def at_each(self, t: Any) -> Floats:
+        """The value of each path at its own time: shape (n,)."""
+        times = self._per_path("t", t, infinite=False)
+        check_times("t", times, times, self._horizon)
+        return self._ask(VALUES, _side_by_side(times), 1)[:, 0]
+
+    def max(self, start: Any = None, stop: Any = None) -> Floats:
+        """The maximum over [start, stop], which defaults to [0, T]."""
+        return self._extremum(start, stop, UP)[:, 0].copy()
+
+    def argmax(self, start: Any = None, stop: Any = None) -> Floats:
+        """The time of the maximum over [start, stop]."""
+        return self._extremum(start, stop, UP)[:, 1].copy()
+
+    def min(self, start: Any = None, stop: Any = None) -> Floats:
+        """The minimum over [start, stop], which defaults to [0, T]."""
+        return self._extremum(start, stop, DOWN)[:, 0].copy()
+
+    def argmin(self, start: Any = None, stop: Any = None) -> Floats:
+        """The time of the minimum over [start, stop]."""
+        return self._extremum(start, stop, DOWN)[:, 1].copy()
+
+    def first_passage(self, level: Any) -> Floats:
+        """The first time at `level`, from either side; inf if the path is not there by T."""
+        level = self._per_path("level", level, infinite=False)
+        upward = level >= self._x0
+        barriers = _side_by_side(np.where(upward, -math.inf, level), np.where(upward, level, math.inf))
+        return self._ask(EXIT, barriers, 2)[:, 0].copy()
+
+    def first_exit(self, lower: Any, upper: Any) -> tuple[Floats, Floats]:
+        """The first time at `lower` or `upper`, and which of them it is; (inf, nan) if neither by T."""
+        lower, upper = self._per_path("lower", lower), self._per_path("upper", upper)
+        if np.any(wrong := (lower >= upper) | (self._x0 < lower) | (self._x0 > upper)):
+            low, high, x0 = _side_by_side(lower, upper, self._x0)[np.argmax(wrong)].tolist()
+            raise ArgumentError(
+                f"lower = {low!r} and upper = {high!r} must be in that order, with the start x0 = {x0!r} between "
+                "them. For one level, use first_passage."
+            )
+        time, level = self._ask(EXIT, _side_by_side(lower, upper), 2).T.copy()
+        return time, level
+
+    def skeleton(self) -> tuple[list[Floats], list[Floats]]:
+        """(times, values) known so far. Paths differ in their knots, so each is a list of n arrays."""
+        times: list[Floats] = [np.empty(0)] * self._size
+        values = times.copy()
+        for chunk, rows, positions in self._parts:
+            places = range(self._size)[positions] if isinstance(positions, slice) else positions.tolist()
+            for place, known in zip(places, skeletons(chunk.store, rows), strict=True):
+                times[place], values[place] = known
+        return times, values
+
+    def graph(self) -> list["networkx.DiGraph"]:
+        """Each path's dependency graph."""
+        return [path.graph() for path in self]
+
+    @property
+    def stats(self) -> Stats:
+        """Proposals and Poisson points so far, one total a path."""
+        totals = Stats(np.empty(self._size, np.int64), np.empty(self._size, np.int64))
+        for chunk, rows, positions in self._parts:
+            with chunk.store.lock:
+                for field, total in totals._asdict().items():
+                    total[positions] = chunk.store.totals(rows, field)
+        return totals
+
+    def _per_path(self, name: str, given: Any, *, infinite: bool = True) -> Any:
+        values = per_path(name, given, infinite=infinite)
+        if isinstance(values, np.ndarray):
+            common_length(**{name: len(values), "the batch": self._size})
+        return values
+
+    def _extremum(self, start: Any, stop: Any, side: float) -> Floats:
+        start = 0.0 if start is None else self._per_path("start", start, infinite=False)
+        stop = math.inf if stop is None else self._per_path("stop", stop)
+        check_times("start", start, start, self._horizon)
+        check_times("stop", stop, np.where(stop == math.inf, 0.0, stop), self._horizon)
+        if np.any(wrong := start > stop):
+            first, second = _side_by_side(start, stop)[np.argmax(wrong)].tolist()
+            raise ArgumentError(f"start = {first!r} is after stop = {second!r}. Swap them.")
+        return self._ask(EXTREMUM, _side_by_side(start, stop, side), 2)
+
+    def _ask(self, query: int, arguments: Floats, columns: int) -> Floats:
+        results = np.empty((self._size, columns))
+
+        def ask_part(part: Part) -> int:
+            """Returns the bytes by which the part's store grew."""
+            chunk, rows, positions = part
+            before = chunk.store.nbytes
+            own_results = results[positions]
+            chunk.answer(query, rows, arguments if len(arguments) == 1 else arguments[positions], own_results)
+            if not isinstance(positions, slice):
+                results[positions] = own_results
+            return chunk.store.nbytes - before
+
+        with contextlib.closing(in_order(ask_part, self._parts, self._workers)) as growths:
+            grown = 0
+            for done, growth in enumerate(growths, start=1):
+                grown += growth
+                if done & (done - 1) == 0:  # the chunks so far tell what the rest will need
+                    require_memory(grown / done * (len(self._parts) - done))
+        return results
+
+
+class Path:
+    """One path, revealed as it is queried: a batch of one, with the leading axis dropped."""
+
+    def __init__(self, batch: Paths) -> None:
+        self._batch = batch
+        self._chunk, self._row = batch._parts[0].chunk, int(batch._parts[0].rows[0])
+        self._horizon = float(batch._horizon)
+
+    def __repr__(self) -> str:
+        return f"<Path{_describe_horizon(self._horizon)}: {len(self.skeleton()[0])} knots revealed>"
+
+    @property
+    def budget(self) -> int:
+        """The most moves that one query may spend on simulating the path. Set it higher to go on."""
+        return self._batch.budget
+
+    @budget.setter
+    def budget(self, moves: int) -> None:
+        self._batch.budget = moves
+
+    def at(self, t: Any) -> Any:
+        """The value at time `t`: a float, or an array of the shape of `t`."""
+        if isinstance(t, float | int) and 0 <= t < self._horizon:
+            return self._chunk.value(self._row, t)
+        values = self._batch.at(t)[0]
+        return values if values.ndim else float(values)
+
+    def at_each(self, t: Any) -> float:
+        """The value at one time, so that a function written for `Paths` takes a `Path` too."""
+        return float(self._batch.at_each(t)[0])
+
+    def max(self, start: float | None = None, stop: float | None = None) -> float:
+        """The maximum over [start, stop], which defaults to [0, T]."""
+        return float(self._batch.max(start, stop)[0])
+
+    def argmax(self, start: float | None = None, stop: float | None = None) -> float:
+        """The time of the maximum over [start, stop]."""
+        return float(self._batch.argmax(start, stop)[0])
+
+    def min(self, start: float | None = None, stop: float | None = None) -> float:
+        """The minimum over [start, stop], which defaults to [0, T]."""
+        return float(self._batch.min(start, stop)[0])
+
+    def argmin(self, start: float | None = None, stop: float | None = None) -> float:
+        """The time of the minimum over [start, stop]."""
+        return float(self._batch.argmin(start, stop)[0])
+
+    def first_passage(self, level: float) -> float:
+        """The first time at `level`, from either side; inf if the path is not there by T."""
+        return float(self._batch.first_passage(level)[0])
+
+    def first_exit(self, lower: float, upper: float) -> tuple[float, float]:
+        """The first time at `lower` or `upper`, and which of them it is; (inf, nan) if neither by T."""
+        time, level = self._batch.first_exit(lower, upper)
+        return float(time[0]), float(level[0])
+
+    def skeleton(self) -> tuple[Floats, Floats]:
+        """(times, values) known so far, in time order. Reveals nothing."""
+        times, values = self._batch.skeleton()
+        return times[0], values[0]
+
+    def graph(self) -> "networkx.DiGraph":
+        """What has been revealed, from which parents and by which laws. Reveals nothing."""
+        return dependency_graph(self._chunk.store, self._row)
+
+    @property
+    def stats(self) -> Stats:
+        """Proposals and Poisson points so far."""
+        return Stats(*(int(total[0]) for total in self._batch.stats))
+
+
+def _side_by_side(*columns: Any) -> Floats:
+    """Scalars and arrays as the columns of a table, which has a single row if all are scalars."""
+    return np.column_stack(np.broadcast_arrays(*columns))
+
+
+def _describe_horizon(horizon: Any) -> str:
+    return "" if np.ndim(horizon) or math.isnan(horizon) else f" on [0, {horizon:g}]"

@@ -1,0 +1,166 @@
+"""The Python owner of one store: its memory, its random stream and its recipes."""
+
+import ctypes
+import math
+import threading
+import weakref
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rangeea_graph.arguments import Floats, Integers
+from rangeea_graph.graph.layout import GIVEN, NONE, STORE, TABLES
+from rangeea_graph.graph.strands import add_strands, list_knots, start_strands
+from rangeea_graph.graph.tables import resize_table
+from rangeea_graph.interrupts import check_cancelled
+from rangeea_graph.kernels.stream import seeded_state
+from rangeea_graph.memory import require_memory
+
+Rows = NDArray[np.void]
+
+_free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyMem_RawFree", ctypes.pythonapi))
+
+
+class Recipe(Protocol):
+    """How a strand goes on. The store keeps the object alive, and with it what its record points to."""
+
+    def record(self) -> Rows:
+        """One RECIPE row."""
+
+    def endpoint_law(self, x: float, T: float) -> Any:
+        """The law of a step's proposed end, for the graph."""
+
+    def acceptance_law(self) -> Any:
+        """The test that each step has passed, for the graph; None if there is none."""
+
+
+class Store:
+    """Flat tables that hold all that is known of some paths. Hold `lock` while using it."""
+
+    def __init__(self, seed: np.random.SeedSequence) -> None:
+        self.header = _BLANK_HEADER.copy().view(STORE)
+        self.address: int = self.header.ctypes.data
+        self.header["stream"] = seeded_state(seed)
+        self.lock = threading.RLock()
+        self.recipes: list[Recipe] = []
+        self._recipe_numbers: dict[Recipe, int] = {}
+        # (address, count, capacity, row_bytes) of each table; they lead the header.
+        self._tables = self.header.view(np.uint8)[: 32 * len(TABLES)].view(np.int64).reshape(-1, 4)
+        weakref.finalize(self, _release, self._tables).atexit = False
+        self.append("events", _NO_BOUNDS)
+
+    @property
+    def nbytes(self) -> int:
+        return int(self._tables[:, 2] @ self._tables[:, 3])
+
+    def count(self, table: str) -> int:
+        return int(self._tables[_POSITIONS[table], 1])
+
+    def table(self, name: str) -> Rows:
+        """A view of a table's rows. It dangles once the table grows: index it at once, and keep only copies."""
+        address, count, _, row_bytes = self._tables[_POSITIONS[name]].tolist()
+        return np.asarray(_Memory(self, address or self.address, count * row_bytes)).view(TABLES[name])
+
+    def reserve(self, table: str, rows: int) -> None:
+        _, count, capacity, _ = self._tables[_POSITIONS[table]].tolist()
+        if count + rows > capacity:
+            self._resize(table, count + max(rows, count // 4))
+
+    def trim(self) -> None:
+        """Give back the room that was reserved for growth."""
+        for table in ("knots", "events"):
+            self._resize(table, self.count(table))
+        self.header["alarm"] = 0
+
+    def _resize(self, table: str, capacity: int) -> None:
+        resize_table(self.address + 32 * _POSITIONS[table], capacity)
+
+    def append(self, table: str, rows: Rows) -> None:
+        self.reserve(table, len(rows))
+        address, count, _, _ = self._tables[_POSITIONS[table]].tolist()
+        ctypes.memmove(address + count * rows.itemsize, rows.ctypes.data, rows.nbytes)
+        self._tables[_POSITIONS[table], 1] += len(rows)
+        self.header["alarm"] = 0  # the room that compiled code counted on is gone
+
+    def recipe_number(self, recipe: Recipe) -> int:
+        if recipe not in self._recipe_numbers:
+            self.append("recipes", recipe.record())
+            self._recipe_numbers[recipe] = len(self.recipes)
+            self.recipes.append(recipe)
+        return self._recipe_numbers[recipe]
+
+    def add_strands(self, slots: Integers, recipe: Recipe | None = None) -> Integers:
+        first = self.count("strands")
+        add_strands(self.address, 0 if recipe is None else self.recipe_number(recipe), slots)
+        return np.arange(first, first + len(slots))
+
+    def start_strands(
+        self, strands: Integers, recipe: Recipe, slots: Integers, x0: Any, end: Any, T: Any
+    ) -> None:
+        """`x0`, `end` and `T` are scalars, or arrays that `slots` index."""
+        arrays = [np.array(given[slots] if np.ndim(given) else [given]) for given in (x0, end, T)]
+        start_strands(self.address, strands, self.recipe_number(recipe), slots, *arrays)
+
+    def chains(self, heads: Integers) -> tuple[Integers, Integers]:
+        """Every strand of these paths, path by path and in time order, and the position in `heads` of its path."""
+        following = self.table("strands")["next"]
+        strands, owners = [heads], [np.arange(len(heads))]
+        while (going_on := following[strands[-1]] != NONE).any():
+            owners.append(owners[-1][going_on])
+            strands.append(following[strands[-1][going_on]].astype(np.int64))
+        owner = np.concatenate(owners)
+        order = np.argsort(owner, kind="stable")
+        return np.concatenate(strands)[order], owner[order]
+
+    def totals(self, heads: Integers, field: str) -> Integers:
+        strands, owners = self.chains(heads)
+        total = np.zeros(len(heads), np.int64)
+        np.add.at(total, owners, self.table("strands")[field][strands])
+        return total
+
+    def knots_of(self, strands: Integers) -> tuple[Integers, Floats, Integers]:
+        """The knots of distinct strands in time order, their values for the user, and how many each strand has."""
+        room = self.count("knots")
+        knots, values, counts = np.empty(room, np.int64), np.empty(room), np.empty(len(strands), np.int64)
+        list_knots(self.address, strands, knots, values, counts)
+        total = counts.sum()
+        return knots[:total].copy(), values[:total].copy(), counts
+
+
+class _Memory:
+    def __init__(self, owner: Store, address: int, size: int) -> None:
+        self.owner = owner
+        self.__array_interface__ = {
+            "data": (address, False),
+            "shape": (size,),
+            "typestr": "|u1",
+            "version": 3,
+        }
+
+
+def _release(tables: Integers) -> None:
+    for address in tables[:, 0].tolist():
+        _free(address)
+
+
+def _heartbeat(knot_bytes: float) -> float:
+    """Compiled loops call this now and then. Merely entering it lets Python raise KeyboardInterrupt."""
+    check_cancelled()
+    require_memory(knot_bytes / 2)
+    return 0.0
+
+
+def _blank_header() -> NDArray[np.uint8]:
+    raw = np.zeros(STORE.itemsize, np.uint8)
+    header = raw.view(STORE)
+    for name, dtype in TABLES.items():
+        header[name]["row_bytes"] = dtype.itemsize
+    header["trial"]["strand"] = NONE
+    header["heartbeat"] = id(_heartbeat)
+    return raw
+
+
+_POSITIONS = {name: position for position, name in enumerate(TABLES)}
+_BLANK_HEADER = _blank_header()
+_NO_BOUNDS = np.array([(-math.inf, math.inf, NONE, NONE, 0, GIVEN)], TABLES["events"])

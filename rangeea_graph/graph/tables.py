@@ -1,0 +1,93 @@
+"""Appending to the store.
+
+Tables move when they grow, which happens only in `begin_move`: no reference to a knot or event may be held across
+it. It is also the only place where a query can be stopped, so a move is never left half made.
+"""
+
+from rangeea_graph.errors import TooLargeError
+from rangeea_graph.graph.layout import NONE, STAYED, event_at, knot_at, table_at
+from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel
+from rangeea_graph.kernels.pointers import call_python, reallocate
+
+MOST_ROWS = 2**31 - 1
+_ROWS_PER_MOVE = 3  # of each table, at most
+_MOVES_PER_HEARTBEAT = 1 << 17
+
+
+@kernel
+def resize(table: Record, capacity: int) -> None:
+    address = reallocate(table.address, max(capacity, 1) * table.row_bytes) if capacity <= MOST_ROWS else 0
+    if address == 0:
+        raise TooLargeError("These paths have outgrown memory. Use law.map(function, n), or ask for less.")
+    table.address, table.capacity = address, capacity
+
+
+@entry
+def resize_table(address: int, capacity: int) -> None:
+    resize(table_at(address), capacity)
+
+
+@kernel
+def reserve(table: Record, rows: int) -> None:
+    if table.count + rows > table.capacity:
+        resize(table, table.count + max(rows, table.count // 4))
+
+
+@inline_kernel
+def begin_move(store: Record) -> None:
+    store.moves += 1
+    if store.moves >= store.alarm:
+        _attend(store)
+
+
+@kernel
+def _attend(store: Record) -> None:
+    if store.moves >= store.next_heartbeat:  # lets Python see Ctrl-C and a shortage of memory
+        store.next_heartbeat = store.moves + _MOVES_PER_HEARTBEAT
+        call_python(store.heartbeat, (float(store.knots.count * store.knots.row_bytes),))
+    reserve(store.knots, 16 * _ROWS_PER_MOVE)
+    reserve(store.events, 16 * _ROWS_PER_MOVE)
+    room = min(store.knots.capacity - store.knots.count, store.events.capacity - store.events.count)
+    store.alarm = min(store.next_heartbeat, store.moves + room // _ROWS_PER_MOVE)
+
+
+@inline_kernel
+def add_knot(store: Record, time: float, value: float, bounds: int, kind: int) -> int:
+    """A knot with no neighbours yet."""
+    new: int = store.knots.count
+    store.knots.count = new + 1
+    knot = knot_at(store, new)
+    knot.time, knot.value, knot.next, knot.bounds, knot.kind = time, value, NONE, bounds, kind
+    return new
+
+
+@inline_kernel
+def insert_knot(store: Record, left: int, time: float, value: float, kind: int) -> int:
+    """A knot to the right of `left`, with the same bounds."""
+    neighbour = knot_at(store, left)
+    new = add_knot(store, time, value, neighbour.bounds, kind | store.stage)
+    knot_at(store, new).next = neighbour.next
+    neighbour.next = new
+    return new
+
+
+@inline_kernel
+def add_event(store: Record, first: int, last: int, lower: float, upper: float, kind: int) -> int:
+    new: int = store.events.count
+    store.events.count = new + 1
+    event = event_at(store, new)
+    event.lower, event.upper, event.first, event.last = lower, upper, first, last
+    event.clock, event.kind = store.knots.count, kind | store.stage
+    return new
+
+
+@inline_kernel
+def record_stay(store: Record, left: int, lower: float, upper: float) -> None:
+    """Tighten a segment's bounds. A run of neighbours with the same bounds shares one event."""
+    knot, latest = knot_at(store, left), store.events.count - 1
+    run = event_at(store, latest)
+    continues = run.last == left and run.clock == store.knots.count and run.kind == (STAYED | store.stage)
+    if continues and run.lower == lower and run.upper == upper:
+        run.last, knot.bounds = knot.next, latest
+    else:
+        knot.bounds = add_event(store, left, knot.next, lower, upper, STAYED)

@@ -1,0 +1,60 @@
+"""Proposals in the store: written in place, then kept or erased.
+
+A trial cut short, by Ctrl-C or a spent budget, must not be replaced by a fresh one: slow proposals are cut more
+often, so that would bias the path. Its random state is set aside, and it is replayed when the strand goes on.
+"""
+
+from rangeea_graph.graph.layout import IN_TRIAL, NONE, UNBOUNDED, knot_at, strand_at, suspended_at
+from rangeea_graph.graph.tables import reserve
+from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
+from rangeea_graph.kernels.stream import branch_off, copy_stream
+
+
+@inline_kernel
+def begin_trial(store: Record, strand: int) -> None:
+    if store.suspended.count:
+        _resume(store, strand)
+    trial = store.trial
+    trial.strand, trial.knots, trial.events = strand, store.knots.count, store.events.count
+    copy_stream(store.stream, trial.stream)
+    store.stage = IN_TRIAL
+
+
+@inline_kernel
+def keep_trial(store: Record) -> None:
+    store.trial.strand, store.stage = NONE, 0
+
+
+@inline_kernel
+def erase_trial(store: Record) -> None:
+    trial = store.trial
+    frontier = knot_at(store, strand_at(store, trial.strand).last)
+    frontier.next, frontier.bounds = NONE, UNBOUNDED
+    store.knots.count, store.events.count = trial.knots, trial.events
+    keep_trial(store)
+
+
+@kernel
+def recover(store: Record) -> None:
+    """Set aside the trial that the last call left open, if any. Every entry starts with this."""
+    if store.trial.strand != NONE:
+        reserve(store.suspended, 1)
+        saved = suspended_at(store, store.suspended.count)
+        store.suspended.count += 1
+        saved.strand = store.trial.strand
+        copy_stream(store.trial.stream, saved.stream)
+        branch_off(store.stream)
+        erase_trial(store)
+
+
+@kernel
+def _resume(store: Record, strand: int) -> None:
+    for row in range(store.suspended.count):
+        saved = suspended_at(store, row)
+        if saved.strand == strand:
+            copy_stream(saved.stream, store.stream)
+            store.suspended.count -= 1
+            moved = suspended_at(store, store.suspended.count)
+            saved.strand = moved.strand
+            copy_stream(moved.stream, saved.stream)
+            return

@@ -1,0 +1,247 @@
+"""Read-only views of a path: its skeleton, and its dependency graph.
+
+The store logs each move but not its parents or its law, since both follow from the moves before it. The graph
+is built by replaying the log.
+"""
+
+import bisect
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from rangeea_graph import laws
+from rangeea_graph.arguments import Floats, Integers
+from rangeea_graph.graph import layout
+from rangeea_graph.graph.store import Store
+
+if TYPE_CHECKING:
+    import networkx
+
+_KNOT_KINDS = {
+    layout.VALUE: "value",
+    layout.POISSON: "poisson",
+    layout.MAXIMUM: "max",
+    layout.MINIMUM: "min",
+    layout.PASSAGE: "passage",
+}
+
+
+def skeletons(store: Store, heads: Integers) -> list[tuple[Floats, Floats]]:
+    distinct, positions = np.unique(heads, return_inverse=True)
+    with store.lock:
+        rows, owners = store.chains(distinct)
+        knots, values, counts = store.knots_of(rows)
+        times, strands = store.table("knots")["time"][knots], store.table("strands")[rows]
+    # A bridge's end is known before its interior is accepted.
+    pending = (counts == 1) & ~np.isnan(strands["end"])
+    places = np.cumsum(counts)[pending]
+    times, values = (
+        np.insert(times, places, strands["stop"][pending]),
+        np.insert(values, places, strands["end"][pending]),
+    )
+    paths = np.repeat(owners, counts + pending)
+    is_new = (np.diff(times, prepend=-1.0) != 0) | (
+        np.diff(paths, prepend=-1) != 0
+    )  # strands share their joints
+    cuts = np.flatnonzero(np.diff(paths[is_new])) + 1
+    known = list(zip(np.split(times[is_new], cuts), np.split(values[is_new], cuts), strict=True))
+    return [known[position] for position in positions]
+
+
+class _Bound(NamedTuple):
+    level: float
+    node: int | None = None  # that revealed it
+
+
+@attrs.define
+class _Knot:
+    """A knot during the replay, with the bounds that the segment to its right has at that moment."""
+
+    node: int
+    time: float
+    unit: float
+    strand: int
+    lower: _Bound = _Bound(-math.inf)
+    upper: _Bound = _Bound(math.inf)
+    crossed: tuple[float, _Bound] | None = None  # the side and level of a coin that said yes
+
+
+def dependency_graph(store: Store, head: int) -> "networkx.DiGraph":
+    with store.lock:
+        replay = _Replay(store, head)
+    return replay.run()
+
+
+class _Replay:
+    def __init__(self, store: Store, head: int) -> None:
+        import networkx
+
+        rows, _ = store.chains(np.array([head]))
+        self.rows, self.values, counts = store.knots_of(rows)
+        self.knots = store.table("knots")[self.rows]
+        self.strands = store.table("strands")[rows]
+        self.strand_of = np.repeat(np.arange(len(rows)), counts).tolist()
+        self.events = store.table("events")[np.isin(store.table("events")["first"], self.rows)]
+        self.recipes = list(store.recipes)
+        self.place_of = {
+            row: place for place, row in enumerate(self.rows.tolist())
+        }  # a place is a rank in time
+        self.graph = networkx.DiGraph()
+        self.known: dict[int, _Knot] = {}
+        self.places: list[int] = []
+        self.given_ends: dict[int, int] = {}
+        self.spans: dict[int, tuple[float, float]] = {}  # of the nodes that an acceptance may yet rest on
+        self.open_trial: tuple[int, list[int]] | None = None  # the strand, and the nodes, of a step
+
+    def run(self) -> "networkx.DiGraph":
+        log = [(row, 1, place) for row, place in self.place_of.items()]
+        log += [(clock, 0, number) for number, clock in enumerate(self.events["clock"].tolist())]
+        for _, is_knot, number in sorted(log):
+            row = self.knots[number] if is_knot else self.events[number]
+            in_trial, kind = row["kind"] & layout.IN_TRIAL, row["kind"] & ~layout.IN_TRIAL
+            if not in_trial or (is_knot and kind == layout.END):
+                self._close_trial()
+            if is_knot:
+                self._replay_knot(number, kind)
+            else:
+                self._replay_event(row, kind)
+        self._close_trial()
+        return self.graph
+
+    def _add(self, law: Any, parents: list[int | None], span: tuple[float, float], **attributes: Any) -> int:
+        node = len(self.graph)
+        self.graph.add_node(node, **{"stage": "refinement", **attributes})
+        self.graph.add_edges_from(((parent, node) for parent in parents if parent is not None), law=law)
+        if attributes.get("stage") != "given":
+            self.spans[node] = span
+            if self.open_trial:
+                self.open_trial[1].append(node)
+        return node
+
+    def _add_acceptance(self, law: Any, tested: list[int], start: int, span: tuple[float, float]) -> None:
+        for node in tested:
+            self.graph.nodes[node]["stage"] = "proposal"
+        self._add(law, [start, *tested], span, kind="acceptance", value=True, stage="proposal")
+
+    def _close_trial(self) -> None:
+        if self.open_trial:
+            (place, tested), self.open_trial = self.open_trial, None
+            start = self.known[place]
+            law = self._recipe(start.strand).acceptance_law()
+            if law is not None:
+                self._add_acceptance(law, tested, start.node, (start.time, self.trial_stop))
+
+    def _recipe(self, strand: int) -> Any:
+        return self.recipes[self.strands["recipe"][strand]]
+
+    def _replay_knot(self, place: int, kind: np.uint8) -> None:
+        time, unit, strand = (
+            float(self.knots["time"][place]),
+            float(self.knots["value"][place]),
+            self.strand_of[place],
+        )
+        point = {"time": time, "value": float(self.values[place]), "unit_value": unit}
+        rank = bisect.bisect(self.places, place)
+        left = self.known[self.places[rank - 1]] if rank else None
+        if left is None:
+            knot = _Knot(
+                self._add(None, [], (time, time), kind="start", stage="given", **point), time, unit, strand
+            )
+        elif kind == layout.START:
+            knot = _Knot(left.node, time, unit, strand)
+        elif kind == layout.END:
+            self.open_trial, self.trial_stop = (self.places[rank - 1], []), time
+            if strand in self.given_ends:
+                node = self.given_ends[strand]
+            else:
+                law = self._recipe(strand).endpoint_law(left.unit, time - left.time)
+                node = self._add(law, [left.node], (left.time, time), kind="endpoint", draw=unit, **point)
+            knot = _Knot(node, time, unit, strand)
+        else:
+            knot = self._split(left, self.known[self.places[rank]], kind, point)
+        if kind == layout.START and not math.isnan(end := float(self.strands["end"][strand])):
+            stop = float(self.strands["stop"][strand])
+            given = {"time": stop, "value": end, "unit_value": self._recipe(strand).to_unit(end)}
+            self.given_ends[strand] = self._add(
+                None, [], (stop, stop), kind="endpoint", stage="given", **given
+            )
+        self.known[place] = knot
+        self.places.insert(rank, place)
+
+    def _split(self, left: _Knot, right: _Knot, kind: np.uint8, point: dict[str, float]) -> _Knot:
+        time, unit = point["time"], point["unit_value"]
+        segment = (right.time - left.time, left.unit, right.unit, left.lower.level, left.upper.level)
+        parents = [left.node, right.node, left.lower.node, left.upper.node]
+        side, beyond = 1.0 if unit > left.unit else -1.0, None
+        if left.crossed:
+            (side, (beyond, coin)), left.crossed = left.crossed, None
+            parents.append(coin)
+        draw: Any
+        if kind in (layout.MAXIMUM, layout.MINIMUM):
+            side = 1.0 if kind == layout.MAXIMUM else -1.0
+            law, draw = _extremum_law(segment, side, beyond, unit, time - left.time, right.time - time)
+        elif kind == layout.PASSAGE:
+            law, draw = laws.FirstPassage(*segment, unit), time - left.time
+        else:
+            law, draw = laws.ICB(*segment, [time - left.time]), unit
+        node = self._add(law, parents, (left.time, right.time), kind=_KNOT_KINDS[kind], draw=draw, **point)
+        knot = _Knot(node, time, unit, left.strand, left.lower, left.upper)
+        for bounded in {
+            layout.MAXIMUM: (left, knot),
+            layout.MINIMUM: (left, knot),
+            layout.PASSAGE: (left,),
+        }.get(kind, ()):
+            setattr(bounded, "upper" if side > 0 else "lower", _Bound(unit, node))
+        return knot
+
+    def _replay_event(self, event: np.void, kind: np.uint8) -> None:
+        first, last = self.place_of[int(event["first"])], self.place_of[int(event["last"])]
+        lower, upper = float(event["lower"]), float(event["upper"])
+        if kind == layout.ACCEPTED:
+            start, stop = self.known[first].time, self.known[last].time
+            tested = [node for node, (begin, end) in self.spans.items() if start <= begin and end <= stop]
+            self._add_acceptance(
+                self.recipes[int(lower)].acceptance_law(), tested, self.known[first].node, (start, stop)
+            )
+        elif kind == layout.GIVEN:
+            self.known[first].lower, self.known[first].upper = _Bound(lower), _Bound(upper)
+        elif kind != layout.SETTLED:
+            for rank in range(bisect.bisect_left(self.places, first), bisect.bisect_left(self.places, last)):
+                left, right = self.known[self.places[rank]], self.known[self.places[rank + 1]]
+                if upper < left.upper.level:
+                    self._flip(left, right, 1.0, upper, bool(kind == layout.CROSSED))
+                if lower > left.lower.level:
+                    self._flip(left, right, -1.0, lower, bool(kind == layout.CROSSED))
+
+    def _flip(self, left: _Knot, right: _Knot, side: float, level: float, crossed: bool) -> None:
+        law = laws.Crossing(
+            right.time - left.time, left.unit, right.unit, left.lower.level, left.upper.level, level
+        )
+        parents = [left.node, right.node, left.lower.node, left.upper.node]
+        span = (left.time, right.time)
+        bound = _Bound(
+            level, self._add(law, parents, span, kind="crossing", value=crossed, draw=crossed, window=span)
+        )
+        if crossed:
+            left.crossed = side, bound
+        else:
+            setattr(left, "upper" if side > 0 else "lower", bound)
+
+
+def _extremum_law(
+    segment: tuple[float, ...], side: float, beyond: float | None, unit: float, before: float, after: float
+) -> tuple[Any, tuple[float, float]]:
+    """The law of an extremum, reflected to be a maximum, and the (height, location) that it gave."""
+    span, x, z, lower, upper = segment
+    if side < 0:
+        x, z, lower, upper = -x, -z, -upper, -lower
+    height = side * unit
+    if beyond is None and upper == math.inf:
+        if lower == -math.inf:
+            return laws.BridgeMax(x, z, span), (height, before)
+        if lower in (x, z):  # a meander, seen from the end that is on the bound
+            return laws.RBMMax(abs(z - x), span), (height - lower, before if x == lower else after)
+    above = -math.inf if beyond is None else side * beyond
+    return laws.ConstrainedMax(span, x, z, lower, upper, above), (height, before)

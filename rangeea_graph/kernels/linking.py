@@ -1,0 +1,53 @@
+"""A numba pipeline for functions that only compiled code calls.
+
+Numba optimises every function together with all that it calls, and makes machine code of the lot, which doubles
+the time to compile a deep call tree. This pipeline only links; the entry at the top optimises everything once. It
+overrides numba's internal hooks, so it is used only with the releases that it was tested on.
+"""
+
+from typing import Any
+
+import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _NoEngine:
+    """Numba's code generator, less the step that needs machine code."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+    def set_env(self, name: str, environment: Any) -> None:
+        """Kernels hold no Python objects, so they never read their environment."""
+
+
+class _UnoptimisedLibrary(JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:  # left to itself, LLVM inlines until one function holds everything
+            if (
+                "rangeea_graph" in function.name
+                and function.blocks
+                and "alwaysinline" not in function.attributes
+            ):
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
+    def _optimize_final_module(self) -> None:
+        """Left to the entry."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._codegen = _NoEngine(self._codegen)
+
+
+class _LinkOnly(Compiler):
+    def __init__(self, typing_context: Any, target_context: Any, library: Any, *arguments: Any) -> None:
+        library = library or _UnoptimisedLibrary(target_context.codegen(), "kernel")
+        super().__init__(typing_context, target_context, library, *arguments)
+
+
+KERNEL_PIPELINE = _LinkOnly if numba.__version__.startswith("0.68.") else Compiler

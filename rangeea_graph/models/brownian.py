@@ -1,0 +1,50 @@
+"""Brownian motion with drift. With k_L = α² / 2 its potential is 0, so every proposal is accepted."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rangeea_graph.arguments import Floats, checked, positive, real
+from rangeea_graph.kernels.jit import Pointer, native
+from rangeea_graph.kernels.stream import normal, stream_at
+from rangeea_graph.models.model import Model, Natives
+
+
+@native
+def _potential(parameters: Pointer, t: float, x: float) -> float:
+    return 0.0
+
+
+@native
+def _bound(parameters: Pointer, start: float, stop: float, lower: float, upper: float) -> float:
+    return 0.0
+
+
+@native
+def _endpoint(parameters: Pointer, stream: int, x: float, span: float) -> float:
+    return float(x + parameters[0] * span + math.sqrt(span) * normal(stream_at(stream)))
+
+
+@attrs.frozen(slots=False)
+class Brownian(Model):
+    """dX = mu dt + sigma dW."""
+
+    mu: float = attrs.field(default=0.0, converter=checked(real))
+    sigma: float = attrs.field(default=1.0, converter=checked(positive))
+
+    _natives = Natives(_potential, _bound, _endpoint)
+
+    def _native_parameters(self) -> list[float]:
+        return [self.mu / self.sigma]
+
+    def _log_acceptance(self, x: Floats, T: Floats) -> Floats:
+        return np.zeros(x.shape)
+
+    def _step_rate(self) -> float:
+        return 0.0
+
+    def _log_weight(self, x: Any, z: Any, T: float) -> Any:
+        drift = self.mu / self.sigma
+        return drift * (z - x - drift * T / 2)

@@ -1,0 +1,1 @@
+"""Path laws, and the exact rejection sampler that runs them."""

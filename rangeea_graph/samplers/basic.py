@@ -1,0 +1,161 @@
+"""The laws that the engine runs by itself: diffusions, their bridges, and the two proposals."""
+
+import abc
+import functools
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rangeea_graph.arguments import Integers, checked, common_length, extended_real, per_path, positive
+from rangeea_graph.errors import ArgumentError
+from rangeea_graph.graph.store import Store
+from rangeea_graph.laws.segment import check_between
+from rangeea_graph.models.model import Model
+from rangeea_graph.samplers import engine
+from rangeea_graph.samplers.law import Law, Outline
+from rangeea_graph.samplers.recipes import Steps
+
+_ENDLESS_STEPS = 128.0  # a guess, for a path with T = inf
+
+
+def _model(name: str, given: Any) -> Model:
+    if not isinstance(given, Model):
+        raise ArgumentError(
+            f"{name} must be a model, such as rg.models.DoubleWell(gamma=1.0), but is {given!r}."
+        )
+    return given
+
+
+def _horizon(name: str, given: Any) -> Any:
+    horizon = per_path(name, given, infinite=True)
+    if np.any(horizon < 0):
+        raise ArgumentError(
+            f"{name} is a length of time and cannot be negative, but is {float(np.min(horizon))!r}."
+        )
+    return horizon
+
+
+def _span(name: str, given: Any) -> Any:
+    span = _horizon(name, given)
+    if np.any((span == 0) | (span == math.inf)):
+        raise ArgumentError(
+            f"{name} must be positive and finite for this law. Only a Diffusion takes 0 or inf."
+        )
+    return span
+
+
+def _step(name: str, given: Any) -> float | None:
+    return None if given is None else positive(name, given)
+
+
+def _method(name: str, given: Any) -> str:
+    if not isinstance(given, str) or given not in ("auto", "range"):
+        raise ArgumentError(f'{name} must be "auto" or "range", but is {given!r}.')
+    return given
+
+
+def _box(method: str) -> float:
+    return engine.BOX_MARGIN if method == "auto" else 0.0
+
+
+class _Stepped(Law):
+    x0: Any
+    T: Any
+
+    @property
+    @abc.abstractmethod
+    def _recipe(self) -> Steps: ...
+
+    def _steps(self) -> float:
+        """About how many steps a path takes."""
+        return 1.0
+
+    def __attrs_post_init__(self) -> None:
+        _ = self._outline  # checks the lengths
+
+    @functools.cached_property
+    def _outline(self) -> Outline:
+        given = {"x0": self.x0, "end": getattr(self, "end", math.nan), "T": self.T}
+        size = common_length(
+            **{name: len(array) if np.ndim(array) else None for name, array in given.items()}
+        )
+        return Outline(**given, size=size, steps=min(max(self._steps(), 1.0), 1e9))
+
+    def _open(self, store: Store, strands: Integers, slots: Integers) -> None:
+        store.start_strands(strands, self._recipe, slots, self.x0, self._outline.end, self.T)
+
+
+@attrs.frozen(slots=False, eq=False)
+class Diffusion(_Stepped):
+    """The model's paths from `x0` on [0, T], as chained exact steps that run only as far as a query needs.
+
+    `step=None` chooses each step from the state. `method="range"` reveals each proposal's extrema, as the
+    paper's Algorithm 1 does; `"auto"` reveals the least that bounds the potential. The law is the same.
+    """
+
+    model: Model = attrs.field(converter=checked(_model))
+    x0: Any = attrs.field(converter=checked(per_path))
+    T: Any = attrs.field(converter=checked(_horizon))
+    step: float | None = attrs.field(default=None, kw_only=True, converter=checked(_step))
+    method: str = attrs.field(default="auto", kw_only=True, converter=checked(_method))
+
+    @functools.cached_property
+    def _recipe(self) -> Steps:
+        return Steps(self.model, step=self.step or 0.0, box=_box(self.method))
+
+    def _steps(self) -> float:
+        longest = float(np.max(self.T, initial=0.0))
+        if longest == math.inf:
+            return _ENDLESS_STEPS
+        return longest / self.step if self.step else longest * self.model._step_rate()
+
+
+@attrs.frozen(slots=False, eq=False)
+class Bridge(_Stepped):
+    """The model's paths from `x0`, given that they are at `end` at time `T`."""
+
+    model: Model = attrs.field(converter=checked(_model))
+    x0: Any = attrs.field(converter=checked(per_path))
+    end: Any = attrs.field(converter=checked(per_path))
+    T: Any = attrs.field(converter=checked(_span))
+    method: str = attrs.field(default="auto", kw_only=True, converter=checked(_method))
+
+    @functools.cached_property
+    def _recipe(self) -> Steps:
+        return Steps(self.model, pinned=True, box=_box(self.method))
+
+
+@attrs.frozen(slots=False, eq=False)
+class BrownianBridge(_Stepped):
+    """The standard Brownian bridge from `x0` to `end` in time `T`, conditioned to stay in [lower, upper]."""
+
+    x0: Any = attrs.field(converter=checked(per_path))
+    end: Any = attrs.field(converter=checked(per_path))
+    T: Any = attrs.field(converter=checked(_span))
+    lower: float = attrs.field(default=-math.inf, kw_only=True, converter=checked(extended_real))
+    upper: float = attrs.field(default=math.inf, kw_only=True, converter=checked(extended_real))
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.lower >= self.upper:
+            raise ArgumentError(f"lower = {self.lower!r} must be below upper = {self.upper!r}.")
+        check_between(self.lower, self.upper, x0=self.x0, end=self.end)
+
+    @functools.cached_property
+    def _recipe(self) -> Steps:
+        return Steps(pinned=True, tested=False, lower=self.lower, upper=self.upper)
+
+
+@attrs.frozen(slots=False, eq=False)
+class BiasedBrownian(_Stepped):
+    """The paper's proposal: Brownian motion with the model's noise, its end weighted by exp(A)."""
+
+    model: Model = attrs.field(converter=checked(_model))
+    x0: Any = attrs.field(converter=checked(per_path))
+    T: Any = attrs.field(converter=checked(_span))
+
+    @functools.cached_property
+    def _recipe(self) -> Steps:
+        return Steps(self.model, tested=False)

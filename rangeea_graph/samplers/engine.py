@@ -1,0 +1,195 @@
+"""The one compiled entry for queries: it grows each path as far as the question needs, then answers it.
+
+A path is a chain of strands. Where a query meets a deferred strand, the engine reports it and moves on to the
+next path; Python fills such strands in, all together, and asks again.
+"""
+
+import math
+
+from rangeea_graph.arguments import TIME_ROUNDING, Floats, Integers
+from rangeea_graph.graph.chunk import EXIT, EXTREMUM, VALUES
+from rangeea_graph.graph.coordinates import threshold, to_user
+from rangeea_graph.graph.layout import NONE, knot_at, recipe_at, store_at, strand_at, link
+from rangeea_graph.graph.moves import DOWN, UP
+from rangeea_graph.graph.queries import best_knot, knot_after, knot_at_time, seek_exit, seek_extremum
+from rangeea_graph.graph.strands import lay_start
+from rangeea_graph.graph.tables import begin_move, reserve
+from rangeea_graph.graph.trials import recover
+from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel
+from rangeea_graph.samplers.faults import PastTheEnd, note
+from rangeea_graph.samplers.poisson import test_by_boxes
+from rangeea_graph.samplers.steps import take_step
+
+BOX_MARGIN = 1.5  # in √span: a bridge leaves its box on one side with chance at most exp(-2 · margin²)
+_CALL_MOVES = 100  # what a call from Python takes from a conditioned law's budget
+_LEAP = 32
+_PILOT_ROWS = 64
+
+
+@entry
+def answer(
+    address: int,
+    query: int,
+    budget: int,
+    rows: Integers,
+    arguments: Floats,
+    results: Floats,
+    blockers: Integers,
+) -> int:
+    """Answer a query for each row. Returns how many were blocked, and in `blockers` by which strand, or NONE."""
+    store = store_at(address)
+    recover(store)
+    store.moves += _CALL_MOVES
+    knots, events, blocked = store.knots.count, store.events.count, 0
+    for row in range(rows.size):
+        if row == _PILOT_ROWS:  # one allocation for the batch, in place of many copies
+            reserve(store.knots, min((store.knots.count - knots) * rows.size // row, 1 << 22))
+            reserve(store.events, min((store.events.count - events) * rows.size // row, 1 << 22))
+        store.deadline = store.moves + budget
+        asked, out = arguments[min(row, arguments.shape[0] - 1)], results[row]
+        if query == VALUES:
+            blocker = _values(store, rows[row], asked, out)
+        elif query == EXTREMUM:
+            blocker, out[0], out[1] = _extremum(store, rows[row], asked[0], asked[1], asked[2])
+        elif query == EXIT:
+            blocker, out[0], out[1] = _exit(store, rows[row], asked[0], asked[1])
+        else:
+            blocker, out[0] = _tilt(store, rows[row])
+        blockers[row] = blocker
+        blocked += blocker != NONE
+    return blocked
+
+
+@inline_kernel
+def _frontier(store: Record, strand: Record) -> float:
+    return float(knot_at(store, strand.last).time)
+
+
+@kernel
+def _following(store: Record, strand: Record) -> int:
+    """The strand after a finished one, which learns here where it starts."""
+    if strand.next != NONE and strand_at(store, strand.next).first == NONE:
+        begin_move(store)
+        reached = to_user(store, strand, knot_at(store, strand.last).value)
+        lay_start(store, strand_at(store, strand.next), strand.stop, reached)
+    return link(strand.next)
+
+
+@kernel
+def _grow(store: Record, number: int, time: float) -> tuple[int, float]:
+    """Simulate a path up to `time`, or to its end if that is inf. Returns (blocker, the time within the path)."""
+    while True:
+        strand = strand_at(store, number)
+        if recipe_at(store, strand.recipe).deferred:
+            return number, time
+        target = min(time, strand.stop)
+        too_late = strand.next == NONE and strand.stop * (1.0 + 2.0 * TIME_ROUNDING) < time < math.inf
+        if too_late or target == math.inf:
+            note(store, time, strand.stop, 0.0, 0.0)
+            raise PastTheEnd
+        while _frontier(store, strand) < target:
+            take_step(store, number)
+        if time <= strand.stop or strand.next == NONE:
+            return NONE, target
+        number = _following(store, strand)
+
+
+@inline_kernel
+def _values(store: Record, head: int, times: Floats, out: Floats) -> int:
+    blocker, latest = _grow(store, head, times[times.size - 1])
+    if blocker != NONE:
+        return blocker
+    if times.size > _LEAP:
+        reserve(store.knots, times.size)
+    strand, knot = strand_at(store, head), NONE
+    for column in range(times.size):
+        time = min(times[column], latest)
+        while time > strand.stop:
+            strand, knot = strand_at(store, strand.next), NONE
+        knot = knot_at_time(store, strand, time) if knot == NONE else knot_after(store, strand, knot, time)
+        out[column] = to_user(store, strand, knot_at(store, knot).value)
+        # Leaping ahead first leaves short segments, which are far from their bounds and so quick to fill.
+        if column % _LEAP == 0 and column + _LEAP < times.size:
+            ahead, right = times[column + _LEAP], knot_at(store, knot).next
+            if right != NONE and ahead < knot_at(store, right).time:
+                knot_after(store, strand, knot, ahead)
+    return NONE
+
+
+@kernel
+def _window(store: Record, strand: Record, start: float, stop: float) -> tuple[int, int]:
+    first = knot_at_time(store, strand, max(start, knot_at(store, strand.first).time))
+    return first, knot_at_time(store, strand, min(stop, strand.stop))
+
+
+@kernel
+def _extremum(store: Record, head: int, start: float, stop: float, side: float) -> tuple[int, float, float]:
+    blocker, stop = _grow(store, head, stop)
+    if blocker == NONE:
+        blocker, start = _grow(store, head, start)
+    if blocker != NONE:
+        return blocker, math.nan, math.nan
+    while strand_at(store, head).stop < start:
+        head = link(strand_at(store, head).next)
+    # The first pass finds the best knot; the second asks each segment to beat it.
+    value, best, owner = -side * math.inf, NONE, NONE
+    for seeking in (False, True):
+        number = head
+        while True:
+            strand = strand_at(store, number)
+            first, last = _window(store, strand, start, stop)
+            if not seeking:
+                found = best_knot(store, first, last, side)
+            elif number == owner:
+                found = seek_extremum(store, first, last, side, knot_at(store, best).value)
+            else:
+                own = side * knot_at(store, best_knot(store, first, last, side)).value
+                level = side * max(own, side * threshold(store, strand, value, side))
+                found = seek_extremum(store, first, last, side, level)
+            if found != NONE:
+                shown = to_user(store, strand, knot_at(store, found).value)
+                if side * shown > side * value or number == owner:
+                    value, best, owner = shown, found, number
+            if stop <= strand.stop:
+                break
+            number = link(strand.next)
+    return NONE, value, knot_at(store, best).time
+
+
+@kernel
+def _exit(store: Record, number: int, lower: float, upper: float) -> tuple[int, float, float]:
+    while number != NONE:
+        strand = strand_at(store, number)
+        if recipe_at(store, strand.recipe).deferred:
+            return number, math.nan, math.nan
+        low, high = threshold(store, strand, lower, DOWN), threshold(store, strand, upper, UP)
+        searched = link(strand.first)
+        while True:  # until the budget is spent
+            found = seek_exit(store, searched, link(strand.last), low, high)
+            if found != NONE:
+                knot = knot_at(store, found)
+                return NONE, knot.time, upper if knot.value >= high else lower
+            if _frontier(store, strand) >= strand.stop:
+                break
+            searched = link(strand.last)
+            take_step(store, number)
+        number = _following(store, strand)
+    return NONE, math.inf, math.nan
+
+
+@kernel
+def _tilt(store: Record, head: int) -> tuple[int, float]:
+    """The Poisson test of a whole path against the store's `tilt`."""
+    blocker, _ = _grow(store, head, math.inf)
+    number = head if blocker == NONE else NONE
+    note(store, -2.0, 0.0, 0.0, 0.0)
+    while number != NONE:
+        strand = strand_at(store, number)
+        accepted, points = test_by_boxes(
+            store, strand, store.tilt, link(strand.first), link(strand.last), BOX_MARGIN
+        )
+        strand.poisson_points += points
+        if not accepted:
+            return blocker, 0.0
+        number = link(strand.next)
+    return blocker, 1.0

@@ -1,0 +1,144 @@
+"""The base of all path laws: sampling, and running in fixed chunks."""
+
+import abc
+import contextlib
+import math
+from collections.abc import Callable, Generator, Iterator
+from typing import Any, NamedTuple, overload
+
+import numpy as np
+
+from rangeea_graph.arguments import Integers, common_length, count, generator
+from rangeea_graph.errors import ArgumentError
+from rangeea_graph.graph.layout import KNOT, STRAND
+from rangeea_graph.graph.paths import Part, Path, Paths
+from rangeea_graph.graph.store import Store
+from rangeea_graph.memory import require_memory
+from rangeea_graph.samplers.gather import Gatherer
+from rangeea_graph.samplers.runner import DEFAULT_BUDGET, Runner
+from rangeea_graph.threads import in_order
+
+LARGEST_CHUNK = 8192
+_STEPS_PER_CHUNK = 1 << 18
+_BYTES_PER_PATH = STRAND.itemsize + 2 * KNOT.itemsize + 16  # with its two ends and one result
+
+
+class Outline(NamedTuple):
+    """What a law says of its paths before any is drawn. Each is a scalar, or an array with one entry a path."""
+
+    x0: Any
+    end: Any  # NaN if it is random
+    T: Any  # NaN if it depends on the path
+    size: int | None  # the length of the law's arrays
+    steps: float  # a rough count, for sizing chunks
+
+    def pick(self, slots: Integers) -> tuple[Any, Any]:
+        """(x0, T) for these paths."""
+        return tuple(given[slots] if np.ndim(given) else given for given in (self.x0, self.T))
+
+
+class Law(abc.ABC):
+    """A law of continuous paths. It is immutable, and draws nothing until a path is queried."""
+
+    @property
+    @abc.abstractmethod
+    def _outline(self) -> Outline: ...
+
+    @abc.abstractmethod
+    def _open(self, store: Store, strands: Integers, slots: Integers) -> None:
+        """Make these strands follow the law. `slots` are their entries in its arrays."""
+
+    @overload
+    def sample(self, n: None = None, rng: Any = None, *, workers: int = 1, budget: int = ...) -> Any: ...
+    @overload
+    def sample(self, n: int, rng: Any = None, *, workers: int = 1, budget: int = ...) -> Paths: ...
+    def sample(
+        self, n: int | None = None, rng: Any = None, *, workers: int = 1, budget: int = DEFAULT_BUDGET
+    ) -> Any:
+        """A `Path`, or `Paths` if `n` is given or the law holds arrays.
+
+        `workers` threads serve each query, with the same numbers for any count. `budget` is the most moves
+        that one query may spend on simulating one path.
+        """
+        size, workers = self._batch_size(n), count("workers", workers, least=1)
+        require_memory(size * _BYTES_PER_PATH)
+        parts = []
+        for start, stop, begin in self._chunks(size, rng, budget):
+            parts.append(Part(begin(), np.arange(stop - start), slice(start, stop)))
+        paths = Paths(parts, self._outline.x0, self._outline.T, workers)
+        return Path(paths) if n is None and self._outline.size is None else paths
+
+    def map(
+        self,
+        function: Callable[[Paths], Any],
+        n: int | None = None,
+        rng: Any = None,
+        *,
+        workers: int = 1,
+        budget: int = DEFAULT_BUDGET,
+    ) -> Any:
+        """`function(law.sample(n))`, computed chunk by chunk, so that only the results are kept.
+
+        `function` returns an array with one row a path, or a tuple or dict of such arrays.
+        """
+        gatherer = Gatherer(self._batch_size(n))
+        with contextlib.closing(self._map_chunks(function, gatherer.size, rng, workers, budget)) as results:
+            for size, result in results:
+                gatherer.add(size, result)
+        return gatherer.result()
+
+    def given(self, predicate: Callable[[Any], Any]) -> "Law":
+        """This law given an event, such as `lambda paths: paths.max() < 2`, by rejection."""
+        from rangeea_graph.samplers.conditioned import Given
+
+        return Given(self, predicate)
+
+    def _map_chunks(
+        self, function: Callable[[Paths], Any], n: int, rng: Any, workers: int, budget: int
+    ) -> Generator[tuple[int, Any], None, None]:
+        """(number of paths, result) for each chunk, in order."""
+        if not callable(function):
+            raise ArgumentError(
+                f"function must take a batch of paths, as lambda p: p.max() does, but is {function!r}."
+            )
+
+        def run(chunk: tuple[int, int, Callable[[], Runner]]) -> tuple[int, Any]:
+            start, stop, begin = chunk
+            return stop - start, function(self._as_paths(begin(), np.arange(start, stop)))
+
+        workers = count("workers", workers, least=1)
+        return in_order(run, self._chunks(n, rng, budget), workers if n > self._chunk_size() else 1)
+
+    def _batch_size(self, n: int | None) -> int:
+        size = common_length(**{"n": None if n is None else count("n", n), "the law": self._outline.size})
+        return 1 if size is None else size
+
+    def _chunk_size(self) -> int:
+        """It depends on the law alone, so that the numbers do not depend on who runs the chunks."""
+        return int(
+            np.clip(2 ** math.floor(math.log2(_STEPS_PER_CHUNK / self._outline.steps)), 16, LARGEST_CHUNK)
+        )
+
+    def _chunks(self, n: int, rng: Any, budget: int) -> Iterator[tuple[int, int, Callable[[], Runner]]]:
+        """(start, stop, a function that makes the runner) for each chunk. Even n = 0 has one."""
+        budget, size = count("budget", budget, least=1), self._chunk_size()
+        entropy = generator(rng).integers(2**32, size=4, dtype=np.uint32)
+        for number, start in enumerate(range(0, max(n, 1), size)):
+            stop = min(start + size, n)
+
+            def begin(number: int = number, start: int = start, stop: int = stop) -> Runner:
+                return self._runner(
+                    np.arange(start, stop), np.random.SeedSequence(entropy, spawn_key=(number,)), budget
+                )
+
+            yield start, stop, begin
+
+    def _runner(self, slots: Integers, seed: np.random.SeedSequence, budget: int) -> Runner:
+        runner = Runner(seed, budget)
+        if self._outline.size is None:
+            slots = np.zeros_like(slots)
+        self._open(runner.store, runner.store.add_strands(slots), slots)
+        return runner
+
+    def _as_paths(self, runner: Runner, slots: Integers) -> Paths:
+        return Paths([Part(runner, np.arange(len(slots)), slice(0, len(slots)))], *self._outline.pick(slots))

@@ -1,0 +1,209 @@
+"""The Poisson test: a coin that shows "accept" with chance exp(-∫ potential), from finitely many values.
+
+A unit Poisson process on [start, stop] × [0, ceiling] has no point below the potential's graph with exactly that
+chance. Steps, bridges and `Rejection` all use this one test. They differ in what they reveal to get a ceiling.
+"""
+
+import math
+
+from rangeea_graph.graph.coordinates import to_user
+from rangeea_graph.graph.layout import POISSON, VALUE, knot_at, link
+from rangeea_graph.graph.moves import (
+    DOWN,
+    NEITHER,
+    UP,
+    flip_coins,
+    has_interior,
+    midpoint,
+    oriented,
+    reveal_extremum,
+    reveal_value,
+)
+from rangeea_graph.graph.tables import begin_move
+from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
+from rangeea_graph.kernels.pointers import call_native, call_python
+from rangeea_graph.kernels.stream import exponential, poisson, uniform
+from rangeea_graph.kernels.survival import ENVELOPE_SLACK
+from rangeea_graph.samplers.faults import BadBound, BadPotential, BudgetSpent, Unbounded, note
+
+SPLIT_LOAD = 12.0  # expected points, above which halving a segment costs less than its loose ceiling
+_FIRST_BAND = 2.0
+_PYTHON_CALL_MOVES = 4  # what a call into Python takes from the budget
+_MOST_COUNTED = 1e15
+
+
+@inline_kernel
+def check_budget(store: Record) -> None:
+    if store.moves > store.deadline:
+        raise BudgetSpent
+
+
+@inline_kernel
+def ceiling_on(
+    store: Record, strand: Record, potential: Record, start: float, stop: float, lower: float, upper: float
+) -> float:
+    if potential.scale == 0.0:
+        return float(call_native(potential.bound, (potential.parameters, start, stop, lower, upper)))
+    return _foreign_ceiling(store, strand, potential, start, stop, lower, upper)
+
+
+@kernel
+def _foreign_ceiling(
+    store: Record, strand: Record, potential: Record, start: float, stop: float, lower: float, upper: float
+) -> float:
+    lower, upper = (
+        to_user(store, strand, lower) / potential.scale,
+        to_user(store, strand, upper) / potential.scale,
+    )
+    if potential.in_python:
+        store.moves += _PYTHON_CALL_MOVES
+        ceiling = call_python(potential.bound, (start, stop, lower, upper))
+    else:
+        ceiling = call_native(potential.bound, (potential.parameters, start, stop, lower, upper))
+    if not ceiling >= 0.0:
+        note(store, start, lower, upper, ceiling)
+        raise BadBound
+    return float(ceiling)
+
+
+@kernel
+def _foreign_value(store: Record, strand: Record, potential: Record, time: float, unit: float) -> float:
+    x = to_user(store, strand, unit) / potential.scale
+    if potential.in_python:
+        store.moves += _PYTHON_CALL_MOVES
+        return float(call_python(potential.value, (time, x)))
+    return float(call_native(potential.value, (potential.parameters, time, x)))
+
+
+@inline_kernel
+def value_at(store: Record, strand: Record, potential: Record, knot: int, ceiling: float) -> float:
+    time, unit = knot_at(store, knot).time, knot_at(store, knot).value
+    if potential.scale == 0.0:
+        value = call_native(potential.value, (potential.parameters, time, unit))
+    else:
+        value = _foreign_value(store, strand, potential, time, unit)
+    if not 0.0 <= value <= ceiling * ENVELOPE_SLACK:
+        note(store, time, to_user(store, strand, unit), value, ceiling)
+        raise BadPotential
+    return float(value)
+
+
+@kernel
+def poisson_test(
+    store: Record, strand: Record, potential: Record, first: int, last: int, ceiling: float
+) -> tuple[bool, int, float]:
+    """(accepted, points looked at, area not looked at) for the path between two knots.
+
+    Low points are the likeliest to reject, so the rectangle is swept in bands of doubling height, each from left
+    to right. The points are the arrivals of one Poisson process in the area swept.
+    """
+    start, stop = knot_at(store, first).time, knot_at(store, last).time
+    span = stop - start
+    area = span * ceiling
+    swept, points = exponential(store.stream), 0
+    band_start, band_stop, knot = 0.0, min(area, _FIRST_BAND), first
+    while swept < area:
+        check_budget(store)
+        while swept >= band_stop:
+            band_start, band_stop, knot = band_stop, min(area, 2.0 * band_stop), first
+        band = band_stop - band_start
+        time = start + span * ((swept - band_start) / band)
+        while knot != last and knot_at(store, knot_at(store, knot).next).time <= time:
+            knot = link(knot_at(store, knot).next)
+        if knot != last and knot_at(store, knot).time < time:
+            knot = reveal_value(store, knot, time, POISSON)
+        else:  # the time rounded onto a knot
+            begin_move(store)
+        points += 1
+        if band_start + band * uniform(store.stream) < span * value_at(
+            store, strand, potential, knot, ceiling
+        ):
+            return False, points, area - swept
+        swept += exponential(store.stream)
+    return True, points, 0.0
+
+
+@kernel
+def test_by_range(
+    store: Record, strand: Record, potential: Record, first: int, last: int
+) -> tuple[bool, int]:
+    """Algorithm 1 on a fresh segment: the maximum, the minimum on each side of it, and the whole Poisson count."""
+    lower = min(knot_at(store, first).value, knot_at(store, last).value)
+    upper = max(knot_at(store, first).value, knot_at(store, last).value)
+    start, stop = knot_at(store, first).time, knot_at(store, last).time
+    if has_interior(start, stop):
+        begin_move(store)
+        peak = reveal_extremum(store, first, UP, -math.inf)
+        upper = knot_at(store, peak).value
+        for left in (first, peak):
+            if has_interior(knot_at(store, left).time, knot_at(store, knot_at(store, left).next).time):
+                begin_move(store)
+                trough = reveal_extremum(store, left, DOWN, math.inf)
+                lower = min(lower, knot_at(store, trough).value)
+    ceiling = ceiling_on(store, strand, potential, start, stop, lower, upper)
+    if not (stop - start) * ceiling < _MOST_COUNTED:
+        note(store, start, to_user(store, strand, lower), to_user(store, strand, upper), ceiling)
+        raise Unbounded
+    accepted, points, unseen = poisson_test(store, strand, potential, first, last, ceiling)
+    return accepted, points if accepted else points + int(poisson(store.stream, unseen))
+
+
+@kernel
+def test_by_boxes(
+    store: Record, strand: Record, potential: Record, first: int, last: int, margin: float
+) -> tuple[bool, int]:
+    """Test segment by segment, revealing the least that bounds the potential: nothing, one side, or a box."""
+    left, points, boxed = first, 0, False
+    needs_lower, needs_upper = potential.needs_lower, potential.needs_upper
+    while left != last:
+        check_budget(store)
+        start, stop, x, z, lower, upper = oriented(store, left, UP)
+        divisible = has_interior(start, stop)
+        if not divisible:
+            lower, upper = min(x, z), max(x, z)
+        ceiling = math.inf
+        if not ((needs_lower and lower == -math.inf) or (needs_upper and upper == math.inf)):
+            ceiling = ceiling_on(store, strand, potential, start, stop, lower, upper)
+            if ceiling == math.inf:
+                needs_lower = needs_upper = True
+        if divisible and (stop - start) * ceiling > SPLIT_LOAD and (needs_lower or needs_upper):
+            if boxed:
+                reveal_value(store, left, midpoint(start, stop), VALUE)
+            else:
+                reach = margin * math.sqrt(stop - start)
+                _box(
+                    store,
+                    left,
+                    min(x, z) if needs_lower else -math.inf,
+                    max(x, z) if needs_upper else math.inf,
+                    reach,
+                )
+            boxed = not boxed and knot_at(store, knot_at(store, left).next).time == stop
+            continue
+        if not ceiling < math.inf:
+            note(store, start, to_user(store, strand, lower), to_user(store, strand, upper), ceiling)
+            raise Unbounded
+        right = link(knot_at(store, left).next)
+        if potential.in_python:  # a bound that is too low also hides the points that would expose it
+            value_at(store, strand, potential, left, ceiling)
+            value_at(store, strand, potential, right, ceiling)
+        accepted, seen, _ = poisson_test(store, strand, potential, left, right, ceiling)
+        points += seen
+        if not accepted:
+            return False, points
+        left, boxed = right, False
+    return True, points
+
+
+@inline_kernel
+def _box(store: Record, left: int, bottom: float, top: float, reach: float) -> None:
+    """Confine the segment to `reach` beyond its ends, or reveal the extremum that lies farther out."""
+    reach = max(
+        reach,
+        2.0**-51 * abs(knot_at(store, left).value),
+        2.0**-51 * abs(knot_at(store, knot_at(store, left).next).value),
+    )
+    low, high = bottom - reach, top + reach  # strictly beyond the ends, even after rounding
+    side = flip_coins(store, left, low, high)
+    if side != NEITHER:
+        reveal_extremum(store, left, side, high if side == UP else low)

@@ -1,0 +1,81 @@
+"""Recipes: how a strand goes on when a query reaches its frontier."""
+
+import abc
+import functools
+import math
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from rangeea_graph.arguments import Integers
+from rangeea_graph.graph.layout import RECIPE
+from rangeea_graph.graph.store import Rows
+from rangeea_graph.models.model import Model
+from rangeea_graph.samplers.edge_laws import BiasedEndpoint, PoissonTest
+
+if TYPE_CHECKING:
+    from rangeea_graph.samplers.runner import Runner
+
+
+def _record(**fields: Any) -> Rows:
+    record = np.zeros(1, RECIPE)
+    for name, value in {"scale": 1.0, "lower": -math.inf, "upper": math.inf, **fields}.items():
+        record[name] = value
+    return record
+
+
+@attrs.frozen(cache_hash=True)
+class Steps:
+    """Steps that the engine takes by itself. Without a model, the path is a plain Brownian bridge."""
+
+    model: Model | None = None
+    pinned: bool = False  # the end is given, not proposed
+    tested: bool = True
+    step: float = math.inf
+    box: float = 0.0
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    def record(self) -> Rows:
+        return self._record
+
+    @functools.cached_property
+    def _record(self) -> Rows:
+        record = _record(step=self.step, box=self.box, lower=self.lower, upper=self.upper)
+        if self.model is not None:
+            record["scale"], record["parameters"] = self.model.sigma, self.model._parameters.ctypes.data
+            record["endpoint"] = 0 if self.pinned else self.model._endpoint_address
+            if self.tested:
+                record["potential"] = self.model.potential._record(1.0, 0.0)
+                record["potential"]["scale"] = 0.0
+        return record
+
+    def to_unit(self, value: float) -> float:
+        return value if self.model is None else value / self.model.sigma
+
+    def endpoint_law(self, x: float, T: float) -> BiasedEndpoint:
+        assert self.model is not None
+        return BiasedEndpoint(self.model, x, T)
+
+    def acceptance_law(self) -> PoissonTest | None:
+        return PoissonTest(self.model.potential) if self.model is not None and self.tested else None
+
+    def remedy(self) -> str:
+        """What to do about a step that is never accepted."""
+        if self.pinned:
+            return "Use a shorter T or likelier ends, or join shorter bridges with Concat"
+        return "Use a shorter step, or step=None to have it chosen"
+
+
+class Deferred(abc.ABC):
+    """A placeholder for a part of a path that takes Python to produce."""
+
+    __slots__ = ()
+
+    def record(self) -> Rows:
+        return _record(deferred=True)
+
+    @abc.abstractmethod
+    def resolve(self, runner: "Runner", strands: Integers) -> None:
+        """Make progress on replacing these placeholders, whose starts are known, by real strands."""

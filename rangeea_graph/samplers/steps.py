@@ -1,0 +1,103 @@
+"""One exact step: propose an end, test the bridge to it, and repeat until one is accepted."""
+
+import math
+
+from rangeea_graph.graph.coordinates import to_unit, to_user
+from rangeea_graph.graph.layout import END, GIVEN, knot_at, recipe_at, strand_at, link
+from rangeea_graph.graph.tables import add_event, begin_move, insert_knot
+from rangeea_graph.graph.trials import begin_trial, erase_trial, keep_trial
+from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
+from rangeea_graph.kernels.pointers import address_of, call_native
+from rangeea_graph.samplers.faults import BudgetSpent, RanAway, StepTooShort, note
+from rangeea_graph.samplers.poisson import ceiling_on, check_budget, test_by_boxes, test_by_range, value_at
+
+# A step of length Δ meets about Δ · ceiling Poisson points, and is accepted with chance about exp(-Δ φ(x)).
+# Its cost per unit of time is least near these loads, Δ (ceiling + _REJECTION_WEIGHT · φ(x)).
+_BOX_LOAD = 3.0
+_RANGE_LOAD = 6.0
+_REJECTION_WEIGHT = 2.0
+_TYPICAL_REACH = 1.8  # of a box, from the start, in √Δ
+_LAST_TIME = 1e150  # squares of times must not overflow
+
+
+@kernel
+def take_step(store: Record, number: int) -> None:
+    strand = strand_at(store, number)
+    recipe, origin = recipe_at(store, strand.recipe), link(strand.last)
+    start, x = knot_at(store, origin).time, knot_at(store, origin).value
+    stop = _next_stop(store, strand, recipe, start, x)
+    proposed = strand.proposals
+    while True:  # until the budget is spent
+        note(store, float(number), start, stop, float(strand.proposals - proposed))
+        check_budget(store)
+        begin_move(store)
+        begin_trial(store, number)
+        if recipe.endpoint:
+            z = call_native(recipe.endpoint, (recipe.parameters, address_of(store.stream), x, stop - start))
+        else:
+            z = to_unit(store, strand, strand.end)
+        if not math.isfinite(z):
+            note(store, start, to_user(store, strand, x), 0.0, 0.0)
+            raise RanAway
+        end = insert_knot(store, origin, stop, z, END)
+        if recipe.lower > -math.inf or recipe.upper < math.inf:
+            knot_at(store, origin).bounds = add_event(store, origin, end, recipe.lower, recipe.upper, GIVEN)
+        if not recipe.potential.value:
+            break
+        if recipe.box > 0.0:
+            accepted, points = test_by_boxes(store, strand, recipe.potential, origin, end, recipe.box)
+        else:
+            accepted, points = test_by_range(store, strand, recipe.potential, origin, end)
+        strand.proposals += 1
+        strand.poisson_points += points
+        if accepted:
+            break
+        erase_trial(store)
+    keep_trial(store)
+    strand.last, strand.step = end, stop - start
+
+
+@inline_kernel
+def _next_stop(store: Record, strand: Record, recipe: Record, start: float, x: float) -> float:
+    """Where the step ends. Any rule that looks only at the past is exact."""
+    remaining = strand.stop - start
+    if recipe.step == math.inf:
+        return float(strand.stop)
+    if recipe.step > 0.0:
+        origin, step = knot_at(store, strand.first).time, recipe.step
+        stop = (
+            origin + (math.floor((start - origin) / step + 0.5) + 1.0) * step
+        )  # no drift from repeated sums
+        if stop > strand.stop - 1e-9 * step:
+            stop = strand.stop
+    else:
+        longest = remaining if remaining < math.inf else max(start, 1.0)
+        step = _cheapest_step(store, strand, recipe, start, x, longest)
+        if 1.25 * step >= remaining:
+            stop = strand.stop
+        else:
+            stop = start + (0.5 * remaining if 2.25 * step >= remaining else step)
+    if not stop > start:
+        note(store, start, to_user(store, strand, x), step, 0.0)
+        raise StepTooShort
+    if stop > _LAST_TIME and remaining == math.inf:
+        note(store, -1.0, start, stop, 0.0)
+        raise BudgetSpent
+    return float(stop)
+
+
+@inline_kernel
+def _cheapest_step(
+    store: Record, strand: Record, recipe: Record, start: float, x: float, longest: float
+) -> float:
+    target = _BOX_LOAD if recipe.box > 0.0 else _RANGE_LOAD
+    rejection = _REJECTION_WEIGHT * value_at(store, strand, recipe.potential, link(strand.last), math.inf)
+    step = min(float(strand.step), longest) if strand.step > 0.0 else longest
+    for _ in range(400):
+        reach = _TYPICAL_REACH * math.sqrt(step)
+        ceiling = ceiling_on(store, strand, recipe.potential, start, start + step, x - reach, x + reach)
+        slack = target / (step * (ceiling + rejection))
+        step = min(longest, step * math.sqrt(min(max(slack, 0.01), 16.0)))
+        if slack > 0.3 and (slack < 4.0 or step == longest):
+            break
+    return step
