@@ -142,7 +142,7 @@ class _Replay:
             float(self.knots["value"][place]),
             self.strand_of[place],
         )
-        point = {"time": time, "value": float(self.values[place]), "unit_value": unit}
+        point = {"time": time, "value": float(self.values[place])}
         rank = bisect.bisect(self.places, place)
         left = self.known[self.places[rank - 1]] if rank else None
         if left is None:
@@ -160,18 +160,18 @@ class _Replay:
                 node = self._add(law, [left.node], (left.time, time), kind="endpoint", draw=unit, **point)
             knot = _Knot(node, time, unit, strand)
         else:
-            knot = self._split(left, self.known[self.places[rank]], kind, point)
+            knot = self._split(left, self.known[self.places[rank]], kind, unit, point)
         if kind == layout.START and not math.isnan(end := float(self.strands["end"][strand])):
             stop = float(self.strands["stop"][strand])
-            given = {"time": stop, "value": end, "unit_value": self._recipe(strand).to_unit(end)}
+            given = {"time": stop, "value": end}
             self.given_ends[strand] = self._add(
                 None, [], (stop, stop), kind="endpoint", stage="given", **given
             )
         self.known[place] = knot
         self.places.insert(rank, place)
 
-    def _split(self, left: _Knot, right: _Knot, kind: np.uint8, point: dict[str, float]) -> _Knot:
-        time, unit = point["time"], point["unit_value"]
+    def _split(self, left: _Knot, right: _Knot, kind: np.uint8, unit: float, point: dict[str, float]) -> _Knot:
+        time = point["time"]
         segment = (right.time - left.time, left.unit, right.unit, left.lower.level, left.upper.level)
         parents = [left.node, right.node, left.lower.node, left.upper.node]
         side, beyond = 1.0 if unit > left.unit else -1.0, None

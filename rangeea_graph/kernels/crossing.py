@@ -13,6 +13,7 @@ from rangeea_graph.kernels.value import draw_value
 
 _CLEAR = 2.0
 _CLEAR_PENALTY = -math.log(1.0 - math.exp(-_CLEAR))
+_SHORTEST = 1e-280  # below this, products of distances underflow
 _CLEAR_DISTANCE = 0.9  # in √span, between a bound and each of the ends and the level
 
 
@@ -52,7 +53,7 @@ def draw_passage(
     x, z, lower, upper = x - level, z - level, lower - level, upper - level  # keeps small distances exact
     elapsed = 0.0
     for _ in range(MOST_TRIALS):
-        if upper <= 0.0 or span == 0.0:
+        if upper <= 0.0 or span < _SHORTEST + 2.0**-54 * elapsed:  # the time is known to rounding
             return elapsed + span
         if min(min(x, z) - lower, upper - max(z, 0.0)) >= _CLEAR_DISTANCE * math.sqrt(span):
             return elapsed + _draw_clear(stream, span, x, z, lower, upper)
@@ -61,7 +62,7 @@ def draw_passage(
             upper = z
             continue
         span *= 0.5
-        middle = draw_value(stream, span, span, x, z, lower, upper) if span > 0.0 else z
+        middle = draw_value(stream, span, span, x, z, lower, upper)
         if middle >= 0.0 or draw_crossing(stream, span, x, middle, lower, upper, 0.0):
             z = middle
         else:

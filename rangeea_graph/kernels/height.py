@@ -14,6 +14,7 @@ from rangeea_graph.kernels.survival import FAR, clearance, log_coupling, miss, m
 SMALLEST_TAIL_EXPONENT = 0.01  # below this, the meander's tail is too flat for Halley's method
 _MOST_ITERATIONS = 2_500  # enough to bisect through every double
 _ROUNDING = 2.0**-52
+_SMALLEST_NORMAL = 2.0**-1022
 
 
 @inline_kernel
@@ -54,7 +55,7 @@ def solve_rise(span: float, bottom: float, gap: float, least: float, most: float
             dropped, dropped_error = kept, kept_error
             kept, kept_error = new, new_error
         new, new_error = trial, error
-        smallest_step = 2.0 * _ROUNDING * max(new, kept) / abs(kept - new)
+        smallest_step = 2.0 * _ROUNDING * max(new, kept, _SMALLEST_NORMAL) / abs(kept - new)
         if abs(error) <= _ROUNDING or smallest_step > 0.5:
             return new
         place = (new - kept) / (dropped - kept)

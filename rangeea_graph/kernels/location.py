@@ -26,6 +26,7 @@ from rangeea_graph.kernels.survival import (
 
 LEVY_WEIGHT = 1.1
 LONG_ENVELOPE = 1.003
+_TOUCHING = 1e-40  # at such a depth the time from that end is Lévy to rounding, and the series would overflow
 
 
 @inline_kernel
@@ -70,11 +71,11 @@ def _steep_ratio(stream: Record, span: float, first: float, second: float) -> fl
 def draw_location(
     stream: Record, span: float, x_depth: float, z_depth: float, x_low: float, z_low: float
 ) -> tuple[float, float]:
-    if x_depth == 0.0:
-        return 0.0, span
-    if z_depth == 0.0:
-        return span, 0.0
     width = x_depth + x_low
+    if min(x_depth, z_depth) <= _TOUCHING * min(math.sqrt(span), width):
+        at_start = uniform(stream) * (x_depth + z_depth) <= z_depth
+        wait = ((x_depth if at_start else z_depth) / normal(stream)) ** 2
+        return (wait, span) if at_start else (span, wait)
     if span > width * width:
         area = width * width
         before, after = _draw_long(

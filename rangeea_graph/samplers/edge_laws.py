@@ -20,8 +20,8 @@ class BiasedEndpoint:
     """The paper's h: the end proposed for a step of length `T` from `x`, in unit coordinates."""
 
     model: Model
-    x: float
-    T: float
+    x: float = attrs.field(converter=float)
+    T: float = attrs.field(converter=float)
 
     def sample(self, n: int | None = None, rng: Any = None) -> Any:
         arguments = (self.model._endpoint_address, self.model._parameters.ctypes.data, self.x, self.T)

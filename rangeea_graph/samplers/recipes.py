@@ -51,9 +51,6 @@ class Steps:
                 record["potential"]["scale"] = 0.0
         return record
 
-    def to_unit(self, value: float) -> float:
-        return value if self.model is None else value / self.model.sigma
-
     def endpoint_law(self, x: float, T: float) -> BiasedEndpoint:
         assert self.model is not None
         return BiasedEndpoint(self.model, x, T)
