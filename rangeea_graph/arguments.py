@@ -74,9 +74,7 @@ def per_path(name: str, given: Any, *, infinite: bool = False) -> float | Floats
     if values.ndim == 0:
         return float(values)
     if values.ndim > 1:
-        raise ArgumentError(
-            f"{name} must be a number or have one entry a path, but has shape {values.shape}."
-        )
+        raise ArgumentError(f"{name} must be a number or have one entry a path, but has shape {values.shape}.")
     values.flags.writeable = False
     return values
 
@@ -95,17 +93,13 @@ def check_times(name: str, earliest: Any, latest: Any, horizon: Any) -> None:
     outside = (earliest < 0) | (latest > horizon * (1 + TIME_ROUNDING))
     if np.any(outside):
         where = np.argmax(outside)
-        low, high, end = (
-            float(np.broadcast_to(v, np.shape(outside)).flat[where]) for v in (earliest, latest, horizon)
-        )
+        low, high, end = (float(np.broadcast_to(v, np.shape(outside)).flat[where]) for v in (earliest, latest, horizon))
         raise time_error(name, low if low < 0 else high, end)
 
 
 def time_error(name: str, time: float, horizon: float) -> ArgumentError:
     known = "" if math.isnan(horizon) else f", with T = {horizon!r}"
-    return ArgumentError(
-        f"{name} = {time!r} is outside [0, T]{known}. Ask for a time inside, or use a longer T."
-    )
+    return ArgumentError(f"{name} = {time!r} is outside [0, T]{known}. Ask for a time inside, or use a longer T.")
 
 
 def generator(rng: Any) -> np.random.Generator:
@@ -117,10 +111,10 @@ def generator(rng: Any) -> np.random.Generator:
         ) from None
 
 
-def checked(check: Callable[[str, Any], Any]) -> Any:
-    """An attrs converter that runs one of the checks above under the field's name."""
+def checked(check: Callable[[str, Any], Any], **options: Any) -> Any:
+    """An attrs field that runs one of the checks above under its own name."""
 
     def convert(given: Any, field: Any) -> Any:
         return check(field.name, given)
 
-    return attrs.Converter(convert, takes_field=True)
+    return attrs.field(converter=attrs.Converter(convert, takes_field=True), **options)

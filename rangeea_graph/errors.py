@@ -21,5 +21,9 @@ class NumericalError(RangeEAError, ArithmeticError):
     """A sampler met a NaN, a violated envelope or the limits of double precision."""
 
 
+class MissingExtraError(RangeEAError, ImportError):
+    """An optional dependency is not installed."""
+
+
 class TooLargeError(RangeEAError, MemoryError, ValueError):
     """A request does not fit in memory."""

@@ -29,9 +29,7 @@ def check_cancelled() -> None:
 @contextlib.contextmanager
 def uninterrupted() -> Iterator[None]:
     """Deliver a Ctrl-C that comes during the block at its end."""
-    if threading.current_thread() is not threading.main_thread() or not callable(
-        signal.getsignal(signal.SIGINT)
-    ):
+    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
         yield
         return
     received: list[int] = []

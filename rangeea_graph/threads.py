@@ -12,9 +12,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
-def in_order(
-    work: Callable[[Task], Result], tasks: Iterable[Task], workers: int
-) -> Generator[Result, None, None]:
+def in_order(work: Callable[[Task], Result], tasks: Iterable[Task], workers: int) -> Generator[Result, None, None]:
     """Yield `work(task)` for each task. An error or Ctrl-C stops the other threads before it is raised."""
     if workers == 1:
         yield from map(work, tasks)

@@ -18,14 +18,15 @@ from rangeea_graph.kernels.stream import STREAM
 
 # Links are stored in 32 bits. Kernels pass them on in 64, or numba would compile each callee twice.
 link = cast(Callable[[Any], int], np.int64)
+_kind = cast(Callable[[int], int], np.uint8)
 NONE = link(-1)
 UNBOUNDED = link(0)  # the first event of every store
 
 # Kinds of knot. A shortcut is no knot of the path, but a row of the search index.
-START, END, VALUE, POISSON, MAXIMUM, MINIMUM, PASSAGE, SHORTCUT = np.arange(8, dtype=np.uint8)
+START, END, VALUE, POISSON, MAXIMUM, MINIMUM, PASSAGE, SHORTCUT = map(_kind, range(8))
 # Kinds of event. SETTLED holds the bounds that follow from an extremum or a passage.
-GIVEN, STAYED, CROSSED, SETTLED, ACCEPTED = np.arange(5, dtype=np.uint8)
-IN_TRIAL = np.uint8(128)  # added to the kind of what a step revealed before it was accepted
+GIVEN, STAYED, CROSSED, SETTLED, ACCEPTED = map(_kind, range(5))
+IN_TRIAL = _kind(128)  # added to the kind of what a step revealed before it was accepted
 
 KNOT = np.dtype(
     {

@@ -6,8 +6,9 @@ double strictly inside has nothing left to reveal, and callers check `has_interi
 
 import math
 
-from rangeea_graph.graph.layout import CROSSED, MAXIMUM, MINIMUM, PASSAGE, SETTLED, event_at, knot_at
-from rangeea_graph.graph.tables import add_event, begin_move, insert_knot, record_stay
+from rangeea_graph.arguments import Floats
+from rangeea_graph.graph.layout import CROSSED, MAXIMUM, MINIMUM, PASSAGE, SETTLED, VALUE, event_at, knot_at
+from rangeea_graph.graph.tables import add_event, begin_move, insert_knot, record_stay, reserve
 from rangeea_graph.kernels.crossing import draw_crossing, draw_passage
 from rangeea_graph.kernels.extremum import draw_maximum
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
@@ -41,9 +42,22 @@ def reveal_value(store: Record, left: int, time: float, kind: int) -> int:
     """The value at a time strictly inside the segment. Returns the new knot."""
     begin_move(store)
     start, stop, x, z, lower, upper = oriented(store, left, UP)
-    return insert_knot(
-        store, left, time, draw_value(store.stream, time - start, stop - time, x, z, lower, upper), kind
-    )
+    return insert_knot(store, left, time, draw_value(store.stream, time - start, stop - time, x, z, lower, upper), kind)
+
+
+@kernel
+def reveal_values(store: Record, left: int, times: Floats, values: Floats) -> int:
+    """The same move at many sorted times in the segment, its ends included. Returns the last new knot."""
+    reserve(store.knots, times.size)
+    store.moves += times.size
+    start, stop, x, z, lower, upper = oriented(store, left, UP)
+    for column in range(times.size):
+        time = times[column]
+        if start < time < stop:
+            x = draw_value(store.stream, time - start, stop - time, x, z, lower, upper)
+            left, start = insert_knot(store, left, time, x, VALUE), time
+        values[column] = x if time < stop else z
+    return left
 
 
 @inline_kernel

@@ -71,9 +71,7 @@ class Paths:
         if rows.ndim > 1:
             raise IndexError("Paths take an integer, a slice, a mask or a flat list of integers as an index.")
         groups = {number: np.flatnonzero(numbers == number) for number in set(numbers.tolist())}
-        parts = [
-            Part(self._parts[number].chunk, rows[where], where) for number, where in sorted(groups.items())
-        ]
+        parts = [Part(self._parts[number].chunk, rows[where], where) for number, where in sorted(groups.items())]
         x0, horizon = (given[key] if np.ndim(given) else given for given in (self._x0, self._horizon))
         chosen = Paths(parts, x0, horizon, self._workers)
         return chosen if np.ndim(self._addresses[0][key]) else Path(chosen)

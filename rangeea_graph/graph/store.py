@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rangeea_graph.arguments import Floats, Integers
-from rangeea_graph.graph.layout import GIVEN, NONE, STORE, TABLES
+from rangeea_graph.graph.layout import GIVEN, NONE, STORE, TABLE, TABLES
 from rangeea_graph.graph.strands import add_strands, list_knots, start_strands
 from rangeea_graph.graph.tables import resize_table
 from rangeea_graph.interrupts import check_cancelled
@@ -23,31 +23,50 @@ _free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyMem_RawFree", ctypes.python
 
 
 class Recipe(Protocol):
-    """How a strand goes on. The store keeps the object alive, and with it what its record points to."""
+    """How a strand goes on. The store keeps the object alive, and with it what its record points to.
+
+    For the graph, one that takes steps also has `endpoint_law(x, T)`, and one that tests has `acceptance_law()`.
+    """
 
     def record(self) -> Rows:
         """One RECIPE row."""
 
-    def endpoint_law(self, x: float, T: float) -> Any:
-        """The law of a step's proposed end, for the graph."""
 
-    def acceptance_law(self) -> Any:
-        """The test that each step has passed, for the graph; None if there is none."""
+class Buffers:
+    """A store's header, which owns the memory of its tables."""
+
+    def __init__(self) -> None:
+        self.raw = _BLANK_HEADER.copy()
+        # (address, count, capacity, row_bytes) of each table; they lead the header.
+        self.tables = self.raw[: TABLE.itemsize * len(TABLES)].view(np.int64).reshape(-1, 4)
+        weakref.finalize(self, _release, self.tables).atexit = False
+
+    def cleared(self) -> "Buffers":
+        self.tables[:, 1] = 0
+        self.raw[self.tables.nbytes :] = _BLANK_HEADER[self.tables.nbytes :]
+        return self
 
 
 class Store:
-    """Flat tables that hold all that is known of some paths. Hold `lock` while using it."""
+    """Flat tables that hold all that is known of some paths. Hold `lock` while using it.
 
-    def __init__(self, seed: np.random.SeedSequence) -> None:
-        self.header = _BLANK_HEADER.copy().view(STORE)
+    Short-lived stores share a list of `spares`: fresh memory would cost a fifth of the time, in page faults.
+    """
+
+    def __init__(self, seed: np.random.SeedSequence, spares: list[Buffers] | None = None) -> None:
+        try:
+            self._buffers = (spares or []).pop().cleared()
+        except IndexError:
+            self._buffers = Buffers()
+        self._short_lived = spares is not None
+        if spares is not None:
+            weakref.finalize(self, spares.append, self._buffers).atexit = False
+        self._tables, self.header = self._buffers.tables, self._buffers.raw.view(STORE)
         self.address: int = self.header.ctypes.data
         self.header["stream"] = seeded_state(seed)
         self.lock = threading.RLock()
         self.recipes: list[Recipe] = []
         self._recipe_numbers: dict[Recipe, int] = {}
-        # (address, count, capacity, row_bytes) of each table; they lead the header.
-        self._tables = self.header.view(np.uint8)[: 32 * len(TABLES)].view(np.int64).reshape(-1, 4)
-        weakref.finalize(self, _release, self._tables).atexit = False
         self.append("events", _NO_BOUNDS)
 
     @property
@@ -69,12 +88,12 @@ class Store:
 
     def trim(self) -> None:
         """Give back the room that was reserved for growth."""
-        for table in ("knots", "events"):
+        for table in () if self._short_lived else ("knots", "events"):
             self._resize(table, self.count(table))
         self.header["alarm"] = 0
 
     def _resize(self, table: str, capacity: int) -> None:
-        resize_table(self.address + 32 * _POSITIONS[table], capacity)
+        resize_table(self.address + TABLE.itemsize * _POSITIONS[table], capacity)
 
     def append(self, table: str, rows: Rows) -> None:
         self.reserve(table, len(rows))
@@ -95,9 +114,7 @@ class Store:
         add_strands(self.address, 0 if recipe is None else self.recipe_number(recipe), slots)
         return np.arange(first, first + len(slots))
 
-    def start_strands(
-        self, strands: Integers, recipe: Recipe, slots: Integers, x0: Any, end: Any, T: Any
-    ) -> None:
+    def start_strands(self, strands: Integers, recipe: Recipe, slots: Integers, x0: Any, end: Any, T: Any) -> None:
         """`x0`, `end` and `T` are scalars, or arrays that `slots` index."""
         arrays = [np.array(given[slots] if np.ndim(given) else [given]) for given in (x0, end, T)]
         start_strands(self.address, strands, self.recipe_number(recipe), slots, *arrays)
@@ -131,12 +148,7 @@ class Store:
 class _Memory:
     def __init__(self, owner: Store, address: int, size: int) -> None:
         self.owner = owner
-        self.__array_interface__ = {
-            "data": (address, False),
-            "shape": (size,),
-            "typestr": "|u1",
-            "version": 3,
-        }
+        self.__array_interface__ = {"data": (address, False), "shape": (size,), "typestr": "|u1", "version": 3}
 
 
 def _release(tables: Integers) -> None:

@@ -11,9 +11,7 @@ from rangeea_graph.kernels.jit import Record, entry, inline_kernel
 @inline_kernel
 def lay_start(store: Record, strand: Record, time: float, x0: float) -> None:
     strand.x0 = x0
-    strand.first = strand.last = strand.index = add_knot(
-        store, time, to_unit(store, strand, x0), UNBOUNDED, START
-    )
+    strand.first = strand.last = strand.index = add_knot(store, time, to_unit(store, strand, x0), UNBOUNDED, START)
 
 
 @entry

@@ -42,9 +42,7 @@ def skeletons(store: Store, heads: Integers) -> list[tuple[Floats, Floats]]:
         np.insert(values, places, strands["end"][pending]),
     )
     paths = np.repeat(owners, counts + pending)
-    is_new = (np.diff(times, prepend=-1.0) != 0) | (
-        np.diff(paths, prepend=-1) != 0
-    )  # strands share their joints
+    is_new = (np.diff(times, prepend=-1.0) != 0) | (np.diff(paths, prepend=-1) != 0)  # strands share their joints
     cuts = np.flatnonzero(np.diff(paths[is_new])) + 1
     known = list(zip(np.split(times[is_new], cuts), np.split(values[is_new], cuts), strict=True))
     return [known[position] for position in positions]
@@ -55,6 +53,9 @@ class _Bound(NamedTuple):
     node: int | None = None  # that revealed it
 
 
+_NO_LOWER, _NO_UPPER = _Bound(-math.inf), _Bound(math.inf)
+
+
 @attrs.define
 class _Knot:
     """A knot during the replay, with the bounds that the segment to its right has at that moment."""
@@ -63,8 +64,8 @@ class _Knot:
     time: float
     unit: float
     strand: int
-    lower: _Bound = _Bound(-math.inf)
-    upper: _Bound = _Bound(math.inf)
+    lower: _Bound = _NO_LOWER
+    upper: _Bound = _NO_UPPER
     crossed: tuple[float, _Bound] | None = None  # the side and level of a coin that said yes
 
 
@@ -84,10 +85,8 @@ class _Replay:
         self.strands = store.table("strands")[rows]
         self.strand_of = np.repeat(np.arange(len(rows)), counts).tolist()
         self.events = store.table("events")[np.isin(store.table("events")["first"], self.rows)]
-        self.recipes = list(store.recipes)
-        self.place_of = {
-            row: place for place, row in enumerate(self.rows.tolist())
-        }  # a place is a rank in time
+        self.recipes: list[Any] = list(store.recipes)
+        self.place_of = {row: place for place, row in enumerate(self.rows.tolist())}  # a place is a rank in time
         self.graph = networkx.DiGraph()
         self.known: dict[int, _Knot] = {}
         self.places: list[int] = []
@@ -136,7 +135,7 @@ class _Replay:
     def _recipe(self, strand: int) -> Any:
         return self.recipes[self.strands["recipe"][strand]]
 
-    def _replay_knot(self, place: int, kind: np.uint8) -> None:
+    def _replay_knot(self, place: int, kind: int) -> None:
         time, unit, strand = (
             float(self.knots["time"][place]),
             float(self.knots["value"][place]),
@@ -146,9 +145,7 @@ class _Replay:
         rank = bisect.bisect(self.places, place)
         left = self.known[self.places[rank - 1]] if rank else None
         if left is None:
-            knot = _Knot(
-                self._add(None, [], (time, time), kind="start", stage="given", **point), time, unit, strand
-            )
+            knot = _Knot(self._add(None, [], (time, time), kind="start", stage="given", **point), time, unit, strand)
         elif kind == layout.START:
             knot = _Knot(left.node, time, unit, strand)
         elif kind == layout.END:
@@ -164,13 +161,11 @@ class _Replay:
         if kind == layout.START and not math.isnan(end := float(self.strands["end"][strand])):
             stop = float(self.strands["stop"][strand])
             given = {"time": stop, "value": end}
-            self.given_ends[strand] = self._add(
-                None, [], (stop, stop), kind="endpoint", stage="given", **given
-            )
+            self.given_ends[strand] = self._add(None, [], (stop, stop), kind="endpoint", stage="given", **given)
         self.known[place] = knot
         self.places.insert(rank, place)
 
-    def _split(self, left: _Knot, right: _Knot, kind: np.uint8, unit: float, point: dict[str, float]) -> _Knot:
+    def _split(self, left: _Knot, right: _Knot, kind: int, unit: float, point: dict[str, float]) -> _Knot:
         time = point["time"]
         segment = (right.time - left.time, left.unit, right.unit, left.lower.level, left.upper.level)
         parents = [left.node, right.node, left.lower.node, left.upper.node]
@@ -185,18 +180,16 @@ class _Replay:
         elif kind == layout.PASSAGE:
             law, draw = laws.FirstPassage(*segment, unit), time - left.time
         else:
-            law, draw = laws.ICB(*segment, [time - left.time]), unit
+            law, draw = laws.ICB(*segment, (time - left.time,)), unit
         node = self._add(law, parents, (left.time, right.time), kind=_KNOT_KINDS[kind], draw=draw, **point)
         knot = _Knot(node, time, unit, left.strand, left.lower, left.upper)
-        for bounded in {
-            layout.MAXIMUM: (left, knot),
-            layout.MINIMUM: (left, knot),
-            layout.PASSAGE: (left,),
-        }.get(kind, ()):
+        for bounded in {layout.MAXIMUM: (left, knot), layout.MINIMUM: (left, knot), layout.PASSAGE: (left,)}.get(
+            kind, ()
+        ):
             setattr(bounded, "upper" if side > 0 else "lower", _Bound(unit, node))
         return knot
 
-    def _replay_event(self, event: np.void, kind: np.uint8) -> None:
+    def _replay_event(self, event: np.void, kind: int) -> None:
         first, last = self.place_of[int(event["first"])], self.place_of[int(event["last"])]
         lower, upper = float(event["lower"]), float(event["upper"])
         if kind == layout.ACCEPTED:
@@ -216,14 +209,10 @@ class _Replay:
                     self._flip(left, right, -1.0, lower, bool(kind == layout.CROSSED))
 
     def _flip(self, left: _Knot, right: _Knot, side: float, level: float, crossed: bool) -> None:
-        law = laws.Crossing(
-            right.time - left.time, left.unit, right.unit, left.lower.level, left.upper.level, level
-        )
+        law = laws.Crossing(right.time - left.time, left.unit, right.unit, left.lower.level, left.upper.level, level)
         parents = [left.node, right.node, left.lower.node, left.upper.node]
         span = (left.time, right.time)
-        bound = _Bound(
-            level, self._add(law, parents, span, kind="crossing", value=crossed, draw=crossed, window=span)
-        )
+        bound = _Bound(level, self._add(law, parents, span, kind="crossing", value=crossed, draw=crossed, window=span))
         if crossed:
             left.crossed = side, bound
         else:

@@ -21,18 +21,14 @@ _CLEAR_DISTANCE = 0.9  # in √span, between a bound and each of the ends and th
 def log_chance_of_staying(span: float, x: float, z: float, lower: float, upper: float, level: float) -> float:
     """log P(the maximum is below `level`), for max(x, z) < level < upper."""
     top, gap, bottom = max(x, z), abs(x - z), min(x, z) - lower
-    log_chance = log_chance_below(span, bottom, gap, level - top) - log_chance_below(
-        span, bottom, gap, upper - top
-    )
+    log_chance = log_chance_below(span, bottom, gap, level - top) - log_chance_below(span, bottom, gap, upper - top)
     if math.isnan(log_chance):
         raise NumericalError("The chance of crossing a level is NaN. Rescale the problem's time or space.")
     return log_chance
 
 
 @inline_kernel
-def draw_crossing(
-    stream: Record, span: float, x: float, z: float, lower: float, upper: float, level: float
-) -> bool:
+def draw_crossing(stream: Record, span: float, x: float, z: float, lower: float, upper: float, level: float) -> bool:
     """The coin: it crosses if exp(-E) < P(crossing) ≤ exp(-q_level) / miss(q_lower)."""
     excess = exponential(stream)
     lower_is_clear = 2.0 * (x - lower) * (z - lower) > _CLEAR * span
@@ -42,9 +38,7 @@ def draw_crossing(
 
 
 @kernel
-def draw_passage(
-    stream: Record, span: float, x: float, z: float, lower: float, upper: float, level: float
-) -> float:
+def draw_passage(stream: Record, span: float, x: float, z: float, lower: float, upper: float, level: float) -> float:
     """The first time at `level` > x, given that the segment reaches it.
 
     While a bound is near, halve the segment and keep the half that holds the passage. The values drawn on the
@@ -67,9 +61,7 @@ def draw_passage(
             z = middle
         else:
             x, elapsed = middle, elapsed + span
-    raise NumericalError(
-        "The passage sampler did not close in on the level: an argument is NaN or out of range."
-    )
+    raise NumericalError("The passage sampler did not close in on the level: an argument is NaN or out of range.")
 
 
 @kernel

@@ -37,14 +37,7 @@ def draw_maximum(
 
 @kernel
 def _draw_clear(
-    stream: Record,
-    span: float,
-    x_low: float,
-    z_low: float,
-    x_drop: float,
-    z_drop: float,
-    least: float,
-    most: float,
+    stream: Record, span: float, x_low: float, z_low: float, x_drop: float, z_drop: float, least: float, most: float
 ) -> tuple[float, float, float]:
     """Propose as if there were no lower bound; accept if neither side of the maximum touches it."""
     gap = x_drop + z_drop
@@ -58,8 +51,6 @@ def _draw_clear(
             return rise, before, after
         width = x_low + x_depth
         chance = miss(clearance(x_low, width, before)) * miss(clearance(z_low, width, after))
-        if under_couplings(
-            uniform(stream) / chance, (x_low, x_depth, z_low, z_depth), width, 0.0, before, after
-        ):
+        if under_couplings(uniform(stream) / chance, (x_low, x_depth, z_low, z_depth), width, 0.0, before, after):
             return rise, before, after
     raise NumericalError("The sampler of a maximum accepted nothing: an argument is NaN or out of range.")

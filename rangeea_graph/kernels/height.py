@@ -61,9 +61,7 @@ def solve_rise(span: float, bottom: float, gap: float, least: float, most: float
         place = (new - kept) / (dropped - kept)
         value = (new_error - kept_error) / (dropped_error - kept_error)
         step = 0.5
-        if (
-            value * value < place and (1.0 - value) ** 2 < 1.0 - place
-        ):  # inverse quadratic interpolation is safe
+        if value * value < place and (1.0 - value) ** 2 < 1.0 - place:  # inverse quadratic interpolation is safe
             step = new_error / (kept_error - new_error) * dropped_error / (kept_error - dropped_error)
             step += (
                 (dropped - new) / (kept - new) * new_error / (dropped_error - new_error)

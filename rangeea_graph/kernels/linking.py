@@ -26,13 +26,11 @@ class _NoEngine:
 
 
 class _UnoptimisedLibrary(JITCodeLibrary):
+    _codegen: Any
+
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:  # left to itself, LLVM inlines until one function holds everything
-            if (
-                "rangeea_graph" in function.name
-                and function.blocks
-                and "alwaysinline" not in function.attributes
-            ):
+            if "rangeea_graph" in function.name and function.blocks and "alwaysinline" not in function.attributes:
                 function.attributes.add("noinline")
         super().add_ir_module(module)
 

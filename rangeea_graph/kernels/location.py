@@ -40,9 +40,7 @@ def passage_ratio(stream: Record, span: float, first: float, second: float) -> f
     """V with density ∝ V^(-1/2) exp(-(first² V + second² / V) / 2 span): a reciprocal inverse Gaussian."""
     shape = first * second / span
     half_square = 0.5 * normal(stream) ** 2
-    root = (
-        shape + half_square + math.sqrt(half_square) * math.sqrt(half_square + 2.0 * shape)
-    )  # never cancels
+    root = shape + half_square + math.sqrt(half_square) * math.sqrt(half_square + 2.0 * shape)  # never cancels
     if uniform(stream) * (root + shape) < root:
         return root * (span / first) / first
     return second / first * (shape / root)
@@ -78,9 +76,7 @@ def draw_location(
         return (wait, span) if at_start else (span, wait)
     if span > width * width:
         area = width * width
-        before, after = _draw_long(
-            stream, span / area, x_depth / width, z_depth / width, x_low / width, z_low / width
-        )
+        before, after = _draw_long(stream, span / area, x_depth / width, z_depth / width, x_low / width, z_low / width)
         return before * area, after * area
     return _draw_short(stream, span, x_depth, z_depth, x_low, z_low)
 

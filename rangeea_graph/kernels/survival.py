@@ -93,9 +93,7 @@ def _images(a: float, b: float, opposite: bool, time: float) -> float:
 
 
 @kernel
-def _coupling_parts(
-    x_low: float, x_high: float, y_low: float, y_high: float, time: float
-) -> tuple[float, float]:
+def _coupling_parts(x_low: float, x_high: float, y_low: float, y_high: float, time: float) -> tuple[float, float]:
     """K as (factor, exponent), because exp(exponent) underflows for long times."""
     q_lower, q_upper = clearance(x_low, y_low, time), clearance(x_high, y_high, time)
     if q_lower > FAR or q_upper > FAR:
@@ -129,9 +127,7 @@ def log_coupling(x_low: float, x_high: float, y_low: float, y_high: float, time:
 def checked_ratio(ratio: float) -> float:
     """A density over its envelope. Rejection sampling is exact only if this is at most 1."""
     if not 0.0 <= ratio <= ENVELOPE_SLACK:
-        raise NumericalError(
-            "A sampler's envelope was violated or NaN. Please report the call that did this."
-        )
+        raise NumericalError("A sampler's envelope was violated or NaN. Please report the call that did this.")
     return ratio
 
 
@@ -143,12 +139,7 @@ def least_coupling(unit_time: float) -> float:
 
 @kernel
 def under_couplings(
-    level: float,
-    ends: tuple[float, float, float, float],
-    low: float,
-    high: float,
-    before: float,
-    after: float,
+    level: float, ends: tuple[float, float, float, float], low: float, high: float, before: float, after: float
 ) -> bool:
     """Whether level < K(x, y, before) · K(y, z, after), for `ends` x, z and a point y. Mostly needs no series."""
     x_low, x_high, z_low, z_high = ends

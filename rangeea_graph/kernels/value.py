@@ -46,9 +46,7 @@ def _rounded_inward(value: float, lower: float, upper: float, otherwise: float) 
 
 
 @inline_kernel
-def draw_value(
-    stream: Record, before: float, after: float, x: float, z: float, lower: float, upper: float
-) -> float:
+def draw_value(stream: Record, before: float, after: float, x: float, z: float, lower: float, upper: float) -> float:
     """The value a time `before` after x and a time `after` before z."""
     span = before + after
     if 2.0 * min((x - lower) * (z - lower), (upper - x) * (upper - z)) <= CLEAR * span:
@@ -67,21 +65,14 @@ def draw_value(
         needed = excess + _LOG_FOUR
         if nearest_before > needed * before and nearest_after > needed * after:
             return y
-        if _free_value_survives(
-            excess, (x - lower, upper - x, z - lower, upper - z), low, high, before, after
-        ):
+        if _free_value_survives(excess, (x - lower, upper - x, z - lower, upper - z), low, high, before, after):
             return y
     raise NumericalError("The ICB sampler accepted nothing: an argument is NaN or out of range.")
 
 
 @kernel
 def _free_value_survives(
-    excess: float,
-    ends: tuple[float, float, float, float],
-    low: float,
-    high: float,
-    before: float,
-    after: float,
+    excess: float, ends: tuple[float, float, float, float], low: float, high: float, before: float, after: float
 ) -> bool:
     if low <= 0.0 or high <= 0.0:
         return False
@@ -104,11 +95,7 @@ def _draw_near_bound(
     q_lower, q_upper = clearance(x - lower, z - lower, span), clearance(upper - x, upper - z, span)
     is_long = after >= LONG * width * width
     from_lower = x - lower <= upper - x if is_long or max(q_lower, q_upper) < 1.0 else q_lower <= q_upper
-    ends = (
-        (x - lower, upper - x, z - lower, upper - z)
-        if from_lower
-        else (upper - x, x - lower, upper - z, z - lower)
-    )
+    ends = (x - lower, upper - x, z - lower, upper - z) if from_lower else (upper - x, x - lower, upper - z, z - lower)
     if is_long:
         distance = width * _draw_long(
             stream, before / width / width, after / width / width, ends[0] / width, ends[2] / width
@@ -126,9 +113,7 @@ def _norm_in_space(stream: Record, centre: float, variance: float) -> float:
 
 
 @kernel
-def _draw_short(
-    stream: Record, before: float, after: float, ends: tuple[float, float, float, float]
-) -> float:
+def _draw_short(stream: Record, before: float, after: float, ends: tuple[float, float, float, float]) -> float:
     """Propose a Bessel bridge, which respects the lower bound, and accept by the upper one."""
     x_low, x_high, z_low, z_high = ends
     width, span = x_low + x_high, before + after
@@ -140,9 +125,7 @@ def _draw_short(
     for _ in range(MOST_TRIALS):
         centre = line
         if q_lower > 0.0:  # the angle between the ends, seen in three dimensions, is von Mises-Fisher
-            centre = math.sqrt(
-                max(line * line - 2.0 * variance * truncated_exponential(stream, q_lower), 0.0)
-            )
+            centre = math.sqrt(max(line * line - 2.0 * variance * truncated_exponential(stream, q_lower), 0.0))
         low = _norm_in_space(stream, centre, variance)
         high = width - low
         if high == math.inf:

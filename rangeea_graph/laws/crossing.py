@@ -8,26 +8,18 @@ import numpy as np
 
 from rangeea_graph.arguments import checked, real
 from rangeea_graph.errors import ArgumentError
-from rangeea_graph.kernels.batches import (
-    Segment,
-    fill_crossings,
-    fill_passage_densities,
-    fill_passages,
-    log_staying,
-)
+from rangeea_graph.kernels.batches import Segment, fill_crossings, fill_passage_densities, fill_passages, log_staying
 from rangeea_graph.laws.segment import SegmentLaw, draw, evaluate, stacked
 
 
 @attrs.frozen
 class _LevelLaw(SegmentLaw):
-    level: float = attrs.field(converter=checked(real))
+    level: float = checked(real)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         if not self.lower < self.level < self.upper or self.level == self.x:
-            raise ArgumentError(
-                f"level = {self.level!r} must lie strictly between the bounds, and differ from x."
-            )
+            raise ArgumentError(f"level = {self.level!r} must lie strictly between the bounds, and differ from x.")
 
     def _upward(self) -> tuple[Segment, float]:
         """The segment and the level, reflected if need be so that the level is above the start."""

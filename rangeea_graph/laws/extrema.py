@@ -32,9 +32,9 @@ class _MaximumLaw:
 class BridgeMax(_MaximumLaw):
     """The maximum of the Brownian bridge from `x` to `z` in time `T`."""
 
-    x: float = attrs.field(converter=checked(real))
-    z: float = attrs.field(converter=checked(real))
-    T: float = attrs.field(converter=checked(positive))
+    x: float = checked(real)
+    z: float = checked(real)
+    T: float = checked(positive)
 
     def _arguments(self) -> tuple[Segment, float]:
         return (self.T, self.x, self.z, -math.inf, math.inf), -math.inf
@@ -44,8 +44,8 @@ class BridgeMax(_MaximumLaw):
 class RBMMax(_MaximumLaw):
     """The maximum of the restricted Brownian meander from 0 to `r` in time `T`. `r = 0` is the excursion."""
 
-    r: float = attrs.field(converter=checked(real))
-    T: float = attrs.field(converter=checked(positive))
+    r: float = checked(real)
+    T: float = checked(positive)
 
     def __attrs_post_init__(self) -> None:
         if self.r < 0:
@@ -59,14 +59,12 @@ class RBMMax(_MaximumLaw):
 class ConstrainedMax(_MaximumLaw, SegmentLaw):
     """The maximum of the bridge that stays in [lower, upper], given that it exceeds `above`."""
 
-    above: float = attrs.field(default=-math.inf, converter=checked(extended_real))
+    above: float = checked(extended_real, default=-math.inf)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         if max(self.x, self.z, self.above) >= self.upper:
-            raise ArgumentError(
-                f"x, z and above must be below upper = {self.upper!r}, or no maximum is left to draw."
-            )
+            raise ArgumentError(f"x, z and above must be below upper = {self.upper!r}, or no maximum is left to draw.")
 
     def _arguments(self) -> tuple[Segment, float]:
         return self._segment, self.above

@@ -25,7 +25,7 @@ class ICB(SegmentLaw):
     A bound may be infinite, and an end may sit on a bound.
     """
 
-    times: tuple[float, ...] = attrs.field(converter=checked(_time_list))
+    times: tuple[float, ...] = checked(_time_list)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -54,7 +54,5 @@ class ICB(SegmentLaw):
         order = np.argsort(self.times)
         rising = np.array(self.times)[order]
         if self.lower == self.upper or (np.diff(rising, prepend=0.0, append=self.T) <= 0).any():
-            raise ArgumentError(
-                "There is no density unless lower < upper and times are distinct and inside (0, T)."
-            )
+            raise ArgumentError("There is no density unless lower < upper and times are distinct and inside (0, T).")
         return evaluate(fill_value_densities, (self._segment, rising), points[..., order])

@@ -19,11 +19,11 @@ _DRAWS_PER_CALL = 1 << 15  # compiled loops ignore Ctrl-C, so they are kept shor
 class SegmentLaw:
     """A law about the Brownian bridge from `x` to `z` in time `T`, conditioned to stay in [lower, upper]."""
 
-    T: float = attrs.field(converter=checked(positive))
-    x: float = attrs.field(converter=checked(real))
-    z: float = attrs.field(converter=checked(real))
-    lower: float = attrs.field(converter=checked(extended_real))
-    upper: float = attrs.field(converter=checked(extended_real))
+    T: float = checked(positive)
+    x: float = checked(real)
+    z: float = checked(real)
+    lower: float = checked(extended_real)
+    upper: float = checked(extended_real)
 
     def __attrs_post_init__(self) -> None:
         check_between(self.lower, self.upper, x=self.x, z=self.z)
@@ -70,7 +70,5 @@ def stacked(**coordinates: Any) -> Floats:
     try:
         return np.stack(np.broadcast_arrays(*arrays), axis=-1)
     except ValueError:
-        shapes = " and ".join(
-            f"{name} {array.shape}" for name, array in zip(coordinates, arrays, strict=True)
-        )
+        shapes = " and ".join(f"{name} {array.shape}" for name, array in zip(coordinates, arrays, strict=True))
         raise ArgumentError(f"The shapes of {shapes} do not match. Give arrays that broadcast.") from None

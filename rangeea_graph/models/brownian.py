@@ -31,8 +31,8 @@ def _endpoint(parameters: Pointer, stream: int, x: float, span: float) -> float:
 class Brownian(Model):
     """dX = mu dt + sigma dW."""
 
-    mu: float = attrs.field(default=0.0, converter=checked(real))
-    sigma: float = attrs.field(default=1.0, converter=checked(positive))
+    mu: float = checked(real, default=0.0)
+    sigma: float = checked(positive, default=1.0)
 
     _natives = Natives(_potential, _bound, _endpoint)
 

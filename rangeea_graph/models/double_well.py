@@ -26,11 +26,7 @@ _MOST_TRIALS = 10**7  # trials grow like √g over a step that spans both wells
 @inline_kernel
 def _of_square(parameters: Pointer, y: float) -> float:
     return float(
-        0.5
-        * parameters[_GAMMA]
-        * parameters[_STIFFNESS]
-        * (y - parameters[_WELL]) ** 2
-        * (y + parameters[_OFFSET])
+        0.5 * parameters[_GAMMA] * parameters[_STIFFNESS] * (y - parameters[_WELL]) ** 2 * (y + parameters[_OFFSET])
     )
 
 
@@ -55,6 +51,8 @@ def _tangent(gamma: float, variance: float, x: float, span: float) -> float:
     """A c near the envelope's own mean of y - 1. Any c > -1 / (γ span) is exact; this one is efficient."""
     pull, y, spread = gamma * span, variance * x * x, variance * span
     c = max(y + spread - 1.0, 0.0 if pull > 0.5 else -1.0)
+    if pull < 0.25 and pull * c < 0.3 and gamma * (pull * c * (y + spread)) ** 2 < 0.1 * variance:
+        return c  # a short step hardly moves y
     for _ in range(200):  # Newton's method on a cubic, from the side where it is convex
         shrink = 1.0 + pull * c
         slope = shrink * (shrink + 2.0 * pull * (1.0 + c)) - spread * pull
@@ -89,8 +87,8 @@ def _fitted_tangent(gamma: float, variance: float, x: float, span: float) -> flo
 class DoubleWell(Model):
     """dX = gamma (X - X³) dt + sigma dW, with gamma > 0."""
 
-    gamma: float = attrs.field(converter=checked(positive))
-    sigma: float = attrs.field(default=1.0, converter=checked(positive))
+    gamma: float = checked(positive)
+    sigma: float = checked(positive, default=1.0)
 
     _natives = Natives(_potential, _bound, _endpoint)
 
@@ -133,9 +131,7 @@ class DoubleWell(Model):
 
         # Where the gap is 0 or 40: quadrature must not step over a narrow peak.
         squares = [1 + c + side * math.sqrt(160 / stiffness) for side in (-1, 0, 1)]
-        marks = [
-            (sign * math.sqrt(y / variance) - mean) / deviation for y in squares if y > 0 for sign in (-1, 1)
-        ]
+        marks = [(sign * math.sqrt(y / variance) - mean) / deviation for y in squares if y > 0 for sign in (-1, 1)]
         share = quad(
             lambda w: math.exp(-w * w / 2 - gap(mean + deviation * w)) / math.sqrt(2 * math.pi),
             *(-12.0, 12.0),

@@ -53,9 +53,7 @@ class Model(abc.ABC):
     def _parameters(self) -> Floats:
         parameters = np.array(self._native_parameters())
         if not np.isfinite(parameters).all():
-            raise ArgumentError(
-                f"The parameters of {self!r} overflow double precision. Rescale time or space."
-            )
+            raise ArgumentError(f"The parameters of {self!r} overflow double precision. Rescale time or space.")
         return parameters
 
     @property
@@ -65,9 +63,7 @@ class Model(abc.ABC):
     @functools.cached_property
     def potential(self) -> Potential:
         """The paper's φ, as a function of time and the user's value."""
-        return CompiledPotential(
-            self._natives.potential, self._natives.bound, self._parameters, self.sigma, repr(self)
-        )
+        return CompiledPotential(self._natives.potential, self._natives.bound, self._parameters, self.sigma, repr(self))
 
     def acceptance_probability(self, x0: Any, T: Any) -> Any:
         """The chance that one proposal for a step of length `T` from `x0` is accepted. Arrays broadcast."""
@@ -77,8 +73,6 @@ class Model(abc.ABC):
         try:
             start, length = np.broadcast_arrays(start, length)
         except ValueError:
-            raise ArgumentError(
-                f"x0 has shape {start.shape} and T {length.shape}; they must broadcast."
-            ) from None
+            raise ArgumentError(f"x0 has shape {start.shape} and T {length.shape}; they must broadcast.") from None
         chance = np.exp(self._log_acceptance(start / self.sigma, length))
         return chance if chance.ndim else float(chance)

@@ -39,9 +39,9 @@ def _endpoint(parameters: Pointer, stream: int, x: float, span: float) -> float:
 class OrnsteinUhlenbeck(Model):
     """dX = (theta1 - theta2 X) dt + sigma dW, with theta2 > 0."""
 
-    theta1: float = attrs.field(converter=checked(real))
-    theta2: float = attrs.field(converter=checked(positive))
-    sigma: float = attrs.field(default=1.0, converter=checked(positive))
+    theta1: float = checked(real)
+    theta2: float = checked(positive)
+    sigma: float = checked(positive, default=1.0)
 
     _natives = Natives(_potential, _bound, _endpoint)
 

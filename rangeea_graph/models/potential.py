@@ -24,9 +24,7 @@ class Potential:
     Both take and return floats. `lower` and `upper` may be infinite; the bound may then be `inf`.
     """
 
-    def __init__(
-        self, value: Callable[[float, float], float], bound: Callable[[float, float, float, float], float]
-    ):
+    def __init__(self, value: Callable[[float, float], float], bound: Callable[[float, float, float, float], float]):
         for name, function, arguments in (("value", value, "t, x"), ("bound", bound, "t0, t1, lower, upper")):
             if not callable(function):
                 raise ArgumentError(f"{name} must be a function of ({arguments}), but is {function!r}.")
@@ -83,10 +81,10 @@ class CompiledPotential(Potential):
             self._parameters.ctypes.data,
         )
 
-    def _value(self, t: float, x: float) -> float:  # type: ignore[override]
+    def _value(self, t: float, x: float) -> float:
         return _call(self._addresses[0], (self._addresses[2], float(t), float(x) / self._scale))
 
-    def _bound(self, t0: float, t1: float, lower: float, upper: float) -> float:  # type: ignore[override]
+    def _bound(self, t0: float, t1: float, lower: float, upper: float) -> float:
         rectangle = float(t0), float(t1), float(lower) / self._scale, float(upper) / self._scale
         return _call(self._addresses[1], (self._addresses[2], *rectangle))
 

@@ -22,27 +22,21 @@ _ENDLESS_STEPS = 128.0  # a guess, for a path with T = inf
 
 def _model(name: str, given: Any) -> Model:
     if not isinstance(given, Model):
-        raise ArgumentError(
-            f"{name} must be a model, such as rg.models.DoubleWell(gamma=1.0), but is {given!r}."
-        )
+        raise ArgumentError(f"{name} must be a model, such as rg.models.DoubleWell(gamma=1.0), but is {given!r}.")
     return given
 
 
 def _horizon(name: str, given: Any) -> Any:
     horizon = per_path(name, given, infinite=True)
     if np.any(horizon < 0):
-        raise ArgumentError(
-            f"{name} is a length of time and cannot be negative, but is {float(np.min(horizon))!r}."
-        )
+        raise ArgumentError(f"{name} is a length of time and cannot be negative, but is {float(np.min(horizon))!r}.")
     return horizon
 
 
 def _span(name: str, given: Any) -> Any:
     span = _horizon(name, given)
     if np.any((span == 0) | (span == math.inf)):
-        raise ArgumentError(
-            f"{name} must be positive and finite for this law. Only a Diffusion takes 0 or inf."
-        )
+        raise ArgumentError(f"{name} must be positive and finite for this law. Only a Diffusion takes 0 or inf.")
     return span
 
 
@@ -78,9 +72,7 @@ class _Stepped(Law):
     @functools.cached_property
     def _outline(self) -> Outline:
         given = {"x0": self.x0, "end": getattr(self, "end", math.nan), "T": self.T}
-        size = common_length(
-            **{name: len(array) if np.ndim(array) else None for name, array in given.items()}
-        )
+        size = common_length(**{name: len(array) if np.ndim(array) else None for name, array in given.items()})
         return Outline(**given, size=size, steps=min(max(self._steps(), 1.0), 1e9))
 
     def _open(self, store: Store, strands: Integers, slots: Integers) -> None:
@@ -95,11 +87,11 @@ class Diffusion(_Stepped):
     paper's Algorithm 1 does; `"auto"` reveals the least that bounds the potential. The law is the same.
     """
 
-    model: Model = attrs.field(converter=checked(_model))
-    x0: Any = attrs.field(converter=checked(per_path))
-    T: Any = attrs.field(converter=checked(_horizon))
-    step: float | None = attrs.field(default=None, kw_only=True, converter=checked(_step))
-    method: str = attrs.field(default="auto", kw_only=True, converter=checked(_method))
+    model: Model = checked(_model)
+    x0: Any = checked(per_path)
+    T: Any = checked(_horizon)
+    step: float | None = checked(_step, default=None, kw_only=True)
+    method: str = checked(_method, default="auto", kw_only=True)
 
     @functools.cached_property
     def _recipe(self) -> Steps:
@@ -116,11 +108,11 @@ class Diffusion(_Stepped):
 class Bridge(_Stepped):
     """The model's paths from `x0`, given that they are at `end` at time `T`."""
 
-    model: Model = attrs.field(converter=checked(_model))
-    x0: Any = attrs.field(converter=checked(per_path))
-    end: Any = attrs.field(converter=checked(per_path))
-    T: Any = attrs.field(converter=checked(_span))
-    method: str = attrs.field(default="auto", kw_only=True, converter=checked(_method))
+    model: Model = checked(_model)
+    x0: Any = checked(per_path)
+    end: Any = checked(per_path)
+    T: Any = checked(_span)
+    method: str = checked(_method, default="auto", kw_only=True)
 
     @functools.cached_property
     def _recipe(self) -> Steps:
@@ -131,11 +123,11 @@ class Bridge(_Stepped):
 class BrownianBridge(_Stepped):
     """The standard Brownian bridge from `x0` to `end` in time `T`, conditioned to stay in [lower, upper]."""
 
-    x0: Any = attrs.field(converter=checked(per_path))
-    end: Any = attrs.field(converter=checked(per_path))
-    T: Any = attrs.field(converter=checked(_span))
-    lower: float = attrs.field(default=-math.inf, kw_only=True, converter=checked(extended_real))
-    upper: float = attrs.field(default=math.inf, kw_only=True, converter=checked(extended_real))
+    x0: Any = checked(per_path)
+    end: Any = checked(per_path)
+    T: Any = checked(_span)
+    lower: float = checked(extended_real, default=-math.inf, kw_only=True)
+    upper: float = checked(extended_real, default=math.inf, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -152,9 +144,9 @@ class BrownianBridge(_Stepped):
 class BiasedBrownian(_Stepped):
     """The paper's proposal: Brownian motion with the model's noise, its end weighted by exp(A)."""
 
-    model: Model = attrs.field(converter=checked(_model))
-    x0: Any = attrs.field(converter=checked(per_path))
-    T: Any = attrs.field(converter=checked(_span))
+    model: Model = checked(_model)
+    x0: Any = checked(per_path)
+    T: Any = checked(_span)
 
     @functools.cached_property
     def _recipe(self) -> Steps:

@@ -35,10 +35,8 @@ class Concat(Law):
             raise ArgumentError(f"first must be a path law, such as rg.Diffusion(...), but is {first!r}.")
         for before, piece in zip((first, *rest), rest, strict=False):
             if not (isinstance(piece, Law) or callable(piece)):
-                raise ArgumentError(
-                    f"Each of rest must be a path law or a function that returns one, not {piece!r}."
-                )
-            if isinstance(before, Law) and np.any(before._outline.T == math.inf):
+                raise ArgumentError(f"Each of rest must be a path law or a function that returns one, not {piece!r}.")
+            if isinstance(before, Law) and np.any(math.inf == before._outline.T):
                 raise ArgumentError("Only the last law of a Concat may have T = inf: nothing can follow it.")
         object.__setattr__(self, "pieces", (first, *rest))
         _ = self._outline  # checks the lengths
@@ -50,9 +48,7 @@ class Concat(Law):
     def _outline(self) -> Outline:
         unknown = Outline(math.nan, math.nan, math.nan, None, 16.0)
         outlines = [piece._outline if isinstance(piece, Law) else unknown for piece in self.pieces]
-        size = common_length(
-            **{f"law {number}": outline.size for number, outline in enumerate(outlines, start=1)}
-        )
+        size = common_length(**{f"law {number}": outline.size for number, outline in enumerate(outlines, start=1)})
         horizon, steps = sum(outline.T for outline in outlines), sum(outline.steps for outline in outlines)
         return Outline(outlines[0].x0, outlines[-1].end, horizon, size, steps)
 
@@ -119,9 +115,7 @@ def _insert(store: Store, strands: Integers, slots: Integers, sequel: _Sequel | 
 
 
 def _check_joint(reached: Any, law: Law, slots: Integers | None = None) -> None:
-    ends, starts = np.broadcast_arrays(
-        reached, law._outline.x0 if slots is None else law._outline.pick(slots)[0]
-    )
+    ends, starts = np.broadcast_arrays(reached, law._outline.x0 if slots is None else law._outline.pick(slots)[0])
     if (apart := ends != starts).any():
         end, start = float(ends.flat[np.argmax(apart)]), float(starts.flat[np.argmax(apart)])
         before = "has a random end" if math.isnan(end) else f"ends at {end!r}"

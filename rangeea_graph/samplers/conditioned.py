@@ -15,7 +15,7 @@ import numpy as np
 from rangeea_graph.arguments import Booleans, Integers, checked
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.graph.chunk import TILT
-from rangeea_graph.graph.store import Store
+from rangeea_graph.graph.store import Buffers, Store
 from rangeea_graph.graph.transfer import adopt
 from rangeea_graph.interrupts import check_cancelled, uninterrupted
 from rangeea_graph.models.potential import Potential
@@ -55,13 +55,12 @@ class _Conditioned(Law, Deferred):
 
     def resolve(self, runner: Runner, strands: Integers) -> None:
         copies, wasted, rejected = 1, 0, 0
+        spares: list[Buffers] = []
         while len(strands):
             check_cancelled()
             round_ = self._next_round(runner, strands, copies)
-            slots = np.repeat(
-                runner.store.table("strands")["slot"][round_.strands].astype(np.int64), round_.copies
-            )
-            scratch = self.proposal._runner(slots, np.random.SeedSequence(round_.seed), runner.budget)
+            slots = np.repeat(runner.store.table("strands")["slot"][round_.strands].astype(np.int64), round_.copies)
+            scratch = self.proposal._runner(slots, np.random.SeedSequence(round_.seed), runner.budget, spares)
             passed = self._passes(scratch, slots).reshape(-1, round_.copies)
             with uninterrupted():
                 accepted = self._settle(runner.store, round_.strands, scratch.store, passed)
@@ -73,9 +72,7 @@ class _Conditioned(Law, Deferred):
                 wasted += int(scratch.store.header["moves"][0]) + _PROPOSAL_MOVES * passed.size
                 rejected += passed.size
             if wasted > runner.budget:
-                raise budget_error(
-                    runner.budget, f"{rejected} proposals, none of which was accepted", self._remedy
-                )
+                raise budget_error(runner.budget, f"{rejected} proposals, none of which was accepted", self._remedy)
             if 2 * len(accepted) <= len(passed) or passed.size < 256:  # a small round is nearly all overhead
                 copies = max(1, min(2 * copies, self._chunk_size() // max(len(strands), 1)))
 
@@ -104,9 +101,13 @@ class _Conditioned(Law, Deferred):
 
 def _law(name: str, given: Any) -> Law:
     if not isinstance(given, Law):
-        raise ArgumentError(
-            f"{name} must be a path law, such as rg.BrownianBridge(0, 0, 1), but is {given!r}."
-        )
+        raise ArgumentError(f"{name} must be a path law, such as rg.BrownianBridge(0, 0, 1), but is {given!r}.")
+    return given
+
+
+def _potential(name: str, given: Any) -> Potential:
+    if not isinstance(given, Potential):
+        raise ArgumentError(f"{name} must be an rg.Potential or a model's potential, but is {given!r}.")
     return given
 
 
@@ -114,27 +115,19 @@ def _law(name: str, given: Any) -> Law:
 class Rejection(_Conditioned):
     """The law `proposal`, tilted by exp(-∫ potential(t, X_t) dt)."""
 
-    proposal: Law = attrs.field(converter=checked(_law))
-    potential: Potential = attrs.field()
+    proposal: Law = checked(_law)
+    potential: Potential = checked(_potential)
 
     _remedy = "Use a shorter T, or subtract the potential's minimum from it"
 
     def __attrs_post_init__(self) -> None:
-        if not isinstance(self.potential, Potential):
-            raise ArgumentError(
-                f"potential must be rg.Potential(value, bound) or a model's potential, but is {self.potential!r}."
-            )
-        if np.any(self._outline.T == math.inf):
-            raise ArgumentError(
-                "proposal has T = inf, but the test needs the whole path. Give it a finite T."
-            )
+        if np.any(math.inf == self._outline.T):
+            raise ArgumentError("proposal has T = inf, but the test needs the whole path. Give it a finite T.")
 
     @functools.cached_property
     def _tilt(self) -> Any:
         horizon = np.max(self._outline.T)
-        return self.potential._record(
-            0.0 if math.isnan(horizon) else float(horizon), float(np.min(self._outline.x0))
-        )
+        return self.potential._record(0.0 if math.isnan(horizon) else float(horizon), float(np.min(self._outline.x0)))
 
     def _passes(self, scratch: Runner, slots: Integers) -> Booleans:
         scratch.store.header["tilt"] = self._tilt
@@ -157,9 +150,7 @@ class Given(_Conditioned):
 
     def __attrs_post_init__(self) -> None:
         if not callable(self.predicate):
-            raise ArgumentError(
-                f"predicate must be a function, such as lambda p: p.max() < 2, not {self.predicate!r}."
-            )
+            raise ArgumentError(f"predicate must be a function, such as lambda p: p.max() < 2, not {self.predicate!r}.")
 
     def _passes(self, scratch: Runner, slots: Integers) -> Booleans:
         paths = self.proposal._as_paths(scratch, slots)

@@ -9,8 +9,8 @@ import math
 from rangeea_graph.arguments import TIME_ROUNDING, Floats, Integers
 from rangeea_graph.graph.chunk import EXIT, EXTREMUM, VALUES
 from rangeea_graph.graph.coordinates import threshold, to_user
-from rangeea_graph.graph.layout import NONE, knot_at, recipe_at, store_at, strand_at, link
-from rangeea_graph.graph.moves import DOWN, UP
+from rangeea_graph.graph.layout import NONE, knot_at, link, recipe_at, store_at, strand_at
+from rangeea_graph.graph.moves import DOWN, UP, reveal_values
 from rangeea_graph.graph.queries import best_knot, knot_after, knot_at_time, seek_exit, seek_extremum
 from rangeea_graph.graph.strands import lay_start
 from rangeea_graph.graph.tables import begin_move, reserve
@@ -22,19 +22,13 @@ from rangeea_graph.samplers.steps import take_step
 
 BOX_MARGIN = 1.5  # in √span: a bridge leaves its box on one side with chance at most exp(-2 · margin²)
 _CALL_MOVES = 100  # what a call from Python takes from a conditioned law's budget
-_LEAP = 32
+_LEAP = 64
 _PILOT_ROWS = 64
 
 
 @entry
 def answer(
-    address: int,
-    query: int,
-    budget: int,
-    rows: Integers,
-    arguments: Floats,
-    results: Floats,
-    blockers: Integers,
+    address: int, query: int, budget: int, rows: Integers, arguments: Floats, results: Floats, blockers: Integers
 ) -> int:
     """Answer a query for each row. Returns how many were blocked, and in `blockers` by which strand, or NONE."""
     store = store_at(address)
@@ -99,20 +93,24 @@ def _values(store: Record, head: int, times: Floats, out: Floats) -> int:
     blocker, latest = _grow(store, head, times[times.size - 1])
     if blocker != NONE:
         return blocker
-    if times.size > _LEAP:
-        reserve(store.knots, times.size)
-    strand, knot = strand_at(store, head), NONE
-    for column in range(times.size):
+    strand, knot, column = strand_at(store, head), NONE, 0
+    while column < times.size:
         time = min(times[column], latest)
         while time > strand.stop:
             strand, knot = strand_at(store, strand.next), NONE
         knot = knot_at_time(store, strand, time) if knot == NONE else knot_after(store, strand, knot, time)
         out[column] = to_user(store, strand, knot_at(store, knot).value)
-        # Leaping ahead first leaves short segments, which are far from their bounds and so quick to fill.
-        if column % _LEAP == 0 and column + _LEAP < times.size:
-            ahead, right = times[column + _LEAP], knot_at(store, knot).next
-            if right != NONE and ahead < knot_at(store, right).time:
+        column += 1
+        if column + _LEAP < times.size and knot != strand.last:
+            ahead = times[column + _LEAP]
+            if ahead < knot_at(store, knot_at(store, knot).next).time:
+                # Leaping ahead first leaves a short segment, which is far from its bounds and quick to fill.
+                reserve(store.knots, times.size - column)
                 knot_after(store, strand, knot, ahead)
+                knot = reveal_values(store, knot, times[column : column + _LEAP], out[column : column + _LEAP])
+                for filled in range(column, column + _LEAP):
+                    out[filled] = to_user(store, strand, out[filled])
+                column += _LEAP
     return NONE
 
 
@@ -185,9 +183,7 @@ def _tilt(store: Record, head: int) -> tuple[int, float]:
     note(store, -2.0, 0.0, 0.0, 0.0)
     while number != NONE:
         strand = strand_at(store, number)
-        accepted, points = test_by_boxes(
-            store, strand, store.tilt, link(strand.first), link(strand.last), BOX_MARGIN
-        )
+        accepted, points = test_by_boxes(store, strand, store.tilt, link(strand.first), link(strand.last), BOX_MARGIN)
         strand.poisson_points += points
         if not accepted:
             return blocker, 0.0

@@ -29,9 +29,7 @@ class BadPotential(Fault):
                 f"The potential is {value!r} at t = {time!r}, x = {x!r}, above its bound {ceiling!r}. "
                 "Correct the bound: it must hold on the whole rectangle."
             )
-        return BoundError(
-            f"The potential is {value!r} at t = {time!r}, x = {x!r}. It must be a number, 0 or more."
-        )
+        return BoundError(f"The potential is {value!r} at t = {time!r}, x = {x!r}. It must be a number, 0 or more.")
 
 
 class BadBound(Fault):
@@ -59,9 +57,7 @@ class PastTheEnd(Fault):
     def error(*evidence: float) -> RangeEAError:
         time, horizon, _, _ = evidence
         if horizon == float("inf"):
-            return ArgumentError(
-                "A path with T = inf has no extremum over all time. Give a window, as in max(0, 10)."
-            )
+            return ArgumentError("A path with T = inf has no extremum over all time. Give a window, as in max(0, 10).")
         return time_error("t", time, horizon)
 
 

@@ -15,9 +15,7 @@ class Gatherer:
         self._columns: list[np.ndarray[Any, Any]] = []
 
     def add(self, rows: int, result: Any) -> None:
-        items = (
-            result.values() if isinstance(result, dict) else result if isinstance(result, tuple) else [result]
-        )
+        items = result.values() if isinstance(result, dict) else result if isinstance(result, tuple) else [result]
         arrays = [np.asarray(item) for item in items]
         for array in arrays:
             if array.shape[:1] != (rows,):
@@ -27,20 +25,14 @@ class Gatherer:
                 )
         if not self._columns:
             needed = sum(array.nbytes for array in arrays) / max(rows, 1) * self.size
-            require_memory(
-                needed, "Return less for each path, or call law.map several times with a smaller n."
-            )
+            require_memory(needed, "Return less for each path, or call law.map several times with a smaller n.")
             self._example = result
             self._columns = [np.empty((self.size, *array.shape[1:]), array.dtype) for array in arrays]
         if [column.shape[1:] for column in self._columns] != [array.shape[1:] for array in arrays]:
-            raise ArgumentError(
-                "function returned different shapes for different chunks. It must keep to one."
-            )
+            raise ArgumentError("function returned different shapes for different chunks. It must keep to one.")
         for number, array in enumerate(arrays):
             if not np.can_cast(array.dtype, self._columns[number].dtype):
-                self._columns[number] = self._columns[number].astype(
-                    np.result_type(array, self._columns[number])
-                )
+                self._columns[number] = self._columns[number].astype(np.result_type(array, self._columns[number]))
             self._columns[number][self._filled : self._filled + rows] = array
         self._filled += rows
 

@@ -12,13 +12,13 @@ from rangeea_graph.arguments import Integers, common_length, count, generator
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.graph.layout import KNOT, STRAND
 from rangeea_graph.graph.paths import Part, Path, Paths
-from rangeea_graph.graph.store import Store
+from rangeea_graph.graph.store import Buffers, Store
 from rangeea_graph.memory import require_memory
 from rangeea_graph.samplers.gather import Gatherer
 from rangeea_graph.samplers.runner import DEFAULT_BUDGET, Runner
 from rangeea_graph.threads import in_order
 
-LARGEST_CHUNK = 8192
+_LARGEST_CHUNK = 16_384
 _STEPS_PER_CHUNK = 1 << 18
 _BYTES_PER_PATH = STRAND.itemsize + 2 * KNOT.itemsize + 16  # with its two ends and one result
 
@@ -52,9 +52,7 @@ class Law(abc.ABC):
     def sample(self, n: None = None, rng: Any = None, *, workers: int = 1, budget: int = ...) -> Any: ...
     @overload
     def sample(self, n: int, rng: Any = None, *, workers: int = 1, budget: int = ...) -> Paths: ...
-    def sample(
-        self, n: int | None = None, rng: Any = None, *, workers: int = 1, budget: int = DEFAULT_BUDGET
-    ) -> Any:
+    def sample(self, n: int | None = None, rng: Any = None, *, workers: int = 1, budget: int = DEFAULT_BUDGET) -> Any:
         """A `Path`, or `Paths` if `n` is given or the law holds arrays.
 
         `workers` threads serve each query, with the same numbers for any count. `budget` is the most moves
@@ -63,7 +61,7 @@ class Law(abc.ABC):
         size, workers = self._batch_size(n), count("workers", workers, least=1)
         require_memory(size * _BYTES_PER_PATH)
         parts = []
-        for start, stop, begin in self._chunks(size, rng, budget):
+        for start, stop, begin in self._chunks(size, rng, budget, None):
             parts.append(Part(begin(), np.arange(stop - start), slice(start, stop)))
         paths = Paths(parts, self._outline.x0, self._outline.T, workers)
         return Path(paths) if n is None and self._outline.size is None else paths
@@ -98,16 +96,14 @@ class Law(abc.ABC):
     ) -> Generator[tuple[int, Any], None, None]:
         """(number of paths, result) for each chunk, in order."""
         if not callable(function):
-            raise ArgumentError(
-                f"function must take a batch of paths, as lambda p: p.max() does, but is {function!r}."
-            )
+            raise ArgumentError(f"function must take a batch of paths, as lambda p: p.max() does, but is {function!r}.")
 
         def run(chunk: tuple[int, int, Callable[[], Runner]]) -> tuple[int, Any]:
             start, stop, begin = chunk
             return stop - start, function(self._as_paths(begin(), np.arange(start, stop)))
 
         workers = count("workers", workers, least=1)
-        return in_order(run, self._chunks(n, rng, budget), workers if n > self._chunk_size() else 1)
+        return in_order(run, self._chunks(n, rng, budget, []), workers if n > self._chunk_size() else 1)
 
     def _batch_size(self, n: int | None) -> int:
         size = common_length(**{"n": None if n is None else count("n", n), "the law": self._outline.size})
@@ -115,11 +111,11 @@ class Law(abc.ABC):
 
     def _chunk_size(self) -> int:
         """It depends on the law alone, so that the numbers do not depend on who runs the chunks."""
-        return int(
-            np.clip(2 ** math.floor(math.log2(_STEPS_PER_CHUNK / self._outline.steps)), 16, LARGEST_CHUNK)
-        )
+        return int(np.clip(2 ** math.floor(math.log2(_STEPS_PER_CHUNK / self._outline.steps)), 16, _LARGEST_CHUNK))
 
-    def _chunks(self, n: int, rng: Any, budget: int) -> Iterator[tuple[int, int, Callable[[], Runner]]]:
+    def _chunks(
+        self, n: int, rng: Any, budget: int, spares: list[Buffers] | None
+    ) -> Iterator[tuple[int, int, Callable[[], Runner]]]:
         """(start, stop, a function that makes the runner) for each chunk. Even n = 0 has one."""
         budget, size = count("budget", budget, least=1), self._chunk_size()
         entropy = generator(rng).integers(2**32, size=4, dtype=np.uint32)
@@ -128,13 +124,15 @@ class Law(abc.ABC):
 
             def begin(number: int = number, start: int = start, stop: int = stop) -> Runner:
                 return self._runner(
-                    np.arange(start, stop), np.random.SeedSequence(entropy, spawn_key=(number,)), budget
+                    np.arange(start, stop), np.random.SeedSequence(entropy, spawn_key=(number,)), budget, spares
                 )
 
             yield start, stop, begin
 
-    def _runner(self, slots: Integers, seed: np.random.SeedSequence, budget: int) -> Runner:
-        runner = Runner(seed, budget)
+    def _runner(
+        self, slots: Integers, seed: np.random.SeedSequence, budget: int, spares: list[Buffers] | None
+    ) -> Runner:
+        runner = Runner(seed, budget, spares)
         if self._outline.size is None:
             slots = np.zeros_like(slots)
         self._open(runner.store, runner.store.add_strands(slots), slots)

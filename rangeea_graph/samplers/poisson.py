@@ -51,10 +51,7 @@ def ceiling_on(
 def _foreign_ceiling(
     store: Record, strand: Record, potential: Record, start: float, stop: float, lower: float, upper: float
 ) -> float:
-    lower, upper = (
-        to_user(store, strand, lower) / potential.scale,
-        to_user(store, strand, upper) / potential.scale,
-    )
+    lower, upper = (to_user(store, strand, lower) / potential.scale, to_user(store, strand, upper) / potential.scale)
     if potential.in_python:
         store.moves += _PYTHON_CALL_MOVES
         ceiling = call_python(potential.bound, (start, stop, lower, upper))
@@ -102,12 +99,14 @@ def poisson_test(
     area = span * ceiling
     swept, points = exponential(store.stream), 0
     band_start, band_stop, knot = 0.0, min(area, _FIRST_BAND), first
+    pace = span / band_stop
     while swept < area:
         check_budget(store)
         while swept >= band_stop:
             band_start, band_stop, knot = band_stop, min(area, 2.0 * band_stop), first
+            pace = span / (band_stop - band_start)
         band = band_stop - band_start
-        time = start + span * ((swept - band_start) / band)
+        time = start + pace * (swept - band_start)
         while knot != last and knot_at(store, knot_at(store, knot).next).time <= time:
             knot = link(knot_at(store, knot).next)
         if knot != last and knot_at(store, knot).time < time:
@@ -115,31 +114,40 @@ def poisson_test(
         else:  # the time rounded onto a knot
             begin_move(store)
         points += 1
-        if band_start + band * uniform(store.stream) < span * value_at(
-            store, strand, potential, knot, ceiling
-        ):
+        if band_start + band * uniform(store.stream) < span * value_at(store, strand, potential, knot, ceiling):
             return False, points, area - swept
         swept += exponential(store.stream)
     return True, points, 0.0
 
 
 @kernel
-def test_by_range(
-    store: Record, strand: Record, potential: Record, first: int, last: int
-) -> tuple[bool, int]:
-    """Algorithm 1 on a fresh segment: the maximum, the minimum on each side of it, and the whole Poisson count."""
-    lower = min(knot_at(store, first).value, knot_at(store, last).value)
-    upper = max(knot_at(store, first).value, knot_at(store, last).value)
+def extreme_knot(store: Record, left: int, side: float) -> int:
+    """The knot at a segment's extremum on a side where it has no bound yet, and no end on one."""
+    start, stop, x, z, _, _ = oriented(store, left, side)
+    if not has_interior(start, stop):
+        return left if x >= z else link(knot_at(store, left).next)
+    begin_move(store)
+    return reveal_extremum(store, left, side, -side * math.inf)
+
+
+@kernel
+def least_value(store: Record, first: int, peak: int, last: int) -> float:
+    """The minimum of a segment whose maximum has just been revealed: the lower of those on its two sides."""
+    lower: float = knot_at(store, peak).value
+    for left, right in ((first, peak), (peak, last)):
+        if left != right:
+            trough = extreme_knot(store, left, DOWN)
+            lower = min(lower, knot_at(store, trough).value)
+    return lower
+
+
+@kernel
+def test_by_range(store: Record, strand: Record, potential: Record, first: int, last: int) -> tuple[bool, int]:
+    """Algorithm 1 on a fresh segment: its range bounds the potential, and the whole Poisson count is reported."""
+    peak = extreme_knot(store, first, UP)
+    lower = least_value(store, first, peak, last)
+    upper = knot_at(store, peak).value
     start, stop = knot_at(store, first).time, knot_at(store, last).time
-    if has_interior(start, stop):
-        begin_move(store)
-        peak = reveal_extremum(store, first, UP, -math.inf)
-        upper = knot_at(store, peak).value
-        for left in (first, peak):
-            if has_interior(knot_at(store, left).time, knot_at(store, knot_at(store, left).next).time):
-                begin_move(store)
-                trough = reveal_extremum(store, left, DOWN, math.inf)
-                lower = min(lower, knot_at(store, trough).value)
     ceiling = ceiling_on(store, strand, potential, start, stop, lower, upper)
     if not (stop - start) * ceiling < _MOST_COUNTED:
         note(store, start, to_user(store, strand, lower), to_user(store, strand, upper), ceiling)
@@ -148,9 +156,9 @@ def test_by_range(
     return accepted, points if accepted else points + int(poisson(store.stream, unseen))
 
 
-@kernel
+@inline_kernel
 def test_by_boxes(
-    store: Record, strand: Record, potential: Record, first: int, last: int, margin: float
+    store: Record, strand: Record, potential: Record, first: int, last: int, box: float
 ) -> tuple[bool, int]:
     """Test segment by segment, revealing the least that bounds the potential: nothing, one side, or a box."""
     left, points, boxed = first, 0, False
@@ -170,14 +178,7 @@ def test_by_boxes(
             if boxed:
                 reveal_value(store, left, midpoint(start, stop), VALUE)
             else:
-                reach = margin * math.sqrt(stop - start)
-                _box(
-                    store,
-                    left,
-                    min(x, z) if needs_lower else -math.inf,
-                    max(x, z) if needs_upper else math.inf,
-                    reach,
-                )
+                _box(store, left, needs_lower, needs_upper, box)
             boxed = not boxed and knot_at(store, knot_at(store, left).next).time == stop
             continue
         if not ceiling < math.inf:
@@ -196,14 +197,11 @@ def test_by_boxes(
 
 
 @inline_kernel
-def _box(store: Record, left: int, bottom: float, top: float, reach: float) -> None:
-    """Confine the segment to `reach` beyond its ends, or reveal the extremum that lies farther out."""
-    reach = max(
-        reach,
-        2.0**-51 * abs(knot_at(store, left).value),
-        2.0**-51 * abs(knot_at(store, knot_at(store, left).next).value),
-    )
-    low, high = bottom - reach, top + reach  # strictly beyond the ends, even after rounding
+def _box(store: Record, left: int, needs_lower: bool, needs_upper: bool, box: float) -> None:
+    """Confine the segment to `box` · √span beyond its ends, or reveal the extremum that lies farther out."""
+    start, stop, x, z, _, _ = oriented(store, left, UP)
+    reach = max(box * math.sqrt(stop - start), 2.0**-51 * max(abs(x), abs(z)), 1e-300)  # survives rounding
+    low, high = (min(x, z) - reach if needs_lower else -math.inf, max(x, z) + reach if needs_upper else math.inf)
     side = flip_coins(store, left, low, high)
     if side != NEITHER:
         reveal_extremum(store, left, side, high if side == UP else low)

@@ -8,12 +8,13 @@ from rangeea_graph.arguments import Floats, Integers
 from rangeea_graph.errors import BudgetError
 from rangeea_graph.graph.chunk import VALUES
 from rangeea_graph.graph.layout import NONE
-from rangeea_graph.graph.store import Store
+from rangeea_graph.graph.store import Buffers, Store
 from rangeea_graph.samplers import engine
 from rangeea_graph.samplers.faults import BudgetSpent, Fault
 from rangeea_graph.samplers.recipes import Deferred, Steps
 
 DEFAULT_BUDGET = 10**7  # a few seconds' work
+BUDGET_REMEDY = "Or raise the budget: sample(..., budget=), or set paths.budget and ask again."
 _MOST_BUDGET = 2**62
 _WORTH_TRIMMING = 256  # results; after fewer, more small queries are likely to follow
 
@@ -21,8 +22,8 @@ _WORTH_TRIMMING = 256  # results; after fewer, more small queries are likely to 
 class Runner:
     """Implements `Chunk`."""
 
-    def __init__(self, seed: np.random.SeedSequence, budget: int) -> None:
-        self.store = Store(seed)
+    def __init__(self, seed: np.random.SeedSequence, budget: int, spares: list[Buffers] | None) -> None:
+        self.store = Store(seed, spares)
         self.seed = seed  # deferred strands spawn their own from it
         self.budget = budget
         self.unfinished: list[Any] = []  # rounds of proposals that an error or Ctrl-C cut short
@@ -73,17 +74,11 @@ class Runner:
     def _explain_budget(self) -> NoReturn:
         strand, start, stop, rejected = self.store.header["evidence"][0].tolist()
         if strand == -1:
-            raise BudgetError(
-                f"The path had not got there by t = {start:g}, and may never. Use a finite T."
-            ) from None
+            raise BudgetError(f"The path had not got there by t = {start:g}, and may never. Use a finite T.") from None
         if strand == -2:
-            raise budget_error(
-                self.budget, "testing one proposal", "Give the potential a tighter bound"
-            ) from None
+            raise budget_error(self.budget, "testing one proposal", "Give the potential a tighter bound") from None
         if rejected < 1000:
-            remedy = (
-                "The path may never get there, or may need very many steps: use a shorter T or a nearer start"
-            )
+            remedy = "The path may never get there, or may need very many steps: use a shorter T or a nearer start"
             raise budget_error(self.budget, f"reaching t = {start:g}", remedy) from None
         recipe = cast(Steps, self.store.recipes[self.store.table("strands")["recipe"][int(strand)]])
         cause = f"{rejected:.0f} proposals for [{start:g}, {stop:g}], none of which was accepted"
@@ -91,7 +86,4 @@ class Runner:
 
 
 def budget_error(budget: int, spent_on: str, remedy: str) -> BudgetError:
-    return BudgetError(
-        f"The work budget of {budget:,} moves was spent on {spent_on}. {remedy}. "
-        "Or raise the budget: sample(..., budget=), or set paths.budget and ask again."
-    )
+    return BudgetError(f"The work budget of {budget:,} moves was spent on {spent_on}. {remedy}. {BUDGET_REMEDY}")

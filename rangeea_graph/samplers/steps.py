@@ -3,7 +3,7 @@
 import math
 
 from rangeea_graph.graph.coordinates import to_unit, to_user
-from rangeea_graph.graph.layout import END, GIVEN, knot_at, recipe_at, strand_at, link
+from rangeea_graph.graph.layout import END, GIVEN, knot_at, link, recipe_at, strand_at
 from rangeea_graph.graph.tables import add_event, begin_move, insert_knot
 from rangeea_graph.graph.trials import begin_trial, erase_trial, keep_trial
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
@@ -14,9 +14,9 @@ from rangeea_graph.samplers.poisson import ceiling_on, check_budget, test_by_box
 # A step of length Δ meets about Δ · ceiling Poisson points, and is accepted with chance about exp(-Δ φ(x)).
 # Its cost per unit of time is least near these loads, Δ (ceiling + _REJECTION_WEIGHT · φ(x)).
 _BOX_LOAD = 3.0
-_RANGE_LOAD = 6.0
+_RANGE_LOAD = 12.0
 _REJECTION_WEIGHT = 2.0
-_TYPICAL_REACH = 1.8  # of a box, from the start, in √Δ
+_TYPICAL_REACH = 1.6  # of a box, from the start, in √Δ
 _LAST_TIME = 1e150  # squares of times must not overflow
 
 
@@ -65,9 +65,7 @@ def _next_stop(store: Record, strand: Record, recipe: Record, start: float, x: f
         return float(strand.stop)
     if recipe.step > 0.0:
         origin, step = knot_at(store, strand.first).time, recipe.step
-        stop = (
-            origin + (math.floor((start - origin) / step + 0.5) + 1.0) * step
-        )  # no drift from repeated sums
+        stop = origin + (math.floor((start - origin) / step + 0.5) + 1.0) * step  # no drift from repeated sums
         if stop > strand.stop - 1e-9 * step:
             stop = strand.stop
     else:
@@ -87,17 +85,18 @@ def _next_stop(store: Record, strand: Record, recipe: Record, start: float, x: f
 
 
 @inline_kernel
-def _cheapest_step(
-    store: Record, strand: Record, recipe: Record, start: float, x: float, longest: float
-) -> float:
+def _cheapest_step(store: Record, strand: Record, recipe: Record, start: float, x: float, longest: float) -> float:
     target = _BOX_LOAD if recipe.box > 0.0 else _RANGE_LOAD
     rejection = _REJECTION_WEIGHT * value_at(store, strand, recipe.potential, link(strand.last), math.inf)
     step = min(float(strand.step), longest) if strand.step > 0.0 else longest
     for _ in range(400):
         reach = _TYPICAL_REACH * math.sqrt(step)
-        ceiling = ceiling_on(store, strand, recipe.potential, start, start + step, x - reach, x + reach)
-        slack = target / (step * (ceiling + rejection))
-        step = min(longest, step * math.sqrt(min(max(slack, 0.01), 16.0)))
-        if slack > 0.3 and (slack < 4.0 or step == longest):
+        load = step * (
+            rejection + ceiling_on(store, strand, recipe.potential, start, start + step, x - reach, x + reach)
+        )
+        if load < 1.5 * target and (load > 0.5 * target or step == longest):
+            break
+        step = min(longest, step * math.sqrt(min(max(target / load, 0.01), 16.0)))
+        if 0.2 * target < load < 3.0 * target:
             break
     return step

@@ -25,7 +25,16 @@ def test_algorithm_one_as_a_graph():
     graph = path.graph()
     nodes, kinds = graph.nodes, [kind for _, kind in graph.nodes("kind")]
     points = kinds.count("poisson")
-    assert points > 0 and kinds == ["start", "endpoint", "max", "min", "min", *["poisson"] * points, "acceptance", "value"]
+    assert points > 0 and kinds == [
+        "start",
+        "endpoint",
+        "max",
+        "min",
+        "min",
+        *["poisson"] * points,
+        "acceptance",
+        "value",
+    ]
     assert [stage for _, stage in graph.nodes("stage")] == ["given", *["proposal"] * (5 + points), "refinement"]
     end, peak = nodes[1], nodes[2]
     assert law_of(graph, 2) == laws.BridgeMax(1.5, end["value"], 1)
@@ -46,7 +55,13 @@ def test_conditioning_makes_what_it_saw_part_of_the_proposal():
     path = rg.BrownianBridge(0, 0, 1).given(lambda p: p.max() < 0.5).sample(rng=1)
     path.at(0.5)
     stages = {node["kind"]: node["stage"] for node in path.graph().nodes.values()}
-    assert stages == {"start": "given", "endpoint": "given", "max": "proposal", "acceptance": "proposal", "value": "refinement"}
+    assert stages == {
+        "start": "given",
+        "endpoint": "given",
+        "max": "proposal",
+        "acceptance": "proposal",
+        "value": "refinement",
+    }
 
 
 @pytest.fixture(scope="module")
@@ -100,5 +115,5 @@ def test_each_laws_ends_are_the_values_of_parents(graphs):
         assert nx.is_directed_acyclic_graph(graph)
         for node, kind in graph.nodes("kind"):
             if kind in ("value", "poisson", "passage", "crossing"):
-                law, parents = law_of(graph, node), [graph.nodes[parent] for parent in graph.predecessors(node)]
+                law, parents = (law_of(graph, node), [graph.nodes[parent] for parent in graph.predecessors(node)])
                 assert {law.x, law.z} <= {parent["value"] for parent in parents}

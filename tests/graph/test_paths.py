@@ -16,7 +16,9 @@ LAW = rg.Diffusion(WELL, -1, 4)
 
 def test_shapes():
     path, paths = LAW.sample(rng=1), LAW.sample(5, rng=1)
-    assert {type(answer) for answer in (path.at(1), path.at(4), path.max(), path.argmin(), *path.first_exit(-2, 0))} == {float}
+    assert {
+        type(answer) for answer in (path.at(1), path.at(4), path.max(), path.argmin(), *path.first_exit(-2, 0))
+    } == {float}
     assert path.at([3.0, 0.1, 3.0]).tolist() == [path.at(3.0), path.at(0.1), path.at(np.float32(3))]
     assert path.at([]).shape == (0,) and path.at([[1, 2]]).shape == (1, 2)
     assert paths.at(1).shape == paths.max().shape == paths.stats.proposals.shape == (5,)
@@ -27,7 +29,9 @@ def test_a_part_of_a_batch_shares_its_knowledge():
     paths = LAW.sample(20_000, rng=1)
     one, chosen = paths[-1].at(1.5), [19_000, 3, 9_000, 3]
     some = paths[chosen].max([0, 1, 2, 1], 3)
-    assert paths.at(1.5)[-1] == one and some.tolist() == [paths[i].max(t, 3) for i, t in zip(chosen, [0, 1, 2, 1], strict=True)]
+    assert paths.at(1.5)[-1] == one and some.tolist() == [
+        paths[i].max(t, 3) for i, t in zip(chosen, [0, 1, 2, 1], strict=True)
+    ]
     mask = paths.at(1.5) > 0
     assert (paths[mask].at(1.5) > 0).all() and (paths[::-2].at(1.5) == paths.at(1.5)[::-2]).all()
     with pytest.raises(IndexError):
@@ -73,21 +77,30 @@ def test_a_time_within_rounding_of_T_is_T():
 
 def test_a_path_of_length_zero():
     path = rg.Diffusion(WELL, 0.5, 0).sample()
-    assert (path.at(0), path.max(), path.argmin(), path.first_passage(1), path.first_passage(0.5)) == (0.5, 0.5, 0, math.inf, 0)
+    assert (path.at(0), path.max(), path.argmin(), path.first_passage(1), path.first_passage(0.5)) == (
+        0.5,
+        0.5,
+        0,
+        math.inf,
+        0,
+    )
 
 
-@pytest.mark.parametrize("query, words", [
-    (lambda p: p.at([1, math.nan]), "t is or contains NaN"),
-    (lambda p: p.at([1, 5]), r"t = 5.0 is outside \[0, T\], with T = 4.0"),
-    (lambda p: p.at(-1e-300), "outside"),
-    (lambda p: p.at("soon"), "real numbers"),
-    (lambda p: p.at_each([1, 2]), "t has 2, the batch has"),
-    (lambda p: p.max(3, 2), "after stop"),
-    (lambda p: p.argmin(1, 5), "stop = 5.0 is outside"),
-    (lambda p: p.first_passage(math.nan), "level is or contains NaN"),
-    (lambda p: p.first_exit(0, -2), "in that order"),
-    (lambda p: p.first_exit(0, 1), "x0 = -1.0"),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "query, words",
+    [
+        (lambda p: p.at([1, math.nan]), "t is or contains NaN"),
+        (lambda p: p.at([1, 5]), r"t = 5.0 is outside \[0, T\], with T = 4.0"),
+        (lambda p: p.at(-1e-300), "outside"),
+        (lambda p: p.at("soon"), "real numbers"),
+        (lambda p: p.at_each([1, 2]), "t has 2, the batch has"),
+        (lambda p: p.max(3, 2), "after stop"),
+        (lambda p: p.argmin(1, 5), "stop = 5.0 is outside"),
+        (lambda p: p.first_passage(math.nan), "level is or contains NaN"),
+        (lambda p: p.first_exit(0, -2), "in that order"),
+        (lambda p: p.first_exit(0, 1), "x0 = -1.0"),
+    ],
+)
 @pytest.mark.parametrize("n", [None, 3])
 def test_a_bad_query_changes_nothing(query, words, n):
     paths = LAW.sample(n, rng=1)
@@ -104,11 +117,21 @@ def test_an_endless_path_needs_a_window_for_its_extrema():
 
 
 @pytest.mark.parametrize("method", ["auto", "range"])
-@pytest.mark.parametrize("model, x0, T, n", [
-    (WELL, -1, 1e-10, 200), (WELL, -1, 1e4, 1), (Brownian(0, 0.3), 1e6, 1e-10, 200), (Brownian(1), -1e6, 1e4, 200),
-    (OrnsteinUhlenbeck(2e6, 2, 1.3), 1e6, 3, 200), (OrnsteinUhlenbeck(0, 1), 1e6, 1e-10, 20), (WELL, 10, 1, 3),
-    (DoubleWell(1, math.sqrt(0.1)), -0.5, 500, 3), (DoubleWell(200), 0, 1, 3), (OrnsteinUhlenbeck(0, 1e-9), 0, 1e4, 20),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "model, x0, T, n",
+    [
+        (WELL, -1, 1e-10, 200),
+        (WELL, -1, 1e4, 1),
+        (Brownian(0, 0.3), 1e6, 1e-10, 200),
+        (Brownian(1), -1e6, 1e4, 200),
+        (OrnsteinUhlenbeck(2e6, 2, 1.3), 1e6, 3, 200),
+        (OrnsteinUhlenbeck(0, 1), 1e6, 1e-10, 20),
+        (WELL, 10, 1, 3),
+        (DoubleWell(1, math.sqrt(0.1)), -0.5, 500, 3),
+        (DoubleWell(200), 0, 1, 3),
+        (OrnsteinUhlenbeck(0, 1e-9), 0, 1e4, 20),
+    ],
+)
 def test_extreme_scales_and_times_one_ulp_apart(model, x0, T, n, method):
     paths = rg.Diffusion(model, x0, T, method=method).sample(n, rng=1)
     close = 0.37 * T + np.spacing(0.37 * T) * np.arange(4)

@@ -86,11 +86,14 @@ def test_queries_on_a_bridge_between_bounds():
     assert (paths.min() == 0).all() and (paths.argmin() == 0).all()
 
 
-@pytest.mark.parametrize("law", [
-    rg.Diffusion(WELL, -0.8, 2),
-    rg.Bridge(OrnsteinUhlenbeck(0, 1), -0.8, 0.2, 2, method="range"),
-    rg.Concat(rg.BrownianBridge(-0.8, 0, 0.9, upper=0.3), rg.Diffusion(WELL, 0, 1.1)),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "law",
+    [
+        rg.Diffusion(WELL, -0.8, 2),
+        rg.Bridge(OrnsteinUhlenbeck(0, 1), -0.8, 0.2, 2, method="range"),
+        rg.Concat(rg.BrownianBridge(-0.8, 0, 0.9, upper=0.3), rg.Diffusion(WELL, 0, 1.1)),
+    ],
+)
 def test_the_joint_law_does_not_depend_on_the_order_of_queries(law):
     queries = [
         lambda p: p.at(0.7),
@@ -111,7 +114,9 @@ def test_the_joint_law_does_not_depend_on_the_order_of_queries(law):
 
 
 def test_ou_passage_time_without_a_horizon():
-    times = rg.Diffusion(OrnsteinUhlenbeck(0, 1, math.sqrt(2)), 0, math.inf).map(lambda p: p.first_passage(1), 400_000, 7)
+    times = rg.Diffusion(OrnsteinUhlenbeck(0, 1, math.sqrt(2)), 0, math.inf).map(
+        lambda p: p.first_passage(1), 400_000, 7
+    )
     accept(p_mean(times, 2.0934066497), p_mean((times - 2.0934066497) ** 2, 5.8420278024))
 
 
@@ -128,7 +133,9 @@ def test_paths_that_never_arrive_are_kept():
 
 
 def test_a_heavy_tailed_passage_without_a_horizon():
-    accept(p_uniform(stats.levy(scale=4).cdf(rg.Diffusion(Brownian(), 0, math.inf).sample(N, rng=10).first_passage(-2))))
+    accept(
+        p_uniform(stats.levy(scale=4).cdf(rg.Diffusion(Brownian(), 0, math.inf).sample(N, rng=10).first_passage(-2)))
+    )
 
 
 def test_a_level_that_is_never_reached_spends_the_budget():

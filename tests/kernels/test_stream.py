@@ -23,16 +23,17 @@ def test_bits_are_numpys_sfc64():
     assert (draws(stream.next_bits, 1000, dtype=np.uint64) == np.random.SFC64(1).random_raw(1000)).all()
 
 
-@pytest.mark.parametrize("widths, heights", [
-    (stream.NORMAL_WIDTHS, stream.NORMAL_HEIGHTS), (stream.EXPONENTIAL_WIDTHS, stream.EXPONENTIAL_HEIGHTS)
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "widths, heights",
+    [(stream.NORMAL_WIDTHS, stream.NORMAL_HEIGHTS), (stream.EXPONENTIAL_WIDTHS, stream.EXPONENTIAL_HEIGHTS)],
+)
 def test_ziggurat_layers_have_equal_areas(widths, heights):
     np.testing.assert_allclose(widths[1:-1] * np.diff(heights)[1:], widths[0] * heights[1], rtol=1e-11)
 
 
-@pytest.mark.parametrize("draw, law", [
-    (stream.normal, stats.norm), (stream.exponential, stats.expon), (stream.uniform, stats.uniform)
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "draw, law", [(stream.normal, stats.norm), (stream.exponential, stats.expon), (stream.uniform, stats.uniform)]
+)
 def test_variates_with_their_tails(draw, law):
     values = draws(draw, 10_000_000)
     tails = np.geomspace(1e-5, 1e-3, 12)

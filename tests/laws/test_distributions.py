@@ -61,12 +61,24 @@ def test_meander_far_from_its_bound():
     accept(p_uniform(-np.expm1(-2 * rise * height), left))
 
 
-@pytest.mark.parametrize("T, x, z, lower, upper, above", [
-    (1, 0, 0.2, -1.21, 1.6, -inf), (1, 0, 0.2, -1.19, 1.6, -inf), (1, 0, 0, -1.2, 0.05, -inf),
-    (1, 0, 0.3, -1.5, 2, 0.9), (1, 0, 0.3, -inf, 1, 0.5), (0.3, 0.2, 0, 0, 1, -inf), (0.3, 0, 0, 0, 1, 0.7),
-    (1, 0.4, 0.1, 0, inf, 1.5), (0.9, 0.1, 0.8, 0, 1, -inf), (1.1, 0.9, 0.7, 0, 1, -inf),
-    (3, 0, 0.95, 0, 1, -inf), (20, 0.5, 0, 0, 1, 0.99), (0.05, 0, 0.9, 0, 1, -inf),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "T, x, z, lower, upper, above",
+    [
+        (1, 0, 0.2, -1.21, 1.6, -inf),
+        (1, 0, 0.2, -1.19, 1.6, -inf),
+        (1, 0, 0, -1.2, 0.05, -inf),
+        (1, 0, 0.3, -1.5, 2, 0.9),
+        (1, 0, 0.3, -inf, 1, 0.5),
+        (0.3, 0.2, 0, 0, 1, -inf),
+        (0.3, 0, 0, 0, 1, 0.7),
+        (1, 0.4, 0.1, 0, inf, 1.5),
+        (0.9, 0.1, 0.8, 0, 1, -inf),
+        (1.1, 0.9, 0.7, 0, 1, -inf),
+        (3, 0, 0.95, 0, 1, -inf),
+        (20, 0.5, 0, 0, 1, 0.99),
+        (0.05, 0, 0.9, 0, 1, -inf),
+    ],
+)
 def test_constrained_max(T, x, z, lower, upper, above):
     law = ConstrainedMax(T, x, z, lower, upper, above)
     density = partial(densities.constrained_max, T, x, z, lower, upper, above=above)
@@ -86,10 +98,21 @@ def test_two_values_between_two_bounds(T, x, z):
     assert_logpdf(law, density)
 
 
-@pytest.mark.parametrize("x, z, lower, upper", [
-    (1, 2, -inf, inf), (1, 1, 1, inf), (1, 2, 1, inf), (2, 1, 1, inf), (1.4, 1.9, 1, inf), (2.2, 2.4, 1, inf),
-    (3, 3, -inf, 3), (2, 3, -inf, 3), (2.5, 2.8, -inf, 3), (0, 0.1, -1.25, 1.35),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "x, z, lower, upper",
+    [
+        (1, 2, -inf, inf),
+        (1, 1, 1, inf),
+        (1, 2, 1, inf),
+        (2, 1, 1, inf),
+        (1.4, 1.9, 1, inf),
+        (2.2, 2.4, 1, inf),
+        (3, 3, -inf, 3),
+        (2, 3, -inf, 3),
+        (2.5, 2.8, -inf, 3),
+        (0, 0.1, -1.25, 1.35),
+    ],
+)
 def test_two_values_with_far_or_infinite_bounds(x, z, lower, upper):
     law = ICB(2, x, z, lower, upper, [0.9, 1.3])
     density = partial(densities.two_values, 2, x, z, lower, upper, *law.times)

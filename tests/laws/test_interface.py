@@ -29,20 +29,23 @@ def test_logpdf_follows_the_order_of_times_and_is_minus_infinity_outside():
     assert BridgeMax(0, 1, 1).logpdf([0.9, 1.5, inf], [0.5, 1.5, 0.5]).tolist() == [-inf] * 3
 
 
-@pytest.mark.parametrize("make, words", [
-    (lambda: BridgeMax(nan, 0, 1), "x is or contains NaN"),
-    (lambda: BridgeMax(0, 0, 0), "T must be positive"),
-    (lambda: RBMMax(-1, 1), "r must be 0 or more"),
-    (lambda: RBMMax(1, 1).sample(-1), "n must be a whole number"),
-    (lambda: RBMMax(1, 1).sample(1, rng="seed"), "rng must be"),
-    (lambda: RBMMax(1, 1).logpdf([1, 2], [1, 2, 3]), "do not match"),
-    (lambda: ICB(1, 2, 0, 0, 1, [0.5]), "x = 2.0 is outside"),
-    (lambda: ICB(1, 0, 0, 0, 1, [1.5]), r"times = 1.5 is outside \[0, T\]"),
-    (lambda: ICB(1, 0, 0, 0, 1, [0.5, 0.5]).logpdf([0.1, 0.1]), "no density"),
-    (lambda: ConstrainedMax(1, 0, 1, 0, 1), "no maximum is left"),
-    (lambda: Crossing(1, 0, 1, -2, 2, 0.5), "for certain"),
-    (lambda: FirstPassage(1, 0, 1, -2, 2, 3), "strictly between"),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "make, words",
+    [
+        (lambda: BridgeMax(nan, 0, 1), "x is or contains NaN"),
+        (lambda: BridgeMax(0, 0, 0), "T must be positive"),
+        (lambda: RBMMax(-1, 1), "r must be 0 or more"),
+        (lambda: RBMMax(1, 1).sample(-1), "n must be a whole number"),
+        (lambda: RBMMax(1, 1).sample(1, rng="seed"), "rng must be"),
+        (lambda: RBMMax(1, 1).logpdf([1, 2], [1, 2, 3]), "do not match"),
+        (lambda: ICB(1, 2, 0, 0, 1, [0.5]), "x = 2.0 is outside"),
+        (lambda: ICB(1, 0, 0, 0, 1, [1.5]), r"times = 1.5 is outside \[0, T\]"),
+        (lambda: ICB(1, 0, 0, 0, 1, [0.5, 0.5]).logpdf([0.1, 0.1]), "no density"),
+        (lambda: ConstrainedMax(1, 0, 1, 0, 1), "no maximum is left"),
+        (lambda: Crossing(1, 0, 1, -2, 2, 0.5), "for certain"),
+        (lambda: FirstPassage(1, 0, 1, -2, 2, 3), "strictly between"),
+    ],
+)
 def test_bad_arguments(make, words):
     with pytest.raises(ValueError, match=words) as caught:
         make()

@@ -37,9 +37,18 @@ def test_double_well_potential_and_its_bound(gamma, sigma, first, second, share)
     assert max(on_grid, potential(0, v)) <= potential.bound(0, 1, lower, upper) * (1 + 1e-12)
 
 
-@pytest.mark.parametrize("gamma, sigma, x0, T", [
-    (1, 1, -1, 0.5), (5, 1, 0, 1), (1, 0.3, -0.5, 2), (0.5, 2, 3, 0.1), (1, 1, 10, 1e-6), (40, 1, 0.1, 4), (1, 1, 0, 1e-10)
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "gamma, sigma, x0, T",
+    [
+        (1, 1, -1, 0.5),
+        (5, 1, 0, 1),
+        (1, 0.3, -0.5, 2),
+        (0.5, 2, 3, 0.1),
+        (1, 1, 10, 1e-6),
+        (40, 1, 0.1, 4),
+        (1, 1, 0, 1e-10),
+    ],
+)
 def test_double_well_acceptance_probability(gamma, sigma, x0, T):
     with mpmath.workdps(30):
         x, root = mpmath.mpf(x0) / sigma, mpmath.sqrt(T)
@@ -47,7 +56,9 @@ def test_double_well_acceptance_probability(gamma, sigma, x0, T):
         def height(z):
             return -gamma * (sigma**2 * z**2 - 1) ** 2 / (4 * sigma**2)
 
-        mass = mpmath.quad(lambda w: mpmath.exp(height(x + root * w) - height(x)) * mpmath.npdf(w), np.linspace(-12, 12, 193))
+        mass = mpmath.quad(
+            lambda w: mpmath.exp(height(x + root * w) - height(x)) * mpmath.npdf(w), np.linspace(-12, 12, 193)
+        )
         exact = mpmath.exp(well_psi(gamma, sigma)[1] * T) / mass
     assert DoubleWell(gamma, sigma).acceptance_probability(x0, T) == pytest.approx(float(exact), rel=1e-8, abs=0)
 
@@ -58,10 +69,20 @@ def test_acceptance_probabilities_broadcast():
     assert DoubleWell(1).acceptance_probability([[0], [1]], [0, 1, 2]).shape == (2, 3)
 
 
-@pytest.mark.parametrize("model, x, T", [
-    (DoubleWell(1), -1, 0.2), (DoubleWell(1), 0, 1), (DoubleWell(1), 0.3, 30), (DoubleWell(1), 50, 2), (DoubleWell(60), 0.01, 3),
-    (DoubleWell(2, 0.2), 1, 0.5), (DoubleWell(0.1, 3), 0, 4), (OrnsteinUhlenbeck(1, 2, 0.5), 9, 3), (Brownian(1, 2), 0, 2),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "model, x, T",
+    [
+        (DoubleWell(1), -1, 0.2),
+        (DoubleWell(1), 0, 1),
+        (DoubleWell(1), 0.3, 30),
+        (DoubleWell(1), 50, 2),
+        (DoubleWell(60), 0.01, 3),
+        (DoubleWell(2, 0.2), 1, 0.5),
+        (DoubleWell(0.1, 3), 0, 4),
+        (OrnsteinUhlenbeck(1, 2, 0.5), 9, 3),
+        (Brownian(1, 2), 0, 2),
+    ],
+)
 def test_endpoint_sampler(model, x, T):
     drifts = {
         DoubleWell: lambda v: model.gamma * (v - v**3),
@@ -75,17 +96,22 @@ def test_endpoint_sampler(model, x, T):
     exponent -= (grid - x) ** 2 / (2 * T)
     cdf = cumulative_simpson(np.exp(exponent - exponent.max()), x=grid, initial=0)
     accept(p_uniform(np.interp(ends, grid, cdf / cdf[-1])))
-    np.testing.assert_allclose(law.logpdf(grid[::4000]), (exponent - exponent.max() - np.log(cdf[-1]))[::4000], atol=1e-6)
+    np.testing.assert_allclose(
+        law.logpdf(grid[::4000]), (exponent - exponent.max() - np.log(cdf[-1]))[::4000], atol=1e-6
+    )
 
 
-@pytest.mark.parametrize("make, words", [
-    (lambda: DoubleWell(0), "gamma must be positive"),
-    (lambda: DoubleWell(1, math.nan), "sigma is or contains NaN"),
-    (lambda: OrnsteinUhlenbeck(0, -1), "theta2 must be positive"),
-    (lambda: Brownian([1, 2]), "mu must be one number"),
-    (lambda: Brownian().acceptance_probability(0, -1), "T must be 0 or more"),
-    (lambda: rg.Diffusion(DoubleWell(1, 1e-200), 0, 1).sample(), "overflow"),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "make, words",
+    [
+        (lambda: DoubleWell(0), "gamma must be positive"),
+        (lambda: DoubleWell(1, math.nan), "sigma is or contains NaN"),
+        (lambda: OrnsteinUhlenbeck(0, -1), "theta2 must be positive"),
+        (lambda: Brownian([1, 2]), "mu must be one number"),
+        (lambda: Brownian().acceptance_probability(0, -1), "T must be 0 or more"),
+        (lambda: rg.Diffusion(DoubleWell(1, 1e-200), 0, 1).sample(), "overflow"),
+    ],
+)
 def test_bad_parameters(make, words):
     with pytest.raises(ValueError, match=words):
         make()

@@ -55,19 +55,24 @@ def test_rejection_over_a_diffusion_and_over_a_rejection():
 
 
 def test_a_potential_sees_its_own_laws_time():
-    early = rg.Potential(lambda t, x: 4 * x * x * (t < 0.5), lambda t0, t1, a, b: 4 * max(a * a, b * b) if t0 < 0.5 else 0)
+    early = rg.Potential(
+        lambda t, x: 4 * x * x * (t < 0.5), lambda t0, t1, a, b: 4 * max(a * a, b * b) if t0 < 0.5 else 0
+    )
     tilted = rg.Rejection(rg.Diffusion(Brownian(), 0, 1), early)
     values = rg.Concat(rg.BrownianBridge(1, 0, 3), tilted).sample(N, rng=6).at([3.5, 4])
     variance = math.tanh(math.sqrt(8) * 0.5) / math.sqrt(8)  # Cameron and Martin
     accept(p_normal(values, 0, [[variance, variance], [variance, variance + 0.5]]))
 
 
-@pytest.mark.parametrize("value, bound, sides", [
-    (lambda t, x: math.sin(x) ** 2, lambda t0, t1, lower, upper: 1.0, set()),
-    (lambda t, x: math.exp(-x), lambda t0, t1, lower, upper: math.exp(-lower), {-1}),
-    (lambda t, x: math.exp(x), lambda t0, t1, lower, upper: math.exp(upper), {1}),
-    (SQUARE, SQUARE.bound, {-1, 1}),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "value, bound, sides",
+    [
+        (lambda t, x: math.sin(x) ** 2, lambda t0, t1, lower, upper: 1.0, set()),
+        (lambda t, x: math.exp(-x), lambda t0, t1, lower, upper: math.exp(-lower), {-1}),
+        (lambda t, x: math.exp(x), lambda t0, t1, lower, upper: math.exp(upper), {1}),
+        (SQUARE, SQUARE.bound, {-1, 1}),
+    ],
+)
 def test_only_the_unbounded_sides_are_confined(value, bound, sides):
     paths = rg.Rejection(rg.BrownianBridge(0, 0.3, 1), rg.Potential(value, bound)).sample(N // 3, rng=7)
     pde = Pde(np.zeros_like, 1, -5, 5, killing=np.vectorize(lambda x: value(0, x)))
@@ -137,7 +142,11 @@ def test_concat_with_a_function_that_branches_on_one_value():
 
 def test_concat_of_arrays_keeps_each_paths_entries():
     joints = np.linspace(-1, 1, 9000)
-    law = rg.Concat(rg.BrownianBridge(0, joints, 1), lambda x: rg.BrownianBridge(x, 2 * x, 1), rg.BrownianBridge(2 * joints, -joints, 1))
+    law = rg.Concat(
+        rg.BrownianBridge(0, joints, 1),
+        lambda x: rg.BrownianBridge(x, 2 * x, 1),
+        rg.BrownianBridge(2 * joints, -joints, 1),
+    )
     paths = law.given(lambda p: p.at(0.5) > 0).sample(rng=1)
     assert (paths.at([1, 2, 3]) == np.outer(joints, [1, 2, -1])).all() and (paths.at(0.5) > 0).all()
 
@@ -151,15 +160,18 @@ def test_concat_calls_a_function_only_when_a_query_gets_there():
     assert calls == [reached] and nx.is_weakly_connected(path.graph()) and kinds(path).count("start") == 1
 
 
-@pytest.mark.parametrize("value, bound, words", [
-    (lambda t, x: 5.0, lambda *_: 1.0, "above its bound 1.0"),
-    (lambda t, x: 5.0, lambda *_: 0.0, "above its bound 0.0"),
-    (lambda t, x: -1.0, lambda *_: 1.0, "0 or more"),
-    (lambda t, x: math.nan, lambda *_: 1.0, "is nan"),
-    (lambda t, x: 1.0, lambda *_: math.nan, "bound is nan"),
-    (lambda t, x: 1.0, lambda *_: math.inf, "bound is inf"),
-    (lambda t, x: None, lambda *_: 1.0, "must return a number"),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "value, bound, words",
+    [
+        (lambda t, x: 5.0, lambda *_: 1.0, "above its bound 1.0"),
+        (lambda t, x: 5.0, lambda *_: 0.0, "above its bound 0.0"),
+        (lambda t, x: -1.0, lambda *_: 1.0, "0 or more"),
+        (lambda t, x: math.nan, lambda *_: 1.0, "is nan"),
+        (lambda t, x: 1.0, lambda *_: math.nan, "bound is nan"),
+        (lambda t, x: 1.0, lambda *_: math.inf, "bound is inf"),
+        (lambda t, x: None, lambda *_: 1.0, "must return a number"),
+    ],
+)
 def test_a_bad_potential_is_an_error(value, bound, words):
     path = rg.Rejection(rg.BrownianBridge(0, 0, 1), rg.Potential(value, bound)).sample(rng=1)
     with pytest.raises(rg.RangeEAError, match=words):
@@ -173,16 +185,22 @@ def test_an_error_in_a_users_function_reaches_the_user():
         path.max()
 
 
-@pytest.mark.parametrize("make, words", [
-    (lambda: rg.Concat(rg.Diffusion(WELL, 0, 1), rg.Diffusion(WELL, 0, 1)), "has a random end"),
-    (lambda: rg.Concat(rg.BrownianBridge(0, 1, 1), rg.Diffusion(WELL, 0, 1)), "ends at 1.0"),
-    (lambda: rg.Concat(rg.Diffusion(WELL, 0, np.inf), lambda x: x), "Only the last"),
-    (lambda: rg.Concat(rg.Diffusion(WELL, 0, 1), lambda x: x).sample().max(), "must return a path law"),
-    (lambda: rg.Concat(rg.Diffusion(WELL, 0, 1), lambda x: rg.Diffusion(WELL, x + 1, 1)).sample().max(), "continuous"),
-    (lambda: rg.Rejection(rg.Diffusion(WELL, 0, np.inf), SQUARE), "finite T"),
-    (lambda: rg.Rejection(rg.Diffusion(WELL, 0, 1), abs), "potential must be"),
-    (lambda: rg.Diffusion(WELL, 0, 1).given(lambda p: p.max()).sample().max(), "True or False"),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "make, words",
+    [
+        (lambda: rg.Concat(rg.Diffusion(WELL, 0, 1), rg.Diffusion(WELL, 0, 1)), "has a random end"),
+        (lambda: rg.Concat(rg.BrownianBridge(0, 1, 1), rg.Diffusion(WELL, 0, 1)), "ends at 1.0"),
+        (lambda: rg.Concat(rg.Diffusion(WELL, 0, np.inf), lambda x: x), "Only the last"),
+        (lambda: rg.Concat(rg.Diffusion(WELL, 0, 1), lambda x: x).sample().max(), "must return a path law"),
+        (
+            lambda: rg.Concat(rg.Diffusion(WELL, 0, 1), lambda x: rg.Diffusion(WELL, x + 1, 1)).sample().max(),
+            "continuous",
+        ),
+        (lambda: rg.Rejection(rg.Diffusion(WELL, 0, np.inf), SQUARE), "finite T"),
+        (lambda: rg.Rejection(rg.Diffusion(WELL, 0, 1), abs), "potential must be"),
+        (lambda: rg.Diffusion(WELL, 0, 1).given(lambda p: p.max()).sample().max(), "True or False"),
+    ],
+)
 def test_bad_compositions(make, words):
     with pytest.raises(ValueError, match=words):
         make()

@@ -30,9 +30,15 @@ def test_published_counts_of_algorithm_one(theta1, theta2, proposals, points):
 
 
 @pytest.mark.parametrize("method", ["auto", "range"])
-@pytest.mark.parametrize("model, x0, T", [
-    (DoubleWell(1), -1, 0.5), (DoubleWell(5), 0.3, 0.3), (DoubleWell(0.4, 1.7), 2, 1), (OrnsteinUhlenbeck(1, 2, 0.5), 1, 1)
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "model, x0, T",
+    [
+        (DoubleWell(1), -1, 0.5),
+        (DoubleWell(5), 0.3, 0.3),
+        (DoubleWell(0.4, 1.7), 2, 1),
+        (OrnsteinUhlenbeck(1, 2, 0.5), 1, 1),
+    ],
+)
 def test_proposals_follow_the_acceptance_probability(model, x0, T, method):
     paths = rg.Diffusion(model, x0, T, step=T, method=method).sample(N, rng=2)
     paths.at(T)

@@ -20,7 +20,9 @@ def ask(paths):
     return np.column_stack([paths.at([0.7, 0.2]), paths.max(), paths.first_passage(-0.5), paths.stats.proposals])
 
 
-@pytest.mark.parametrize("law", [LAW, LAW.given(lambda p: p.at(0.5) > -1), rg.Concat(LAW, lambda x: rg.Diffusion(WELL, x, 1))])
+@pytest.mark.parametrize(
+    "law", [LAW, LAW.given(lambda p: p.at(0.5) > -1), rg.Concat(LAW, lambda x: rg.Diffusion(WELL, x, 1))]
+)
 def test_the_same_numbers_for_any_workers_and_through_map(law):
     expected = ask(law.sample(20_000, rng=1))
     assert len(np.unique(expected[:, 0])) == 20_000
@@ -64,14 +66,17 @@ def test_new_models_and_parameters_do_not_recompile_the_engine():
     assert len(engine.answer.signatures) == 1
 
 
-@pytest.mark.parametrize("law, words", [
-    (rg.Diffusion(WELL, 3, 50, step=50), "shorter step"),
-    (rg.Diffusion(WELL, 3, 2, step=2, method="range"), "shorter step"),
-    (rg.Bridge(WELL, 6, -6, 1), "likelier ends"),
-    (rg.Diffusion(OrnsteinUhlenbeck(0, 1), 1e6, 1), "very many steps"),
-    (LAW.given(lambda p: p.max() > 50), "likelier event"),
-    (rg.Rejection(LAW, rg.Potential(lambda t, x: 100.0, lambda *_: 100.0)), "subtract the potential's minimum"),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "law, words",
+    [
+        (rg.Diffusion(WELL, 3, 50, step=50), "shorter step"),
+        (rg.Diffusion(WELL, 3, 2, step=2, method="range"), "shorter step"),
+        (rg.Bridge(WELL, 6, -6, 1), "likelier ends"),
+        (rg.Diffusion(OrnsteinUhlenbeck(0, 1), 1e6, 1), "very many steps"),
+        (LAW.given(lambda p: p.max() > 50), "likelier event"),
+        (rg.Rejection(LAW, rg.Potential(lambda t, x: 100.0, lambda *_: 100.0)), "subtract the potential's minimum"),
+    ],
+)
 def test_hopeless_work_is_refused_with_a_remedy(law, words):
     paths = law.sample(2, rng=1, budget=300_000)
     with pytest.raises(rg.BudgetError, match=words):
@@ -79,10 +84,15 @@ def test_hopeless_work_is_refused_with_a_remedy(law, words):
     assert paths[0].skeleton()[1][0] == law._outline.x0
 
 
-@pytest.mark.parametrize("law", [
-    rg.Diffusion(WELL, -1, 60), rg.Diffusion(WELL, -1, 60, method="range"), rg.Bridge(WELL, -1, 1, 2),
-    rg.Diffusion(WELL, -1, 60).given(lambda p: p.at(60) > -1),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "law",
+    [
+        rg.Diffusion(WELL, -1, 60),
+        rg.Diffusion(WELL, -1, 60, method="range"),
+        rg.Bridge(WELL, -1, 1, 2),
+        rg.Diffusion(WELL, -1, 60).given(lambda p: p.at(60) > -1),
+    ],
+)
 def test_a_spent_budget_changes_no_number(law):
     """A proposal cut short must be resumed: drawing a fresh one would favour those that are quick to test."""
     paths, stops = law.sample(5, rng=1, budget=7), 0
@@ -144,33 +154,39 @@ def test_two_threads_on_one_batch_see_one_path():
     assert (seen[1][0].max(axis=1) < seen[1][1]).sum() == 3000
 
 
-@pytest.mark.parametrize("request_", [
-    lambda: LAW.sample(10**12),
-    lambda: LAW.sample(10**5).at(np.linspace(0, 1, 10**6)),
-    lambda: rg.Diffusion(WELL, -1, 1e4).sample(10**6).max(),
-    lambda: LAW.map(lambda p: p.at([0.5, 1]), 10**12),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "request_",
+    [
+        lambda: LAW.sample(10**12),
+        lambda: LAW.sample(10**5).at(np.linspace(0, 1, 10**6)),
+        lambda: rg.Diffusion(WELL, -1, 1e4).sample(10**6).max(),
+        lambda: LAW.map(lambda p: p.at([0.5, 1]), 10**12),
+    ],
+)
 def test_what_cannot_fit_in_memory_is_refused(request_):
     with pytest.raises(rg.RangeEAError, match=r"law\.map"):
         request_()
 
 
-@pytest.mark.parametrize("make, words", [
-    (lambda: rg.Diffusion(WELL, math.nan, 1), "x0 is or contains NaN"),
-    (lambda: rg.Diffusion(WELL, math.inf, 1), "x0 is or contains an infinity"),
-    (lambda: rg.Diffusion(WELL, "1", 1), "x0 must be made of real numbers"),
-    (lambda: rg.Diffusion(WELL, 0, -1), "T is a length of time"),
-    (lambda: rg.Diffusion(WELL, [0, 1], [1, 2, 3]), "x0 has 2, T has 3"),
-    (lambda: rg.Diffusion(WELL, [0, 1], 1).sample(3), "n has 3, the law has 2"),
-    (lambda: rg.Diffusion(WELL, 0, 1, step=0), "step must be positive"),
-    (lambda: rg.Diffusion(WELL, 0, 1, method="euler"), "method must be"),
-    (lambda: rg.Diffusion("double-well", 0, 1), "model must be a model"),
-    (lambda: rg.Bridge(WELL, 0, 1, math.inf), "positive and finite"),
-    (lambda: rg.BrownianBridge(0, [0, 2], 1, upper=1), "end = 2.0 is outside"),
-    (lambda: LAW.sample(2.5), "n must be a whole number"),
-    (lambda: LAW.sample(2, workers=0), "workers must be a whole number"),
-    (lambda: LAW.sample(rng=-1), "rng must be"),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "make, words",
+    [
+        (lambda: rg.Diffusion(WELL, math.nan, 1), "x0 is or contains NaN"),
+        (lambda: rg.Diffusion(WELL, math.inf, 1), "x0 is or contains an infinity"),
+        (lambda: rg.Diffusion(WELL, "1", 1), "x0 must be made of real numbers"),
+        (lambda: rg.Diffusion(WELL, 0, -1), "T is a length of time"),
+        (lambda: rg.Diffusion(WELL, [0, 1], [1, 2, 3]), "x0 has 2, T has 3"),
+        (lambda: rg.Diffusion(WELL, [0, 1], 1).sample(3), "n has 3, the law has 2"),
+        (lambda: rg.Diffusion(WELL, 0, 1, step=0), "step must be positive"),
+        (lambda: rg.Diffusion(WELL, 0, 1, method="euler"), "method must be"),
+        (lambda: rg.Diffusion("double-well", 0, 1), "model must be a model"),
+        (lambda: rg.Bridge(WELL, 0, 1, math.inf), "positive and finite"),
+        (lambda: rg.BrownianBridge(0, [0, 2], 1, upper=1), "end = 2.0 is outside"),
+        (lambda: LAW.sample(2.5), "n must be a whole number"),
+        (lambda: LAW.sample(2, workers=0), "workers must be a whole number"),
+        (lambda: LAW.sample(rng=-1), "rng must be"),
+    ],
+)
 def test_bad_arguments(make, words):
     with pytest.raises(ValueError, match=words) as caught:
         make()

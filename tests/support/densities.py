@@ -31,7 +31,9 @@ def killed(t, x, y, lower, upper):
     by_modes = 0
     for k in range(1, 9):
         rate = k * np.pi / width
-        waves = [rate * np.cos(rate * end) if side else np.sin(rate * end) for end, side in zip((x, y), sides, strict=True)]
+        waves = [
+            rate * np.cos(rate * end) if side else np.sin(rate * end) for end, side in zip((x, y), sides, strict=True)
+        ]
         by_modes = by_modes + sign * 2 / width * waves[0] * waves[1] * np.exp(-(rate**2) * t / 2)
     return np.where(t < 0.5 * width**2, by_images, by_modes)
 

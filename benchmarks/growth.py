@@ -1,0 +1,58 @@
+"""Start-up, and how time and memory grow. Each case runs in its own process. Run: python benchmarks/growth.py"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+
+from harness import describe_machine, report, seconds
+
+SETUP = """
+import json, resource, sys, time
+import numpy as np
+import rangeea_graph as rg
+well = rg.models.DoubleWell(1)
+rg.Diffusion(well, -1, 1).sample(300).max()
+def peak():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+before, start, kept = peak(), time.perf_counter(), None
+{work}
+result = dict(seconds=time.perf_counter() - start, grown=peak() - before, peak=peak())
+print(json.dumps(dict(result, knots=sum(map(len, kept.skeleton()[0])) if kept else 0)))
+"""
+SCALED = {
+    "n": "kept = rg.Diffusion(well, -1, 1).sample(100_000 * {scale}, rng=1); kept.max()",
+    "T": "kept = rg.Diffusion(well, -1, 1_000 * {scale}).sample(100, rng=1); kept.max()",
+    "scalar queries": "kept = rg.Diffusion(well, -1, 1).sample(1, rng=1); path = kept[0]\n"
+    "for k in range(300_000 * {scale}): path.at(k * 0.6180339887498949 % 1)",
+}
+
+
+def measure(work):
+    return json.loads(subprocess.check_output([sys.executable, "-c", SETUP.format(work=work)]))
+
+
+def start_up(environment):
+    first_answer = "import rangeea_graph as rg; rg.Diffusion(rg.models.DoubleWell(1), -1, 4).sample().max()"
+    return seconds(lambda: subprocess.check_call([sys.executable, "-c", first_answer], env=environment))
+
+
+def main():
+    describe_machine()
+    with tempfile.TemporaryDirectory() as cache:
+        environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+        report("first answer, compiling (seconds)", start_up(environment), 45)
+        report("first answer, from the cache (seconds)", min(start_up(environment) for _ in range(3)), 2)
+    measure("pass")
+    for name, work in SCALED.items():
+        small, large = (measure(work.format(scale=scale)) for scale in (1, 10))
+        report(f"10 times the {name}: time", large["seconds"] / small["seconds"])
+        report(f"10 times the {name}: memory", large["grown"] / small["grown"])
+        report("    resident bytes a knot", large["grown"] / large["knots"], 64)
+    mapped = measure("rg.Diffusion(well, -1, 1).map(lambda p: p.max(), 10**7, rng=1, workers=2)")
+    report("law.map over ten million paths: peak of the process (MB)", mapped["peak"] / 1e6, 500)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,89 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import rangeea_graph as rg
+from rangeea_graph.cli import main
+
+WELL = "simulate --model double-well --param gamma=1 --x0 -1"
+
+
+def run(line, *more):
+    return main([*line.split(), *map(str, more)])
+
+
+def test_the_file_and_the_summary_hold_the_librarys_numbers(tmp_path, capsys):
+    out = tmp_path / "draws.csv"
+    assert run(f"{WELL} -T 4 -n 2e4 --argmin --first-passage 1.5 --at 4,0.5 --max --seed 1 --workers 2 --out", out) == 0
+    assert out.read_text().splitlines()[0] == "at(4),at(0.5),max,argmin,first_passage(1.5)"
+    paths = rg.Diffusion(rg.models.DoubleWell(1), -1, 4).sample(20_000, rng=1)
+    expected = np.column_stack([paths.at([4, 0.5]), paths.max(), paths.argmin(), paths.first_passage(1.5)])
+    assert (np.loadtxt(out, delimiter=",", skiprows=1) == expected).all()
+    printed = {line.rsplit(None, 3)[0]: line.split()[-3:] for line in capsys.readouterr().out.splitlines()[3:-2]}
+    mean, error, _ = map(float, printed["max"])
+    assert mean == pytest.approx(paths.max().mean(), rel=1e-5)
+    assert error == pytest.approx(paths.max().std() / 20_000**0.5, rel=0.05)
+    assert float(printed["first_passage(1.5): share reached"][0]) == pytest.approx(np.mean(paths.max() >= 1.5))
+
+
+def test_a_bridge_and_the_default_column(tmp_path):
+    assert (
+        run("simulate --model ou --param theta1=0 --param theta2=1 --x0 0 --end 0.25 -T 1 -n 3 --out", tmp_path / "b")
+        == 0
+    )
+    assert (tmp_path / "b").read_text() == "at(1)\n0.25\n0.25\n0.25\n"
+
+
+@pytest.mark.parametrize(
+    "line, words",
+    [
+        ("simulate --model triple-well --x0 0 -T 1", "Choose from"),
+        ("simulate --model double-well --x0 0 -T 1", "needs --param gamma=VALUE"),
+        (f"{WELL} -T 1 --param beta=2", "Its parameters are gamma, sigma"),
+        (f"{WELL} -T 1 --param sigma", "NAME=VALUE"),
+        (f"{WELL} -T 1 --param sigma=big", "needs a number"),
+        (f"{WELL} -T 1 --param gamma=2", "twice"),
+        (f"{WELL} -T nan", "NaN"),
+        (f"{WELL} -T -1", "cannot be negative"),
+        (f"{WELL} -T 1 --at 0.5,2", "--at = 2.0 is outside"),
+        (f"{WELL} -T 1 -n 0", "-n must be"),
+        (f"{WELL} -T inf --max", "finite -T"),
+        (f"{WELL} -T 1 --colour red", "No such option"),
+        (WELL, "Missing option '-T'"),
+        (
+            f"{WELL} -T 60 --step 60 --budget 1e5",
+            "Use a shorter step, or step=None to have it chosen. Or raise --budget",
+        ),
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(line, words, tmp_path, capsys):
+    out = tmp_path / "draws.csv"
+    out.write_text("old")
+    assert run(line, "--out", out) == 2
+    (message,) = [line for line in capsys.readouterr().err.splitlines() if "Compiling" not in line]
+    assert words in message and out.read_text() == "old" and os.listdir(tmp_path) == ["draws.csv"]
+
+
+def test_a_missing_folder_is_named(tmp_path, capsys):
+    assert run(f"{WELL} -T 1 --out", tmp_path / "no" / "draws.csv") == 2
+    assert "no/draws.csv: No such file" in capsys.readouterr().err
+
+
+def test_long_work_shows_progress_and_ctrl_c_leaves_the_old_file(tmp_path):
+    assert run(f"{WELL} -T 1") == 0  # fills the cache
+    out = tmp_path / "draws.csv"
+    out.write_text("old")
+    command = [sys.executable, "-m", "rangeea_graph", *f"{WELL} -T 300 -n 1e8 --workers 2 --out {out}".split()]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
+        shown, give_up = b"", time.monotonic() + 120
+        while b"paths" not in shown and process.poll() is None and time.monotonic() < give_up:
+            shown += process.stderr.read1()
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 130
+    assert b"paths" in shown and b"Compiling" not in shown
+    assert out.read_text() == "old" and os.listdir(tmp_path) == ["draws.csv"]
