@@ -2,11 +2,16 @@
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
+from functools import partial
 
+import attrs
 from harness import describe_machine, report, seconds
+
+from rangeea_graph.models import CIR, CKLS, GeometricBrownian, Hyperbolic, Jacobi, LogisticGrowth, Sine
 
 SETUP = """
 import json, resource, sys, time
@@ -38,13 +43,27 @@ def start_up(environment):
     return seconds(lambda: subprocess.check_call([sys.executable, "-c", first_answer], env=environment))
 
 
+def slowest_new_parameters():
+    models = [
+        GeometricBrownian(0.1, 0.3), CIR(1, 0.5, 0.4), CKLS(1, 0.5, 0.4, 1.3), Jacobi(2, 0.4, 0.6),
+        LogisticGrowth(1, 100, 0.3), Sine(), Hyperbolic(2),
+    ]  # fmt: skip
+    return max(
+        statistics.median(seconds(partial(attrs.evolve, model, sigma=0.3 + k / 1000)) for k in range(101))
+        for model in models
+    )
+
+
 def main():
     describe_machine()
     with tempfile.TemporaryDirectory() as cache:
         environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
         report("first answer, compiling (seconds)", start_up(environment), 45)
         report("first answer, from the cache (seconds)", min(start_up(environment) for _ in range(3)), 2)
-    measure("pass")
+    measure('rg.Diffusion(rg.SDE("-x"), 0, 1).sample().max()')
+    formula = 'rg.Diffusion(rg.SDE("x - x^3 + sin(4*x)", "0.7"), 0, 1).sample().max()'
+    report("a new formula, to its first answer (seconds)", measure(formula)["seconds"], 5)
+    report("new parameter values, slowest of the catalogue (ms)", 1e3 * slowest_new_parameters(), 1)
     for name, work in SCALED.items():
         small, large = (measure(work.format(scale=scale)) for scale in (1, 10))
         report(f"10 times the {name}: time", large["seconds"] / small["seconds"])

@@ -90,7 +90,10 @@ def main():
     truth = true_mean()
     print(f"The mean maximum is {truth:.7f}")
     grids = [(100 * steps // 4, steps) for steps in (16, 64, 256, 1024, 2048)]  # noise stays below the bias
-    methods = {"rangeea_graph": (exact, [(10**power, 0) for power in range(3, 8)]), "Euler, numba": (numba_euler, grids)}
+    methods = {
+        "rangeea_graph": (exact, [(10**power, 0) for power in range(3, 8)]),
+        "Euler, numba": (numba_euler, grids),
+    }
     for module, name, method in (("sdepy", "Euler, sdepy", sdepy_euler), ("diffrax", "Euler, Diffrax", diffrax_euler)):
         if importlib.util.find_spec(module):
             methods[name] = method, grids

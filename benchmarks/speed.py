@@ -14,8 +14,8 @@ def stationary_ou(theta2, n, **options):
     return rg.Diffusion(OrnsteinUhlenbeck(2 * theta2, theta2), x0, 1, **options)
 
 
-def draw_cost(law, n, query=lambda paths: paths.at(1.0)):
-    return cost(lambda: law.map(query, n, rng=1), n)
+def draw_cost(law, n, query=lambda paths: paths.at(1.0), repeats=9):
+    return cost(lambda: law.map(query, n, rng=1), n, repeats)
 
 
 def scalar_cost(knots):
@@ -43,6 +43,13 @@ def main():
         law = stationary_ou(theta2, 100_000, step=1, method="range")
         report(f"OU endpoint, theta2 = {theta2}, range, one step", draw_cost(law, 100_000), by_range)
     report("double well, endpoint", draw_cost(WELL, 200_000), 150)
+    typed = rg.Diffusion(rg.SDE("x - x^3"), -1, 1)
+    ratios = [draw_cost(typed, 100_000, repeats=1) / draw_cost(WELL, 100_000, repeats=1) for _ in range(7)]
+    report("double well, typed over built in", float(np.median(ratios)), 1.5)
+    report("CIR(1, 0.5, 0.4), endpoint", draw_cost(rg.Diffusion(rg.models.CIR(1, 0.5, 0.4), 0.5, 1), 200_000))
+    report(
+        "CIR(1, 0.75, 1), on its limit, endpoint", draw_cost(rg.Diffusion(rg.models.CIR(1, 0.75, 1), 0.75, 1), 50_000)
+    )
     report("double well, maximum", draw_cost(WELL, 200_000, lambda paths: paths.max()), 400)
     report("double well, first passage of 0", draw_cost(WELL, 200_000, lambda paths: paths.first_passage(0)))
     report("scalar path.at(t), on a new path", scalar_cost(2), 2_000)

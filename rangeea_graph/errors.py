@@ -9,6 +9,12 @@ class ArgumentError(RangeEAError, ValueError):
     """An argument cannot be used. Nothing was changed."""
 
 
+class ModelError(RangeEAError, ValueError):
+    """The method does not apply to this equation. `report` holds what had been derived, if anything."""
+
+    report = ""
+
+
 class BoundError(RangeEAError, ValueError):
     """A potential was negative, NaN or above its stated bound."""
 

@@ -1,18 +1,42 @@
 """Reading models and numbers from the command line."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import attrs
+import click
 
 from rangeea_graph import models
 from rangeea_graph.errors import ArgumentError
+from rangeea_graph.models.block_model import domain_of
 from rangeea_graph.models.model import Model
+from rangeea_graph.models.sde import SDE
 
 MODELS: dict[str, type[Model]] = {
     "brownian": models.Brownian,
-    "double-well": models.DoubleWell,
+    "gbm": models.GeometricBrownian,
     "ou": models.OrnsteinUhlenbeck,
+    "double-well": models.DoubleWell,
+    "cir": models.CIR,
+    "ckls": models.CKLS,
+    "jacobi": models.Jacobi,
+    "logistic": models.LogisticGrowth,
+    "sine": models.Sine,
+    "hyperbolic": models.Hyperbolic,
 }
+_MODEL_OPTIONS = [
+    click.option("--model", metavar="NAME", help="A model that `rangeea models` lists."),
+    click.option("--drift", metavar="FORMULA", help="Or your own equation: its drift, as a formula in x, ..."),
+    click.option("--diffusion", metavar="FORMULA", help="... its diffusion coefficient, 1 unless given, ..."),
+    click.option("--domain", metavar="LOWER,UPPER", help="... and its domain, such as 0,inf."),
+    click.option("--param", "parameters", multiple=True, metavar="NAME=VALUE", help="A parameter; repeat it."),
+]
+
+
+def model_options(command: Any) -> Any:
+    for option in reversed(_MODEL_OPTIONS):
+        command = option(command)
+    return command
 
 
 def number(option: str, text: str) -> float:
@@ -39,16 +63,23 @@ def _plain(name: str) -> str:
     return name.lower().replace("-", "").replace("_", "")
 
 
-def build_model(name: str, parameters: Sequence[str]) -> Model:
+def build_model(given: Mapping[str, Any], defaults: Mapping[str, float] | None = None) -> Model:
+    """From the model options. `defaults` stand in for parameters that --param leaves out."""
+    stated = assignments("--param", given["parameters"], "sigma=0.5")
+    values = {**(defaults or {}), **{key: number(f"--param {key}", text) for key, text in stated.items()}}
+    name = given["model"]
+    if (name is None) == (given["drift"] is None) or (name and (given["diffusion"] or given["domain"])):
+        raise ArgumentError("Give either --model NAME, or --drift FORMULA with --diffusion and --domain as needed.")
+    if name is None:
+        ends = [number("--domain", end) for end in (given["domain"] or "-inf,inf").strip("()[] ").split(",")]
+        diffusion = "1" if given["diffusion"] is None else given["diffusion"]
+        return SDE(given["drift"], diffusion, params=values, domain=domain_of("--domain", ends))
     kinds = [kind for short, kind in MODELS.items() if _plain(name) in (_plain(short), _plain(kind.__name__))]
     if not kinds:
         raise ArgumentError(f"--model {name!r} is unknown. Choose from {', '.join(MODELS)}.")
-    values = {
-        key: number(f"--param {key}", text) for key, text in assignments("--param", parameters, "sigma=0.5").items()
-    }
     fields = attrs.fields_dict(kinds[0])  # type: ignore[arg-type]
     if unknown := [key for key in values if key not in fields]:
-        raise ArgumentError(f"--param {unknown[0]} is unknown to {name}. Its parameters are {', '.join(fields)}.")
+        raise ArgumentError(f"The parameter {unknown[0]} is unknown to {name}. Its parameters are {', '.join(fields)}.")
     if missing := [key for key, field in fields.items() if field.default is attrs.NOTHING and key not in values]:
         raise ArgumentError(f"The model {name} needs {' '.join(f'--param {key}=VALUE' for key in missing)}.")
     return kinds[0](**values)

@@ -12,7 +12,7 @@ import numpy as np
 
 from rangeea_graph.arguments import Floats, check_times, count, real
 from rangeea_graph.cli.feedback import progress
-from rangeea_graph.cli.options import MODELS, build_model, number
+from rangeea_graph.cli.options import build_model, model_options, number
 from rangeea_graph.cli.summary import Moments, table
 from rangeea_graph.errors import ArgumentError, BudgetError
 from rangeea_graph.graph.paths import Paths
@@ -50,8 +50,7 @@ def _numbers(option: str, lists: Sequence[str]) -> tuple[float, ...]:
 
 
 @click.command()
-@click.option("--model", required=True, metavar="NAME", help=f"One of {', '.join(MODELS)}.")
-@click.option("--param", "parameters", multiple=True, metavar="NAME=VALUE", help="A parameter of the model; repeat it.")
+@model_options
 @click.option("--x0", type=float, required=True, help="The start.")
 @click.option("-T", "horizon", type=float, required=True, help="The length of time; inf is allowed.")
 @click.option("--end", type=float, help="The value at T, which makes each path a bridge.")
@@ -107,7 +106,7 @@ def _write_rows(out: IO[bytes], draws: Floats) -> None:
 
 
 def _law(given: dict[str, Any]) -> Diffusion | Bridge:
-    model = build_model(given["model"], given["parameters"])
+    model = build_model(given)
     if given["end"] is None:
         return Diffusion(model, given["x0"], given["horizon"], step=given["step"], method=given["method"])
     if given["step"] is not None:

@@ -4,9 +4,9 @@ The knots of a strand are the bottom level of a skip list. Inserting a knot neve
 a search that has to walk far leaves shortcuts behind it. Paths that are never searched pay nothing.
 """
 
-from rangeea_graph.graph.layout import NONE, SHORTCUT, knot_at, link
+from rangeea_graph.graph.layout import NONE, SHORTCUT, knot_at
 from rangeea_graph.graph.tables import add_knot, begin_move
-from rangeea_graph.kernels.jit import Record, kernel
+from rangeea_graph.kernels.jit import Record, kernel, wide
 
 _STRIDE = 8
 
@@ -15,13 +15,13 @@ _STRIDE = 8
 def locate(store: Record, strand: Record, time: float) -> int:
     """The strand's last knot at or before `time`."""
     if time >= knot_at(store, strand.last).time:
-        return link(strand.last)
-    above, node = NONE, link(strand.index)
+        return wide(strand.last)
+    above, node = NONE, wide(strand.index)
     while True:
         walked, halfway = 0, node
-        following = link(knot_at(store, node).next)
+        following = wide(knot_at(store, node).next)
         while following != NONE and knot_at(store, following).time <= time:
-            node, following = following, link(knot_at(store, following).next)
+            node, following = following, wide(knot_at(store, following).next)
             walked += 1
             if walked == 2 * _STRIDE:  # promoting the middle keeps shortcuts at least a stride apart
                 above = _add_shortcut(store, strand, above, halfway)
@@ -30,7 +30,7 @@ def locate(store: Record, strand: Record, time: float) -> int:
                 halfway = node
         if knot_at(store, node).kind != SHORTCUT:
             return node
-        above, node = node, link(knot_at(store, node).below)
+        above, node = node, wide(knot_at(store, node).below)
 
 
 @kernel

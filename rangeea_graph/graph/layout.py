@@ -13,14 +13,13 @@ from typing import Any, cast
 
 import numpy as np
 
+from rangeea_graph.kernels.jit import wide
 from rangeea_graph.kernels.pointers import record_reader, row_reader
 from rangeea_graph.kernels.stream import STREAM
 
-# Links are stored in 32 bits. Kernels pass them on in 64, or numba would compile each callee twice.
-link = cast(Callable[[Any], int], np.int64)
 _kind = cast(Callable[[int], int], np.uint8)
-NONE = link(-1)
-UNBOUNDED = link(0)  # the first event of every store
+NONE = wide(-1)
+UNBOUNDED = wide(0)  # the first event of every store
 
 # Kinds of knot. A shortcut is no knot of the path, but a row of the search index.
 START, END, VALUE, POISSON, MAXIMUM, MINIMUM, PASSAGE, SHORTCUT = map(_kind, range(8))
@@ -61,12 +60,23 @@ STRAND = np.dtype(
         ("step", "f4"),  # the last step's length, as a hint for the next
     ]
 )
+COORDINATES = np.dtype(
+    [
+        ("scale", "f8"),  # user value = scale · unit value; or 0, and these native functions give the map
+        ("to_user", "i8"),
+        ("to_unit", "i8"),
+        ("parameters", "i8"),
+    ]
+)
+IDENTITY = (1.0, 0, 0, 0)
 POTENTIAL = np.dtype(
     [
         ("value", "i8"),  # addresses of native functions, or ids of Python functions; 0 for no potential
         ("bound", "i8"),
         ("parameters", "i8"),
-        ("scale", "f8"),  # it takes user values over this scale; 0 if it takes the strand's unit values
+        ("coordinates", COORDINATES),  # those in which it takes values
+        ("foreign", "?"),  # whether they may differ from the strand's
+        ("singular", "?"),  # whether it is infinite outside a domain
         ("in_python", "?"),
         ("needs_lower", "?"),  # whether it is unbounded in that tail
         ("needs_upper", "?"),
@@ -75,10 +85,11 @@ POTENTIAL = np.dtype(
 )
 RECIPE = np.dtype(
     [
-        ("scale", "f8"),  # user value = scale · unit value
+        ("coordinates", COORDINATES),
         ("endpoint", "i8"),  # address of the endpoint sampler; 0 if the end is given
         ("parameters", "i8"),
         ("step", "f8"),  # inf for one step, 0 to choose from the state
+        ("longest", "f8"),  # of the steps so chosen
         ("lower", "f8"),
         ("upper", "f8"),
         ("box", "f8"),  # the box's margin, in √span; 0 to reveal the range instead

@@ -3,7 +3,7 @@
 import math
 
 from rangeea_graph.graph.index import locate
-from rangeea_graph.graph.layout import NONE, VALUE, knot_at, link
+from rangeea_graph.graph.layout import NONE, VALUE, knot_at
 from rangeea_graph.graph.moves import (
     DOWN,
     NEITHER,
@@ -16,7 +16,7 @@ from rangeea_graph.graph.moves import (
     reveal_value,
 )
 from rangeea_graph.graph.tables import begin_move
-from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
+from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
 
 _NEARBY = 8  # a walk of this many knots is cheaper than a search
 
@@ -36,7 +36,7 @@ def knot_after(store: Record, strand: Record, left: int, time: float) -> int:
             return left
         if knot_at(store, knot.next).time > time:
             return reveal_value(store, left, time, VALUE)
-        left = link(knot.next)
+        left = wide(knot.next)
     return knot_at_time(store, strand, time)
 
 
@@ -45,7 +45,7 @@ def best_knot(store: Record, first: int, last: int, side: float) -> int:
     """The most extreme knot from `first` to `last`. Of equals, the oldest: then no later draw changes it."""
     best, record, knot = first, side * knot_at(store, first).value, first
     while knot != last:
-        knot = link(knot_at(store, knot).next)
+        knot = wide(knot_at(store, knot).next)
         value = side * knot_at(store, knot).value
         if value > record or (value == record and knot < best):
             best, record = knot, value
@@ -60,7 +60,7 @@ def seek_extremum(store: Record, first: int, last: int, side: float, level: floa
     """
     best, record, left = NONE, side * level, first
     while left != last:
-        right = link(knot_at(store, left).next)
+        right = wide(knot_at(store, left).next)
         start, stop, x, z, _, upper = oriented(store, left, side)
         if upper > record and has_interior(start, stop):
             if max(x, z) == record:  # a bridge exceeds its own end for certain
@@ -93,7 +93,7 @@ def seek_exit(store: Record, first: int, last: int, low: float, high: float) -> 
             else:
                 side = flip_coins(store, left, low, high)
         if side == NEITHER:
-            left = link(knot_at(store, left).next)
+            left = wide(knot_at(store, left).next)
         else:  # the part before this passage may still reach the other level
             reveal_passage(store, left, side, high if side == UP else low)
     return left

@@ -11,12 +11,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from rangeea_graph.kernels.linking import KERNEL_PIPELINE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any  # a row of a structured array, passed by reference
 Pointer = Any  # the address of some doubles, indexed like an array
+
+# Kernels pass integers on in 64 bits: for a literal or a narrower one, numba would compile the callee again.
+wide = cast(Callable[[Any], int], np.int64)
 
 # Nothing allocates, so reference counting is off. No fastmath: bounds are often infinite.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
@@ -37,15 +41,17 @@ def entry(function: Function) -> Function:
 
 
 @functools.cache
-def native_address(function: Callable[..., float], signature: str) -> int:
+def native_address(function: Callable[..., float]) -> int:
     """Compile `function` for calls by address. It must report failure by NaN: a raise would return 0."""
-    compiled = _cached(functools.partial(numba.cfunc, signature), function)
+    kinds = {int: numba.intp, float: numba.float64, Pointer: numba.types.CPointer(numba.float64)}
+    arguments = [kinds[kind] for name, kind in function.__annotations__.items() if name != "return"]
+    compiled = _cached(functools.partial(numba.cfunc, numba.float64(*arguments)), function)
     _KEPT_ALIVE.append(compiled)
     return int(compiled.address)
 
 
 def native(function: Function) -> Function:
-    """Mark a function for `native_address`, which compiles it on first use."""
+    """Mark a function for `native_address`, which compiles it on first use, with the types that it declares."""
     return function
 
 

@@ -44,6 +44,26 @@ def row_reader(address_offset: int, dtype: np.dtype[Any]) -> Any:
     return intrinsic(row_at)
 
 
+def stack_allocator(doubles: int) -> Any:
+    """A compiled function that gives its caller room for so many doubles, on the thread's own stack."""
+
+    def allocate(_: Any) -> Any:
+        def generate(context: Any, builder: Any, *_: Any) -> Any:
+            return cgutils.alloca_once(builder, _DOUBLE, size=doubles, zfill=False)
+
+        return types.CPointer(types.float64)(), generate
+
+    return intrinsic(allocate)
+
+
+@intrinsic
+def doubles_at(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], _DOUBLE.as_pointer())
+
+    return types.CPointer(types.float64)(types.intp), generate
+
+
 @intrinsic
 def address_of(_: Any, record: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:

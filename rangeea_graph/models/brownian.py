@@ -9,7 +9,7 @@ import numpy as np
 from rangeea_graph.arguments import Floats, checked, positive, real
 from rangeea_graph.kernels.jit import Pointer, native
 from rangeea_graph.kernels.stream import normal, stream_at
-from rangeea_graph.models.model import Model, Natives
+from rangeea_graph.models.model import Natives, ScaledModel
 
 
 @native
@@ -28,7 +28,7 @@ def _endpoint(parameters: Pointer, stream: int, x: float, span: float) -> float:
 
 
 @attrs.frozen(slots=False)
-class Brownian(Model):
+class Brownian(ScaledModel):
     """dX = mu dt + sigma dW."""
 
     mu: float = checked(real, default=0.0)
@@ -41,6 +41,9 @@ class Brownian(Model):
 
     def _log_acceptance(self, x: Floats, T: Floats) -> Floats:
         return np.zeros(x.shape)
+
+    def _formulas(self) -> tuple[str, str]:
+        return "mu", "sigma"
 
     def _step_rate(self) -> float:
         return 0.0

@@ -17,7 +17,7 @@ import numpy as np
 from rangeea_graph.arguments import Floats, checked, positive
 from rangeea_graph.kernels.jit import Pointer, entry, inline_kernel, native
 from rangeea_graph.kernels.stream import exponential, normal, stream_at
-from rangeea_graph.models.model import Model, Natives
+from rangeea_graph.models.model import Natives, ScaledModel
 
 _GAMMA, _VARIANCE, _STIFFNESS, _WELL, _OFFSET, _HUMP = range(6)
 _MOST_TRIALS = 10**7  # trials grow like √g over a step that spans both wells
@@ -84,7 +84,7 @@ def _fitted_tangent(gamma: float, variance: float, x: float, span: float) -> flo
 
 
 @attrs.frozen(slots=False)
-class DoubleWell(Model):
+class DoubleWell(ScaledModel):
     """dX = gamma (X - X³) dt + sigma dW, with gamma > 0."""
 
     gamma: float = checked(positive)
@@ -104,6 +104,13 @@ class DoubleWell(Model):
         """k_L."""
         _, _, stiffness, well, offset, _ = self._parameters.tolist()
         return float(0.5 * self.gamma * (stiffness * well * offset**2 / 4 + 1 - 3 * well))
+
+    @property
+    def _most_slope(self) -> float:
+        return self.gamma
+
+    def _formulas(self) -> tuple[str, str]:
+        return "gamma*(x - x^3)", "sigma"
 
     def _step_rate(self) -> float:
         return 4 * (self.gamma + self.sigma * math.sqrt(self.gamma))

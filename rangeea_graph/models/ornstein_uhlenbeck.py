@@ -12,7 +12,7 @@ import numpy as np
 from rangeea_graph.arguments import Floats, checked, positive, real
 from rangeea_graph.kernels.jit import Pointer, native
 from rangeea_graph.kernels.stream import normal, stream_at
-from rangeea_graph.models.model import Model, Natives
+from rangeea_graph.models.model import Natives, ScaledModel
 
 _PULL, _RATE = range(2)
 
@@ -36,7 +36,7 @@ def _endpoint(parameters: Pointer, stream: int, x: float, span: float) -> float:
 
 
 @attrs.frozen(slots=False)
-class OrnsteinUhlenbeck(Model):
+class OrnsteinUhlenbeck(ScaledModel):
     """dX = (theta1 - theta2 X) dt + sigma dW, with theta2 > 0."""
 
     theta1: float = checked(real)
@@ -54,6 +54,9 @@ class OrnsteinUhlenbeck(Model):
     def _log_acceptance(self, x: Floats, T: Floats) -> Any:
         decay = self.theta2 * T
         return 0.5 * (np.log1p(decay) - decay - T * self._drift(x) ** 2 / (1 + decay))
+
+    def _formulas(self) -> tuple[str, str]:
+        return "theta1 - theta2*x", "sigma"
 
     def _step_rate(self) -> float:
         return 2 * self.theta2

@@ -2,102 +2,120 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rangeea_graph.arguments import Floats
 from rangeea_graph.errors import ArgumentError, BoundError
-from rangeea_graph.graph.layout import POTENTIAL
-from rangeea_graph.kernels.jit import entry, native_address
-from rangeea_graph.kernels.pointers import call_native
-
-VALUE_SIGNATURE = "float64(CPointer(float64), float64, float64)"
-BOUND_SIGNATURE = "float64(CPointer(float64), float64, float64, float64, float64)"
+from rangeea_graph.graph.layout import IDENTITY, POTENTIAL
+from rangeea_graph.kernels.jit import native_address
+from rangeea_graph.models.calls import call_once
+from rangeea_graph.models.formulas.surface import Surface
 
 
 class Potential:
-    """A non-negative function `value(t, x)`, with `bound(t0, t1, lower, upper)` above it on each rectangle.
+    """A non-negative function of time and value, with a bound on each rectangle.
 
-    Both take and return floats. `lower` and `upper` may be infinite; the bound may then be `inf`.
+    `Potential("a*x^2 + t", params={"a": 2})` is compiled, and its bound is certified. `Potential(value, bound)` takes
+    two functions of floats, `value(t, x)` and `bound(t0, t1, lower, upper)`. There `lower` and `upper` may be
+    infinite, and the bound may then be `inf`.
     """
 
-    def __init__(self, value: Callable[[float, float], float], bound: Callable[[float, float, float, float], float]):
-        for name, function, arguments in (("value", value, "t, x"), ("bound", bound, "t0, t1, lower, upper")):
-            if not callable(function):
-                raise ArgumentError(f"{name} must be a function of ({arguments}), but is {function!r}.")
-        self._description = getattr(value, "__name__", "value")
-        self._value, self._bound = _returning_float("value", value), _returning_float("bound", bound)
+    def __init__(
+        self,
+        value: str | Callable[[float, float], float],
+        bound: Callable[[float, float, float, float], float] | None = None,
+        *,
+        params: Mapping[str, float] | None = None,
+    ) -> None:
+        self._surface: Surface | None = None
+        if isinstance(value, str) and bound is None:
+            self._surface = Surface(value, params)
+        elif not (callable(value) and callable(bound)) or params is not None:
+            raise ArgumentError(
+                'Potential takes a formula, as in Potential("x^2", params=...), or two functions, value(t, x) and '
+                f"bound(t0, t1, lower, upper). It got value = {value!r} and bound = {bound!r}."
+            )
+        self._given = value, bound, None if params is None else dict(params)
 
     def __repr__(self) -> str:
-        return f"Potential({self._description})"
+        value = self._given[0]
+        return f"Potential({value!r})" if isinstance(value, str) else f"Potential({getattr(value, '__name__', value)})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(Potential, params=self._given[2]), self._given[:2]
 
     def __call__(self, t: Any, x: Any) -> Any:
         """The potential at time `t` and value `x`. Arrays broadcast."""
-        return np.vectorize(self._value, otypes=[float])(t, x)[()]
+        with np.errstate(all="ignore"):  # numpy would report the native code's harmless infinities
+            return np.vectorize(lambda t, x: self._functions[0](float(t), float(x)), otypes=[float])(t, x)[()]
 
     def bound(self, t0: float, t1: float, lower: float, upper: float) -> float:
         """A number that the potential does not exceed on [t0, t1] × [lower, upper]."""
-        return self._bound(t0, t1, lower, upper)
+        return self._functions[1](float(t0), float(t1), float(lower), float(upper))
+
+    def _natives(self) -> tuple[int, int, int] | None:
+        """The addresses of the value, the bound and their parameters; None for Python functions."""
+        return self._surface.addresses() if self._surface else None
+
+    @functools.cached_property
+    def _functions(self) -> tuple[Callable[..., float], ...]:
+        if natives := self._natives():
+            return tuple(functools.partial(call_once, address, natives[2]) for address in natives[:2])
+        return _returning_float("value", self._given[0]), _returning_float("bound", self._given[1])
 
     def _record(self, horizon: float, inside: float) -> NDArray[np.void]:
         """The POTENTIAL row for paths on [0, horizon] that pass through the value `inside`."""
-        tails = self._unbounded(horizon, -math.inf, inside), self._unbounded(horizon, inside, math.inf)
-        return np.array([(*self._handles(), *tails)], POTENTIAL)
-
-    def _handles(self) -> tuple[int, int, int, float, bool]:
-        return id(self._value), id(self._bound), 0, 1.0, True
+        record = np.zeros(1, POTENTIAL)
+        natives = self._natives()
+        record["value"], record["bound"], record["parameters"] = natives or (*map(id, self._functions), 0)
+        record["coordinates"], record["foreign"], record["in_python"] = IDENTITY, True, natives is None
+        record["needs_lower"] = self._unbounded(horizon, -math.inf, inside)
+        record["needs_upper"] = self._unbounded(horizon, inside, math.inf)
+        return record
 
     def _unbounded(self, horizon: float, lower: float, upper: float) -> bool:
         try:
             with np.errstate(all="ignore"):
-                return not math.isfinite(self._bound(0.0, horizon, lower, upper))
+                return not math.isfinite(self.bound(0.0, horizon, lower, upper))
         except (ArithmeticError, ValueError):  # a bound that cannot take infinities will never be given one
             return True
 
 
-class CompiledPotential(Potential):
-    """A potential whose two functions are native, and take the user's values over `scale`."""
+class ModelPotential(Potential):
+    """A model's φ, whose native functions take unit coordinates."""
 
-    def __init__(
-        self,
-        value: Callable[..., float],
-        bound: Callable[..., float],
-        parameters: Floats,
-        scale: float,
-        description: str,
-    ) -> None:
-        self._natives, self._parameters, self._scale = (value, bound), parameters, scale
-        self._description = description
+    def __init__(self, model: Any) -> None:
+        self._model = model
 
-    @functools.cached_property
-    def _addresses(self) -> tuple[int, int, int]:
-        value, bound = self._natives
-        return (
-            native_address(value, VALUE_SIGNATURE),
-            native_address(bound, BOUND_SIGNATURE),
-            self._parameters.ctypes.data,
+    def __repr__(self) -> str:
+        return f"{self._model!r}.potential"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self._model, "potential")
+
+    def __call__(self, t: Any, x: Any) -> Any:
+        return super().__call__(t, self._model._to_unit(np.asarray(x, float)))
+
+    def bound(self, t0: float, t1: float, lower: float, upper: float) -> float:
+        return super().bound(t0, t1, *self._model._to_unit(np.array([lower, upper], float)))
+
+    def _natives(self) -> tuple[int, int, int]:
+        natives = self._model._natives
+        return native_address(natives.potential), native_address(natives.bound), self._model._address
+
+    def _record(self, horizon: float, inside: float) -> NDArray[np.void]:
+        record = super()._record(horizon, inside)
+        record["coordinates"], record["singular"] = (
+            self._model._coordinates,
+            self._model._coordinates[0] == 0 or any(map(math.isfinite, self._model._domain)),
         )
-
-    def _value(self, t: float, x: float) -> float:
-        return _call(self._addresses[0], (self._addresses[2], float(t), float(x) / self._scale))
-
-    def _bound(self, t0: float, t1: float, lower: float, upper: float) -> float:
-        rectangle = float(t0), float(t1), float(lower) / self._scale, float(upper) / self._scale
-        return _call(self._addresses[1], (self._addresses[2], *rectangle))
-
-    def _handles(self) -> tuple[int, int, int, float, bool]:
-        return *self._addresses, self._scale, False
+        return record
 
 
-@entry
-def _call(address: int, arguments: tuple[Any, ...]) -> float:
-    return float(call_native(address, arguments))
-
-
-def _returning_float(name: str, function: Callable[..., Any]) -> Callable[..., float]:
+def _returning_float(name: str, function: Any) -> Callable[..., float]:
     def call(*arguments: float) -> float:
         result = function(*arguments)
         try:

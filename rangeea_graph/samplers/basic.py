@@ -13,7 +13,7 @@ from rangeea_graph.errors import ArgumentError
 from rangeea_graph.graph.store import Store
 from rangeea_graph.laws.segment import check_between
 from rangeea_graph.models.model import Model
-from rangeea_graph.samplers import engine
+from rangeea_graph.samplers import poisson
 from rangeea_graph.samplers.law import Law, Outline
 from rangeea_graph.samplers.recipes import Steps
 
@@ -51,7 +51,7 @@ def _method(name: str, given: Any) -> str:
 
 
 def _box(method: str) -> float:
-    return engine.BOX_MARGIN if method == "auto" else 0.0
+    return poisson.BOX_MARGIN if method == "auto" else 0.0
 
 
 class _Stepped(Law):
@@ -68,6 +68,8 @@ class _Stepped(Law):
 
     def __attrs_post_init__(self) -> None:
         _ = self._outline  # checks the lengths
+        if model := self._recipe.model:
+            model._check_inside(x0=self.x0, **({"end": self._outline.end} if self._recipe.pinned else {}))
 
     @functools.cached_property
     def _outline(self) -> Outline:
@@ -96,6 +98,11 @@ class Diffusion(_Stepped):
     @functools.cached_property
     def _recipe(self) -> Steps:
         return Steps(self.model, step=self.step or 0.0, box=_box(self.method))
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.step is not None:
+            self.model._check_step("step", min(self.step, float(np.max(self.T, initial=0.0))))
 
     def _steps(self) -> float:
         longest = float(np.max(self.T, initial=0.0))
@@ -147,6 +154,10 @@ class BiasedBrownian(_Stepped):
     model: Model = checked(_model)
     x0: Any = checked(per_path)
     T: Any = checked(_span)
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        self.model._check_step("T", float(np.max(self.T, initial=0.0)))
 
     @functools.cached_property
     def _recipe(self) -> Steps:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rangeea_graph.arguments import Floats, reals
 from rangeea_graph.errors import NumericalError
-from rangeea_graph.kernels.jit import entry
+from rangeea_graph.kernels.jit import entry, native_address
 from rangeea_graph.kernels.pointers import address_of, call_native
 from rangeea_graph.laws.segment import draw
 from rangeea_graph.models.model import Model
@@ -24,7 +24,7 @@ class BiasedEndpoint:
     T: float = attrs.field(converter=float)
 
     def sample(self, n: int | None = None, rng: Any = None) -> Any:
-        arguments = (self.model._endpoint_address, self.model._parameters.ctypes.data, self.x, self.T)
+        arguments = (native_address(self.model._natives.endpoint), self.model._address, self.x, self.T)
         return draw(_fill_endpoints, arguments, n, 1, rng)[..., 0][()]
 
     def logpdf(self, z: Any) -> Any:

@@ -9,18 +9,17 @@ import math
 from rangeea_graph.arguments import TIME_ROUNDING, Floats, Integers
 from rangeea_graph.graph.chunk import EXIT, EXTREMUM, VALUES
 from rangeea_graph.graph.coordinates import threshold, to_user
-from rangeea_graph.graph.layout import NONE, knot_at, link, recipe_at, store_at, strand_at
+from rangeea_graph.graph.layout import NONE, knot_at, recipe_at, store_at, strand_at
 from rangeea_graph.graph.moves import DOWN, UP, reveal_values
 from rangeea_graph.graph.queries import best_knot, knot_after, knot_at_time, seek_exit, seek_extremum
 from rangeea_graph.graph.strands import lay_start
 from rangeea_graph.graph.tables import begin_move, reserve
 from rangeea_graph.graph.trials import recover
-from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel
+from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel, wide
 from rangeea_graph.samplers.faults import PastTheEnd, note
-from rangeea_graph.samplers.poisson import test_by_boxes
+from rangeea_graph.samplers.poisson import BOX_MARGIN, test_by_boxes
 from rangeea_graph.samplers.steps import take_step
 
-BOX_MARGIN = 1.5  # in √span: a bridge leaves its box on one side with chance at most exp(-2 · margin²)
 _CALL_MOVES = 100  # what a call from Python takes from a conditioned law's budget
 _LEAP = 64
 _PILOT_ROWS = 64
@@ -66,7 +65,7 @@ def _following(store: Record, strand: Record) -> int:
         begin_move(store)
         reached = to_user(store, strand, knot_at(store, strand.last).value)
         lay_start(store, strand_at(store, strand.next), strand.stop, reached)
-    return link(strand.next)
+    return wide(strand.next)
 
 
 @kernel
@@ -128,7 +127,7 @@ def _extremum(store: Record, head: int, start: float, stop: float, side: float) 
     if blocker != NONE:
         return blocker, math.nan, math.nan
     while strand_at(store, head).stop < start:
-        head = link(strand_at(store, head).next)
+        head = wide(strand_at(store, head).next)
     # The first pass finds the best knot; the second asks each segment to beat it.
     value, best, owner = -side * math.inf, NONE, NONE
     for seeking in (False, True):
@@ -150,7 +149,7 @@ def _extremum(store: Record, head: int, start: float, stop: float, side: float) 
                     value, best, owner = shown, found, number
             if stop <= strand.stop:
                 break
-            number = link(strand.next)
+            number = wide(strand.next)
     return NONE, value, knot_at(store, best).time
 
 
@@ -161,15 +160,17 @@ def _exit(store: Record, number: int, lower: float, upper: float) -> tuple[int, 
         if recipe_at(store, strand.recipe).deferred:
             return number, math.nan, math.nan
         low, high = threshold(store, strand, lower, DOWN), threshold(store, strand, upper, UP)
-        searched = link(strand.first)
+        searched = wide(strand.first)
+        if low == -math.inf and high == math.inf and strand.next == NONE:  # both lie outside the domain
+            break
         while True:  # until the budget is spent
-            found = seek_exit(store, searched, link(strand.last), low, high)
+            found = seek_exit(store, searched, wide(strand.last), low, high)
             if found != NONE:
                 knot = knot_at(store, found)
                 return NONE, knot.time, upper if knot.value >= high else lower
             if _frontier(store, strand) >= strand.stop:
                 break
-            searched = link(strand.last)
+            searched = wide(strand.last)
             take_step(store, number)
         number = _following(store, strand)
     return NONE, math.inf, math.nan
@@ -183,9 +184,9 @@ def _tilt(store: Record, head: int) -> tuple[int, float]:
     note(store, -2.0, 0.0, 0.0, 0.0)
     while number != NONE:
         strand = strand_at(store, number)
-        accepted, points = test_by_boxes(store, strand, store.tilt, link(strand.first), link(strand.last), BOX_MARGIN)
+        accepted, points = test_by_boxes(store, strand, store.tilt, wide(strand.first), wide(strand.last), BOX_MARGIN)
         strand.poisson_points += points
         if not accepted:
             return blocker, 0.0
-        number = link(strand.next)
+        number = wide(strand.next)
     return blocker, 1.0

@@ -74,7 +74,12 @@ class StepTooShort(Fault):
 class RanAway(Fault):
     @staticmethod
     def error(*evidence: float) -> RangeEAError:
-        time, x, _, _ = evidence
+        time, x, drawn, _ = evidence
+        if drawn == float("inf"):
+            return BoundError(
+                f"The envelope for the end of the step from t = {time:g}, x = {x:g} was violated: the drift's slope "
+                "exceeds its bound, or its integral is wrong."
+            )
         return NumericalError(
             f"No end could be drawn for the step from t = {time:g}, x = {x:g}. Use a shorter step or T."
         )

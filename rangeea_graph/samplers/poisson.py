@@ -6,8 +6,8 @@ chance. Steps, bridges and `Rejection` all use this one test. They differ in wha
 
 import math
 
-from rangeea_graph.graph.coordinates import to_user
-from rangeea_graph.graph.layout import POISSON, VALUE, knot_at, link
+from rangeea_graph.graph.coordinates import into_unit, to_user
+from rangeea_graph.graph.layout import POISSON, VALUE, knot_at
 from rangeea_graph.graph.moves import (
     DOWN,
     NEITHER,
@@ -20,13 +20,15 @@ from rangeea_graph.graph.moves import (
     reveal_value,
 )
 from rangeea_graph.graph.tables import begin_move
-from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
+from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
 from rangeea_graph.kernels.pointers import call_native, call_python
 from rangeea_graph.kernels.stream import exponential, poisson, uniform
 from rangeea_graph.kernels.survival import ENVELOPE_SLACK
 from rangeea_graph.samplers.faults import BadBound, BadPotential, BudgetSpent, Unbounded, note
 
+BOX_MARGIN = 1.5  # in √span: a bridge leaves its box on one side with chance at most exp(-2 · margin²)
 SPLIT_LOAD = 12.0  # expected points, above which halving a segment costs less than its loose ceiling
+_SINGULAR_LOAD = 200.0
 _FIRST_BAND = 2.0
 _PYTHON_CALL_MOVES = 4  # what a call into Python takes from the budget
 _MOST_COUNTED = 1e15
@@ -42,16 +44,21 @@ def check_budget(store: Record) -> None:
 def ceiling_on(
     store: Record, strand: Record, potential: Record, start: float, stop: float, lower: float, upper: float
 ) -> float:
-    if potential.scale == 0.0:
+    if not potential.foreign:
         return float(call_native(potential.bound, (potential.parameters, start, stop, lower, upper)))
     return _foreign_ceiling(store, strand, potential, start, stop, lower, upper)
+
+
+@kernel
+def _translated(store: Record, strand: Record, potential: Record, unit: float) -> float:
+    return into_unit(potential.coordinates, to_user(store, strand, unit))
 
 
 @kernel
 def _foreign_ceiling(
     store: Record, strand: Record, potential: Record, start: float, stop: float, lower: float, upper: float
 ) -> float:
-    lower, upper = (to_user(store, strand, lower) / potential.scale, to_user(store, strand, upper) / potential.scale)
+    lower, upper = (_translated(store, strand, potential, lower), _translated(store, strand, potential, upper))
     if potential.in_python:
         store.moves += _PYTHON_CALL_MOVES
         ceiling = call_python(potential.bound, (start, stop, lower, upper))
@@ -65,7 +72,7 @@ def _foreign_ceiling(
 
 @kernel
 def _foreign_value(store: Record, strand: Record, potential: Record, time: float, unit: float) -> float:
-    x = to_user(store, strand, unit) / potential.scale
+    x = _translated(store, strand, potential, unit)
     if potential.in_python:
         store.moves += _PYTHON_CALL_MOVES
         return float(call_python(potential.value, (time, x)))
@@ -73,14 +80,18 @@ def _foreign_value(store: Record, strand: Record, potential: Record, time: float
 
 
 @inline_kernel
-def value_at(store: Record, strand: Record, potential: Record, knot: int, ceiling: float) -> float:
+def _value(store: Record, strand: Record, potential: Record, knot: int) -> float:
     time, unit = knot_at(store, knot).time, knot_at(store, knot).value
-    if potential.scale == 0.0:
-        value = call_native(potential.value, (potential.parameters, time, unit))
-    else:
-        value = _foreign_value(store, strand, potential, time, unit)
+    if potential.foreign:
+        return _foreign_value(store, strand, potential, time, unit)
+    return float(call_native(potential.value, (potential.parameters, time, unit)))
+
+
+@inline_kernel
+def value_at(store: Record, strand: Record, potential: Record, knot: int, ceiling: float) -> float:
+    value = _value(store, strand, potential, knot)
     if not 0.0 <= value <= ceiling * ENVELOPE_SLACK:
-        note(store, time, to_user(store, strand, unit), value, ceiling)
+        note(store, knot_at(store, knot).time, to_user(store, strand, knot_at(store, knot).value), value, ceiling)
         raise BadPotential
     return float(value)
 
@@ -108,7 +119,7 @@ def poisson_test(
         band = band_stop - band_start
         time = start + pace * (swept - band_start)
         while knot != last and knot_at(store, knot_at(store, knot).next).time <= time:
-            knot = link(knot_at(store, knot).next)
+            knot = wide(knot_at(store, knot).next)
         if knot != last and knot_at(store, knot).time < time:
             knot = reveal_value(store, knot, time, POISSON)
         else:  # the time rounded onto a knot
@@ -125,7 +136,7 @@ def extreme_knot(store: Record, left: int, side: float) -> int:
     """The knot at a segment's extremum on a side where it has no bound yet, and no end on one."""
     start, stop, x, z, _, _ = oriented(store, left, side)
     if not has_interior(start, stop):
-        return left if x >= z else link(knot_at(store, left).next)
+        return left if x >= z else wide(knot_at(store, left).next)
     begin_move(store)
     return reveal_extremum(store, left, side, -side * math.inf)
 
@@ -149,6 +160,8 @@ def test_by_range(store: Record, strand: Record, potential: Record, first: int, 
     upper = knot_at(store, peak).value
     start, stop = knot_at(store, first).time, knot_at(store, last).time
     ceiling = ceiling_on(store, strand, potential, start, stop, lower, upper)
+    if potential.singular and (stop - start) * ceiling > _SINGULAR_LOAD:  # near a boundary the count has no mean
+        return test_by_boxes(store, strand, potential, first, last, BOX_MARGIN)
     if not (stop - start) * ceiling < _MOST_COUNTED:
         note(store, start, to_user(store, strand, lower), to_user(store, strand, upper), ceiling)
         raise Unbounded
@@ -156,7 +169,7 @@ def test_by_range(store: Record, strand: Record, potential: Record, first: int, 
     return accepted, points if accepted else points + int(poisson(store.stream, unseen))
 
 
-@inline_kernel
+@kernel
 def test_by_boxes(
     store: Record, strand: Record, potential: Record, first: int, last: int, box: float
 ) -> tuple[bool, int]:
@@ -173,7 +186,14 @@ def test_by_boxes(
         if not ((needs_lower and lower == -math.inf) or (needs_upper and upper == math.inf)):
             ceiling = ceiling_on(store, strand, potential, start, stop, lower, upper)
             if ceiling == math.inf:
-                needs_lower = needs_upper = True
+                right = wide(knot_at(store, left).next)
+                if max(_value(store, strand, potential, left), _value(store, strand, potential, right)) == math.inf:
+                    return False, points  # it has left the domain
+            if (stop - start) * ceiling > SPLIT_LOAD and not (needs_lower and needs_upper):
+                reach = box * math.sqrt(stop - start)
+                low, high = lower if needs_lower else min(x, z) - reach, upper if needs_upper else max(x, z) + reach
+                if ceiling_on(store, strand, potential, start, stop, low, high) <= 0.5 * ceiling:  # a full box pays
+                    needs_lower = needs_upper = True
         if divisible and (stop - start) * ceiling > SPLIT_LOAD and (needs_lower or needs_upper):
             if boxed:
                 reveal_value(store, left, midpoint(start, stop), VALUE)
@@ -184,8 +204,8 @@ def test_by_boxes(
         if not ceiling < math.inf:
             note(store, start, to_user(store, strand, lower), to_user(store, strand, upper), ceiling)
             raise Unbounded
-        right = link(knot_at(store, left).next)
-        if potential.in_python:  # a bound that is too low also hides the points that would expose it
+        right = wide(knot_at(store, left).next)
+        if potential.foreign:  # a bound that is too low also hides the points that would expose it
             value_at(store, strand, potential, left, ceiling)
             value_at(store, strand, potential, right, ceiling)
         accepted, seen, _ = poisson_test(store, strand, potential, left, right, ceiling)

@@ -9,8 +9,9 @@ import attrs
 import numpy as np
 
 from rangeea_graph.arguments import Integers
-from rangeea_graph.graph.layout import RECIPE
+from rangeea_graph.graph.layout import IDENTITY, RECIPE
 from rangeea_graph.graph.store import Rows
+from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers.edge_laws import BiasedEndpoint, PoissonTest
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 def _record(**fields: Any) -> Rows:
     record = np.zeros(1, RECIPE)
-    for name, value in {"scale": 1.0, "lower": -math.inf, "upper": math.inf, **fields}.items():
+    for name, value in {"coordinates": IDENTITY, "lower": -math.inf, "upper": math.inf, **fields}.items():
         record[name] = value
     return record
 
@@ -44,11 +45,12 @@ class Steps:
     def _record(self) -> Rows:
         record = _record(step=self.step, box=self.box, lower=self.lower, upper=self.upper)
         if self.model is not None:
-            record["scale"], record["parameters"] = self.model.sigma, self.model._parameters.ctypes.data
-            record["endpoint"] = 0 if self.pinned else self.model._endpoint_address
+            record["coordinates"], record["parameters"] = self.model._coordinates, self.model._address
+            record["longest"] = self.model._longest_step
+            record["endpoint"] = 0 if self.pinned else native_address(self.model._natives.endpoint)
             if self.tested:
-                record["potential"] = self.model.potential._record(1.0, 0.0)
-                record["potential"]["scale"] = 0.0
+                record["potential"] = self.model.potential._record(1.0, self.model._inside)
+                record["potential"]["foreign"] = False
         return record
 
     def endpoint_law(self, x: float, T: float) -> BiasedEndpoint:

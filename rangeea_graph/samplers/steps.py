@@ -3,27 +3,28 @@
 import math
 
 from rangeea_graph.graph.coordinates import to_unit, to_user
-from rangeea_graph.graph.layout import END, GIVEN, knot_at, link, recipe_at, strand_at
+from rangeea_graph.graph.layout import END, GIVEN, knot_at, recipe_at, strand_at
 from rangeea_graph.graph.tables import add_event, begin_move, insert_knot
 from rangeea_graph.graph.trials import begin_trial, erase_trial, keep_trial
-from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
+from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
 from rangeea_graph.kernels.pointers import address_of, call_native
 from rangeea_graph.samplers.faults import BudgetSpent, RanAway, StepTooShort, note
 from rangeea_graph.samplers.poisson import ceiling_on, check_budget, test_by_boxes, test_by_range, value_at
 
 # A step of length Δ meets about Δ · ceiling Poisson points, and is accepted with chance about exp(-Δ φ(x)).
-# Its cost per unit of time is least near these loads, Δ (ceiling + _REJECTION_WEIGHT · φ(x)).
+# Its cost per unit of time is least near these loads, Δ (ceiling + _REJECTION_SHARE · load · φ(x)).
 _BOX_LOAD = 3.0
 _RANGE_LOAD = 12.0
-_REJECTION_WEIGHT = 2.0
+_REJECTION_SHARE = 2 / 3
 _TYPICAL_REACH = 1.6  # of a box, from the start, in √Δ
+_SHORTEST_STEP = 2.0**-46  # relative to the time; a close call with a boundary would ask for less
 _LAST_TIME = 1e150  # squares of times must not overflow
 
 
 @kernel
 def take_step(store: Record, number: int) -> None:
     strand = strand_at(store, number)
-    recipe, origin = recipe_at(store, strand.recipe), link(strand.last)
+    recipe, origin = recipe_at(store, strand.recipe), wide(strand.last)
     start, x = knot_at(store, origin).time, knot_at(store, origin).value
     stop = _next_stop(store, strand, recipe, start, x)
     proposed = strand.proposals
@@ -37,7 +38,7 @@ def take_step(store: Record, number: int) -> None:
         else:
             z = to_unit(store, strand, strand.end)
         if not math.isfinite(z):
-            note(store, start, to_user(store, strand, x), 0.0, 0.0)
+            note(store, start, to_user(store, strand, x), z, 0.0)
             raise RanAway
         end = insert_knot(store, origin, stop, z, END)
         if recipe.lower > -math.inf or recipe.upper < math.inf:
@@ -69,8 +70,8 @@ def _next_stop(store: Record, strand: Record, recipe: Record, start: float, x: f
         if stop > strand.stop - 1e-9 * step:
             stop = strand.stop
     else:
-        longest = remaining if remaining < math.inf else max(start, 1.0)
-        step = _cheapest_step(store, strand, recipe, start, x, longest)
+        longest = min(remaining if remaining < math.inf else max(start, 1.0), recipe.longest)
+        step = max(_cheapest_step(store, strand, recipe, start, x, longest), _SHORTEST_STEP * start)
         if 1.25 * step >= remaining:
             stop = strand.stop
         else:
@@ -87,7 +88,7 @@ def _next_stop(store: Record, strand: Record, recipe: Record, start: float, x: f
 @inline_kernel
 def _cheapest_step(store: Record, strand: Record, recipe: Record, start: float, x: float, longest: float) -> float:
     target = _BOX_LOAD if recipe.box > 0.0 else _RANGE_LOAD
-    rejection = _REJECTION_WEIGHT * value_at(store, strand, recipe.potential, link(strand.last), math.inf)
+    rejection = _REJECTION_SHARE * target * value_at(store, strand, recipe.potential, wide(strand.last), math.inf)
     step = min(float(strand.step), longest) if strand.step > 0.0 else longest
     for _ in range(400):
         reach = _TYPICAL_REACH * math.sqrt(step)
@@ -96,6 +97,8 @@ def _cheapest_step(store: Record, strand: Record, recipe: Record, start: float, 
         )
         if load < 1.5 * target and (load > 0.5 * target or step == longest):
             break
+        if load == math.inf:  # it reaches a boundary, so growing again could only come back here
+            longest = 0.25 * step
         step = min(longest, step * math.sqrt(min(max(target / load, 0.01), 16.0)))
         if 0.2 * target < load < 3.0 * target:
             break

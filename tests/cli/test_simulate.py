@@ -54,6 +54,8 @@ def test_a_bridge_and_the_default_column(tmp_path):
         (f"{WELL} -T 1 -n 0", "-n must be"),
         (f"{WELL} -T inf --max", "finite -T"),
         (f"{WELL} -T 1 --colour red", "No such option"),
+        (f"{WELL} -T 1 --drift x", "Give either"),
+        ("simulate --drift 2x --x0 0 -T 1", "operator is missing"),
         (WELL, "Missing option '-T'"),
         (
             f"{WELL} -T 60 --step 60 --budget 1e5",
@@ -67,6 +69,24 @@ def test_bad_input_is_one_line_and_status_2(line, words, tmp_path, capsys):
     assert run(line, "--out", out) == 2
     (message,) = [line for line in capsys.readouterr().err.splitlines() if "Compiling" not in line]
     assert words in message and out.read_text() == "old" and os.listdir(tmp_path) == ["draws.csv"]
+
+
+def test_a_typed_equation(tmp_path):
+    arguments = ["--drift", "κ*(1 - x)", "--diffusion", "sqrt(1 + x)", "--domain", "-1,inf", "--param", "kappa=1"]
+    assert run("simulate --x0 1 -T 2 -n 50 --min --seed 3 --out", tmp_path / "a", *arguments) == 0
+    law = rg.Diffusion(rg.SDE("kappa*(1 - x)", "sqrt(1 + x)", params={"kappa": 1}, domain=(-1, np.inf)), 1, 2)
+    assert (np.loadtxt(tmp_path / "a", skiprows=1) == law.sample(50, rng=3).min()).all()
+
+
+def test_models_and_check(capsys):
+    assert run("models") == 0
+    assert "4 kappa theta / sigma² ≥ 3" in capsys.readouterr().out
+    assert run("check --model ou --param theta1=2 --param theta2=3 --x0 1") == 0
+    shown = capsys.readouterr().out
+    assert "k_L = -1.5" in shown and "A4      does not hold" in shown and "microseconds" in shown
+    assert run("check --drift x^3") == 2
+    shown = capsys.readouterr()
+    assert "α  = x^3" in shown.out and "explosive" in shown.err
 
 
 def test_a_missing_folder_is_named(tmp_path, capsys):

@@ -10,11 +10,11 @@ import numpy as np
 
 from rangeea_graph.arguments import Floats
 from rangeea_graph.cli.paper.experiments import stationary
-from rangeea_graph.graph.layout import END, knot_at, link, recipe_at, store_at, strand_at
+from rangeea_graph.graph.layout import END, knot_at, recipe_at, store_at, strand_at
 from rangeea_graph.graph.moves import UP
 from rangeea_graph.graph.tables import begin_move, insert_knot
 from rangeea_graph.graph.trials import begin_trial, erase_trial
-from rangeea_graph.kernels.jit import entry
+from rangeea_graph.kernels.jit import entry, wide
 from rangeea_graph.kernels.pointers import address_of, call_native
 from rangeea_graph.kernels.stream import poisson
 from rangeea_graph.models.model import Model
@@ -32,7 +32,7 @@ def _propose(address: int, span: float, stages: int) -> None:
     store.deadline = 2**62
     for number in range(store.strands.count if stages else 0):
         strand = strand_at(store, number)
-        recipe, first = recipe_at(store, strand.recipe), link(strand.first)
+        recipe, first = recipe_at(store, strand.recipe), wide(strand.first)
         begin_move(store)
         begin_trial(store, number)
         z = call_native(

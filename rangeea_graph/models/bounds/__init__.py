@@ -1,0 +1,1 @@
+"""Certified bounds on formulas, compiled once for all of them. See docs/formulas.md."""

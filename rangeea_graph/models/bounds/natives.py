@@ -1,0 +1,142 @@
+"""The native functions that the engine calls for any formula model. Their first argument is the model's block."""
+
+import math
+
+import numpy as np
+
+from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, native, wide
+from rangeea_graph.kernels.pointers import call_native, doubles_at
+from rangeea_graph.kernels.stream import exponential, normal, stream_at, uniform
+from rangeea_graph.models.bounds.certify import bound_between
+from rangeea_graph.models.bounds.layout import CELLS, block_at
+from rangeea_graph.models.bounds.maps import integral_between, unit_value, user_value, value_of
+from rangeea_graph.models.bounds.search import least_between
+
+MOST_CURVATURE = 0.9  # the tangent envelope serves while span · L is below this
+_MOST_TRIALS = 10**6
+_BOX_EFFORT, _PUSH_EFFORT = wide(24), wide(200)
+_LEVELS = np.array([max(length, 1).bit_length() - 1 for length in range(CELLS + 1)])
+
+
+@native
+def to_user(address: int, unit: float) -> float:
+    return user_value(block_at(address), unit)
+
+
+@native
+def to_unit(address: int, value: float) -> float:
+    return unit_value(block_at(address), value)
+
+
+@native
+def potential(address: int, t: float, x: float) -> float:
+    """Infinite outside the domain, so that a proposal which leaves it is rejected."""
+    block = block_at(address)
+    if not block.unit_lower < x < block.unit_upper:
+        return math.inf
+    value = user_value(block, x)
+    if block.functions.psi:
+        return float(value_of(block, block.functions.psi, value) - block.least)
+    drift = value_of(block, block.functions.drift, value)
+    return float(0.5 * (drift * drift + value_of(block, block.functions.slope, value)) - block.least)
+
+
+@native
+def bound(address: int, start: float, stop: float, lower: float, upper: float) -> float:
+    block = block_at(address)
+    if block.own_bound:
+        if lower <= block.lower > -math.inf or upper >= block.upper < math.inf:
+            return math.inf
+        return float(call_native(block.own_bound, (block.constants, lower, upper)) - block.least)
+    if block.cells:
+        first = int(min(max((lower - block.cell_start) * block.cell_rate, 0.0), CELLS - 1.0))
+        last = int(min(max((upper - block.cell_start) * block.cell_rate, 0.0), CELLS - 1.0))
+        level, table = _LEVELS[last - first + 1], doubles_at(block.cells)
+        ceiling = max(table[level * CELLS + first], table[level * CELLS + last + 1 - (1 << level)])
+        # A box much smaller than a cell, or far outside the table, may deserve a tighter bound.
+        if ceiling * (stop - start) < 16.0 or (ceiling < math.inf and (last - first > 4 or upper - lower == math.inf)):
+            return float(ceiling)
+    return bound_between(block, lower, upper, _BOX_EFFORT)
+
+
+@inline_kernel
+def _touching_point(block: Record, x: float, span: float, variance: float) -> tuple[float, float, float]:
+    """(y, its user value, the slope of log h there) near the mode of h. Any y is exact; this one is efficient."""
+    y, low, high = x, block.unit_lower, block.unit_upper
+    for _ in range(200):
+        value = user_value(block, y)
+        pull = value_of(block, block.functions.drift, value) - (y - x) / span
+        if not pull * pull * variance > 1.0:
+            break
+        # log h is more concave than the envelope, so the mode is nearer than the envelope's.
+        low, high = (y, min(high, y + pull * variance)) if pull > 0.0 else (max(low, y + pull * variance), y)
+        middle = 0.5 * (low + high)
+        if not low < middle < high:
+            break
+        y = middle
+    else:
+        value = user_value(block, y)
+        pull = value_of(block, block.functions.drift, value) - (y - x) / span
+    return y, value, pull
+
+
+@kernel
+def _outward_push(block: Record, value: float, outward: float) -> float:
+    """At least 0, and at least the drift's outward part from `value` to that end of the domain."""
+    number = int(outward > 0.0)
+    edge, push = block.edges[number], block.pushes[number]
+    if outward * (edge - value) <= 0.0:
+        return float(push)
+    span, tolerance = (min(value, edge), max(value, edge)), (0.0, 0.1, 0.05 * math.sqrt(abs(block.least)))
+    pull, _ = least_between(block.tapes.drift, block.constants, -outward, span, (-push, 0.0), tolerance, _PUSH_EFFORT)
+    return float(max(push, -pull)) if pull > -math.inf else math.nan
+
+
+@native
+def endpoint(address: int, stream: int, x: float, span: float) -> float:
+    """A draw from h. Returns inf if the envelope is found violated, and NaN if nothing is accepted.
+
+    The envelope of A is its tangent with curvature L. For a step too long for that, it is a wedge: the steepest
+    that A can rise on each side of x.
+    """
+    block, random = block_at(address), stream_at(stream)
+    is_short = span * block.most_slope < MOST_CURVATURE
+    if is_short:
+        curvature = block.most_slope
+        variance = span / (1.0 - curvature * span)
+        y, value, pull = _touching_point(block, x, span, variance)
+        left = right = pull + (y - x) / span
+        rightward = 1.0
+    else:
+        y, value, variance, curvature, pull = x, user_value(block, x), span, 0.0, 0.0
+        left, right = -_outward_push(block, value, -1.0), _outward_push(block, value, 1.0)
+        rightward = 1.0 / (1.0 + math.exp(0.5 * span * (left * left - right * right)))
+    deviation = math.sqrt(variance)
+    for _ in range(_MOST_TRIALS):
+        is_right = is_short or uniform(random) < rightward
+        slope = right if is_right else left
+        move = (pull if is_short else slope) * variance + deviation * normal(random)
+        if block.unit_lower < y + move < block.unit_upper and (is_short or (move > 0.0) == is_right):
+            envelope = move * (slope + 0.5 * curvature * move)
+            gap = envelope - integral_between(block, value, user_value(block, y + move))
+            if not gap > -1e-7 * (1.0 + abs(envelope)) - 2.0**-44 * abs(slope * y):
+                return math.inf if gap < 0.0 else math.nan
+            if gap < exponential(random):
+                return float(y + move)
+    return math.nan
+
+
+@native
+def integral(address: int, start: float, stop: float) -> float:
+    """A(stop) - A(start), for unit values."""
+    block = block_at(address)
+    if not block.unit_lower < stop < block.unit_upper:
+        return -math.inf
+    return integral_between(block, user_value(block, start), user_value(block, stop))
+
+
+@native
+def stretch(address: int, value: float) -> float:
+    """1 / |σ|."""
+    block = block_at(address)
+    return value_of(block, block.functions.stretch, value)

@@ -1,0 +1,121 @@
+"""A model from Python functions, with bounds that the user vouches for."""
+
+import functools
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from rangeea_graph.arguments import checked, real
+from rangeea_graph.errors import ArgumentError
+from rangeea_graph.models.block_model import BlockModel, domain_of
+from rangeea_graph.models.bounds.layout import BLOCK
+from rangeea_graph.models.calls import call_once
+
+
+@functools.cache
+def _compiled(name: str, function: Callable[..., float]) -> Any:
+    """As a native function of (constants, a, b). An error inside it becomes NaN, which the engine reports."""
+    try:
+        inner = numba.njit(error_model="numpy")(getattr(function, "py_func", function))
+        chosen = inner if name == "bound" else numba.njit(lambda _, x: inner(x))
+
+        def guarded(constants: int, first: float, second: float) -> float:
+            try:
+                return float(chosen(first, second))
+            except Exception:
+                return math.nan
+
+        return numba.cfunc("float64(intp, float64, float64)")(guarded)
+    except (numba.core.errors.NumbaError, TypeError) as error:
+        arguments = "(lower, upper)" if name == "bound" else "(x)"
+        raise ArgumentError(
+            f"{name} could not be compiled. It must be a function {arguments} of floats that uses only arithmetic, "
+            "math, numpy and other numba functions."
+        ) from error
+
+
+def _function(name: str, given: Any) -> Any:
+    if not inspect.isfunction(getattr(given, "py_func", given)):
+        raise ArgumentError(f"{name} must be a Python function, such as lambda x: math.sin(x), but is {given!r}.")
+    return given
+
+
+def _identity(x: float) -> float:
+    return x
+
+
+def _one(x: float) -> float:
+    return 1.0
+
+
+@attrs.frozen(slots=False, eq=False, kw_only=True)
+class Custom(BlockModel):
+    """dX = drift(X) dt + dW, from functions that numba can compile. With ψ = (drift² + slope) / 2:
+
+    `slope` and `integral` are the drift's derivative and antiderivative; `least` ≤ ψ and `most_slope` ≥ slope on the
+    whole domain; `bound(lower, upper)` ≥ ψ on that interval, and may be inf. A finite end of `domain` must be
+    unattainable. These are taken on trust, and checked at the values that paths meet.
+    """
+
+    drift: Callable[[float], float] = checked(_function)
+    slope: Callable[[float], float] = checked(_function)
+    integral: Callable[[float], float] = checked(_function)
+    bound: Callable[[float, float], float] = checked(_function)
+    least: float = checked(real)
+    most_slope: float = checked(real)
+    domain: tuple[float, float] = checked(domain_of, default=(-math.inf, math.inf))
+
+    def __attrs_post_init__(self) -> None:
+        """A wrong derivative would give a wrong law without ever breaking a bound, so it is looked for here."""
+        room = min(1.0, self._inside - self.domain[0], self.domain[1] - self._inside)
+        for x in (self._inside + room * np.array([-0.83, -0.37, 0.11, 0.59, 0.91])).tolist():
+            for name, primitive in (("slope", "drift"), ("drift", "integral")):
+                step, claimed = 1e-6 * room, self._formula(name, x)
+                found = (self._formula(primitive, x + step) - self._formula(primitive, x - step)) / (2 * step)
+                if (
+                    not abs(found - claimed)
+                    <= 1e-4 * (1 + abs(claimed)) + 1e-9 * abs(self._formula(primitive, x)) / room
+                ):
+                    raise ArgumentError(
+                        f"{name} must be the derivative of {primitive}, but at x = {x:.4g} it is {claimed:.6g} and "
+                        f"that derivative is {found:.6g}. Correct one of them."
+                    )
+
+    def _formula(self, name: str, x: float) -> float:
+        return call_once(int(self._block["functions"][name][0]), 0, 0.0, x)
+
+    @functools.cached_property
+    def _block(self) -> NDArray[np.void]:
+        block, functions = np.zeros(1, BLOCK), {"to_unit": _identity, "to_user": _identity, "stretch": _one}
+        functions |= {"drift": self.drift, "slope": self.slope, "integral": self.integral}  # type: ignore[dict-item]
+        for name, function in functions.items():
+            block["functions"][name] = _compiled(name, function).address
+        block["own_bound"], block["inside"] = _compiled("bound", self.bound).address, self._inside
+        block["lower"], block["upper"] = block["unit_lower"], block["unit_upper"] = self.domain
+        block["least"], block["most_slope"] = self.least - 1e-12 * (1 + abs(self.least)), self.most_slope
+        block["pushes"] = math.inf
+        return block
+
+    @property
+    def _domain(self) -> tuple[float, float]:
+        return self.domain
+
+    @property
+    def _coordinates(self) -> tuple[float, int, int, int]:
+        return 1.0, 0, 0, 0
+
+    @property
+    def _values(self) -> dict[str, float]:
+        return {}
+
+    def explain(self) -> str:
+        trusted = (
+            f"Taken on trust, and checked where paths go: ψ ≥ {self.least:g}, α' ≤ {self.most_slope:g}, and the bound."
+        )
+        return "\n".join([f"dX = drift(X) dt + dW on {self.domain}", "", trusted, "", *self._cost_lines(self._inside)])

@@ -1,0 +1,199 @@
+"""Formulas as small immutable trees: building, differentiating, evaluating and printing them."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+_CANCELLED = 2.0**-49
+
+
+@attrs.frozen(cache_hash=True, repr=False)
+class Expr:
+    """`op` is "number", "variable", "parameter", "add", "mul", "pow", "max", or the name of a function."""
+
+    op: str
+    args: tuple[Any, ...]
+
+    def __add__(self, other: "Expr | float") -> "Expr":
+        return add(self, wrap(other))
+
+    def __sub__(self, other: "Expr | float") -> "Expr":
+        return add(self, -wrap(other))
+
+    def __mul__(self, other: "Expr | float") -> "Expr":
+        return mul(self, wrap(other))
+
+    def __truediv__(self, other: "Expr | float") -> "Expr":
+        return mul(self, wrap(other) ** -1)
+
+    def __pow__(self, other: "Expr | float") -> "Expr":
+        exponent = wrap(other)
+        if self.op == "mul" and exponent == number(-1):  # so that no product underflows before it is inverted
+            return mul(*(factor**-1 for factor in self.args))
+        if self == ONE or (self == number(-1) == exponent):
+            return self
+        return self if exponent == ONE else Expr("pow", (self, exponent))
+
+    def __neg__(self) -> "Expr":
+        return mul(number(-1), self)
+
+    def __repr__(self) -> str:
+        return _text(self, 0)
+
+    @functools.cached_property
+    def children(self) -> tuple["Expr", ...]:
+        return tuple(arg for arg in self.args if isinstance(arg, Expr))
+
+    @functools.cached_property
+    def varies(self) -> bool:
+        return self.op == "variable" or any(child.varies for child in self.children)
+
+    @functools.cached_property
+    def parameters(self) -> frozenset[str]:
+        own = self.args if self.op == "parameter" else ()
+        return frozenset(own).union(*(child.parameters for child in self.children))
+
+
+def number(value: float) -> Expr:
+    return Expr("number", (float(value),))
+
+
+def parameter(name: str) -> Expr:
+    return Expr("parameter", (name,))
+
+
+def call(function: str, argument: Expr) -> Expr:
+    return Expr(function, (argument,))
+
+
+def wrap(value: Expr | float) -> Expr:
+    return value if isinstance(value, Expr) else number(value)
+
+
+ZERO, ONE = number(0), number(1)
+X, T = Expr("variable", ("x",)), Expr("variable", ("t",))
+
+
+def _gather(op: str, operands: tuple[Expr, ...], neutral: Expr) -> Expr:
+    """Flattened, with the numbers folded into one, which comes first in a product and last in a sum."""
+    flat = [part for operand in operands for part in (operand.args if operand.op == op else (operand,))]
+    numbers = [part.args[0] for part in flat if part.op == "number"]
+    folded = number(sum(numbers) if op == "add" else math.prod(numbers))
+    rest = [part for part in flat if part.op != "number"]
+    if not rest or (op == "mul" and folded == ZERO):
+        return folded
+    if folded != neutral:
+        rest.insert(len(rest) if op == "add" else 0, folded)
+    return rest[0] if len(rest) == 1 else Expr(op, tuple(rest))
+
+
+def add(*terms: Expr) -> Expr:
+    return _gather("add", terms, ZERO)
+
+
+def mul(*factors: Expr) -> Expr:
+    return _gather("mul", factors, ONE)
+
+
+# Each function's derivative, in terms of its argument u and its value f.
+_SLOPES = {
+    "exp": lambda u, f: f,
+    "log": lambda u, f: u**-1,
+    "sin": lambda u, f: call("cos", u),
+    "cos": lambda u, f: -call("sin", u),
+    "tan": lambda u, f: call("cos", u) ** -2,
+    "sinh": lambda u, f: call("cosh", u),
+    "cosh": lambda u, f: call("sinh", u),
+    "tanh": lambda u, f: ONE - f**2,
+    "asin": lambda u, f: (ONE - u**2) ** -0.5,
+    "acos": lambda u, f: -((ONE - u**2) ** -0.5),
+    "atan": lambda u, f: (ONE + u**2) ** -1,
+    "asinh": lambda u, f: (ONE + u**2) ** -0.5,
+    "atanh": lambda u, f: (ONE - u**2) ** -1,
+    "erf": lambda u, f: call("exp", -(u**2)) * (2 / math.sqrt(math.pi)),
+    "expm1": lambda u, f: call("exp", u),
+    "log1p": lambda u, f: (ONE + u) ** -1,
+}
+SMOOTH_FUNCTIONS = tuple(_SLOPES)
+
+
+@functools.lru_cache(4096)
+def derivative(expression: Expr) -> Expr:
+    """With respect to x, of a smooth expression."""
+    op, args = expression.op, expression.args
+    if op == "variable" or not expression.varies:
+        return ONE if expression == X else ZERO
+    if op == "add":
+        return add(*map(derivative, args))
+    if op == "mul":
+        return add(*(mul(*args[:k], derivative(factor), *args[k + 1 :]) for k, factor in enumerate(args)))
+    if op == "pow" and args[1].varies:
+        return expression * derivative(args[1] * call("log", args[0]))
+    if op == "pow":
+        return args[1] * args[0] ** (args[1] - 1) * derivative(args[0])
+    return _SLOPES[op](args[0], expression) * derivative(args[0])
+
+
+def evaluate(expression: Expr, values: Mapping[str, float]) -> float:
+    """NaN where it is undefined or overflows. A sum that cancels to rounding is 0, so that a coefficient
+    which vanishes on the edge of a model's range does not come out on the wrong side of it."""
+    try:
+        return _evaluate(expression, values)
+    except (ArithmeticError, ValueError):
+        return math.nan
+
+
+def _evaluate(expression: Expr, values: Mapping[str, float]) -> float:
+    op = expression.op
+    if not expression.children:
+        return float(expression.args[0] if op == "number" else values[expression.args[0]])
+    operands = [_evaluate(child, values) for child in expression.args]
+    if op == "add":
+        total = math.fsum(operands)
+        return 0.0 if abs(total) < _CANCELLED * max(map(abs, operands)) else total
+    if op == "mul":
+        return math.prod(operands)
+    return max(operands) if op == "max" else float(getattr(math, "fabs" if op == "abs" else op)(*operands))
+
+
+def sign_of(constant: Expr, values: Mapping[str, float]) -> int:
+    value = evaluate(constant, values)
+    return (value > 0) - (value < 0)
+
+
+def substitute(expression: Expr, state: Expr) -> Expr:
+    if not expression.varies:
+        return expression
+    return state if expression == X else Expr(expression.op, tuple(substitute(arg, state) for arg in expression.args))
+
+
+def _text(expression: Expr, outer: int) -> str:
+    """`outer` is how tightly the surroundings bind: 1 in a product, 2 in a divisor, 3 in a power."""
+    op, args = expression.op, expression.args
+    if op == "number":
+        text, binding = f"{args[0]:.15g}", 0 if args[0] < 0 else 4
+    elif not expression.children:
+        text, binding = args[0], 4
+    elif op == "add":
+        text, binding = " + ".join(_text(term, 0) for term in args).replace("+ -", "- "), 0
+    elif op == "mul" or _divides(expression):
+        factors = args if op == "mul" else (expression,)
+        sign = "-" if factors[0].op == "number" and factors[0].args[0] < 0 else ""
+        factors = (-factors[0], *factors[1:]) if sign else factors
+        above = [_text(factor, 1) for factor in factors if not _divides(factor) and factor != ONE]
+        below = [_text(factor.args[0] ** -factor.args[1], 2) for factor in factors if _divides(factor)]
+        text, binding = sign + "/".join(["*".join(above) or "1", *below]), 0 if sign else 1
+    elif op == "pow" and args[1] == number(0.5):
+        text, binding = f"sqrt({_text(args[0], 0)})", 4
+    elif op == "pow":
+        text, binding = f"{_text(args[0], 3)}^{_text(args[1], 3)}", 2
+    else:
+        text, binding = f"{op}({', '.join(_text(arg, 0) for arg in args)})", 4
+    return f"({text})" if binding < outer else text
+
+
+def _divides(factor: Expr) -> bool:
+    return factor.op == "pow" and factor.args[1].op == "number" and factor.args[1].args[0] < 0

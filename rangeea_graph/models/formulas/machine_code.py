@@ -1,0 +1,70 @@
+"""Expressions as native functions `f(constants, t, x)`. Going straight to LLVM takes milliseconds."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+from llvmlite import binding, ir
+from numba.core.compiler_lock import global_compiler_lock
+
+from rangeea_graph.models.formulas.constants import Constants, operands
+from rangeea_graph.models.formulas.expression import Expr, X
+
+_DOUBLE = ir.DoubleType()
+_LIBRARY_NAMES = {"abs": "fabs", "max": "fmax"}
+
+
+class MachineCode:
+    """`addresses` stay valid for as long as this object lives."""
+
+    def __init__(self, expressions: Mapping[str, Expr], constants: Constants) -> None:
+        module = ir.Module()
+        for name, expression in expressions.items():
+            prototype = ir.FunctionType(_DOUBLE, [_DOUBLE.as_pointer(), _DOUBLE, _DOUBLE])
+            emitter = _Emitter(ir.Function(module, prototype, f"formula_{name}"), constants)
+            emitter.builder.ret(emitter.emit(expression))
+        with global_compiler_lock:
+            binding.initialize_native_target()
+            binding.initialize_native_asmprinter()
+            machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(opt=2, jit=True)
+            self._engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine)
+            self._engine.finalize_object()
+            self.addresses: dict[str, int] = {
+                name: self._engine.get_function_address(f"formula_{name}") for name in expressions
+            }
+
+
+class _Emitter:
+    def __init__(self, function: Any, constants: Constants) -> None:
+        self.function, self.constants = function, constants
+        self.builder = ir.IRBuilder(function.append_basic_block())
+        self.emit = functools.cache(self._emit)
+
+    def _emit(self, expression: Expr) -> Any:
+        values, time, state = self.function.args
+        op, args = expression.op, expression.args
+        if not expression.varies:
+            return self.builder.load(self.builder.gep(values, [ir.IntType(64)(self.constants.slot(expression))]))
+        if op == "variable":
+            return state if expression == X else time
+        if op in ("add", "mul"):
+            combine = self.builder.fadd if op == "add" else self.builder.fmul
+            return functools.reduce(combine, map(self.emit, operands(expression)))
+        if op == "pow" and args[1].op == "number" and (2 * args[1].args[0]).is_integer():
+            return self._small_power(args[0], args[1].args[0])
+        return self._call(_LIBRARY_NAMES.get(op, op), *map(self.emit, args))
+
+    def _small_power(self, base: Expr, exponent: float) -> Any:
+        if exponent == 0:
+            return _DOUBLE(1.0)
+        if exponent < 0:
+            return self.builder.fdiv(_DOUBLE(1.0), self.emit(base**-exponent))
+        if exponent == 0.5:
+            return self._call("llvm.sqrt.f64", self.emit(base))
+        half = max(exponent // 2, 1.0)
+        return self.builder.fmul(self.emit(base**half), self.emit(base ** (exponent - half)))
+
+    def _call(self, name: str, *arguments: Any) -> Any:
+        module = self.function.module
+        prototype = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(arguments))
+        return self.builder.call(module.globals.get(name) or ir.Function(module, prototype, name), arguments)

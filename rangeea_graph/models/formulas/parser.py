@@ -1,0 +1,191 @@
+"""Reading a formula against a whitelist of names, by recursive descent."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from typing import Any, NoReturn
+
+from rangeea_graph.arguments import real
+from rangeea_graph.errors import ArgumentError
+from rangeea_graph.models.formulas.expression import (
+    ONE,
+    SMOOTH_FUNCTIONS,
+    Expr,
+    T,
+    X,
+    add,
+    call,
+    evaluate,
+    mul,
+    number,
+    parameter,
+)
+
+MOST_CHARACTERS = 1000
+MOST_DEPTH = 20
+MOST_DEGREE = 100  # the product of nested numerical exponents
+
+_FUNCTIONS: dict[str, Callable[..., Expr]] = {
+    **{name: lambda u, name=name: call(name, u) for name in (*SMOOTH_FUNCTIONS, "abs")},
+    **{"arc" + name[1:]: lambda u, name=name: call(name, u) for name in SMOOTH_FUNCTIONS if name[0] == "a"},
+    "ln": lambda u: call("log", u),
+    "sqrt": lambda u: u**0.5,
+    "cot": lambda u: call("cos", u) / call("sin", u),
+    "coth": lambda u: call("cosh", u) / call("sinh", u),
+    "sech": lambda u: ONE / call("cosh", u),
+    "max": lambda u, v: Expr("max", (u, v)),
+    "min": lambda u, v: -Expr("max", (-u, -v)),
+}
+_E = call("exp", ONE)
+_CONSTANTS = {"pi": number(math.pi), "e": _E}
+_JUMPS = ("sign", "sgn", "floor", "ceil", "round", "heaviside", "step", "where", "piecewise")
+_SIGNS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/", "[": "(", "]": ")"})
+_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*|\*\*|\S")
+
+
+def spelled(name: str) -> str:
+    """A name with its Greek letters written out, so that κ and kappa are one parameter."""
+
+    def letter(match: re.Match[str]) -> str:
+        words = unicodedata.name(match[0], "?").lower().replace("lamda", "lambda").split()
+        return words[-1].capitalize() if "capital" in words else words[-1]
+
+    return re.sub("[Α-Ωα-ω]", letter, unicodedata.normalize("NFKC", name))
+
+
+def parameter_values(params: Any, variables: str) -> dict[str, float]:
+    if params is None:
+        return {}
+    if not isinstance(params, Mapping):
+        raise ArgumentError(f'params must map names to numbers, as {{"kappa": 1.0}} does, but is {params!r}.')
+    for name in params:
+        if not (isinstance(name, str) and spelled(name).isidentifier()) or name in tuple(variables):
+            raise ArgumentError(f"{name!r} cannot name a parameter. Use a word other than {' and '.join(variables)}.")
+    if len({spelled(name) for name in params}) < len(params):
+        raise ArgumentError("params gives one parameter twice, once in Greek and once spelled out. Keep one.")
+    return {name: real(f"params[{name!r}]", value) for name, value in params.items()}
+
+
+def parse(argument: str, text: str, parameters: Any, *, with_time: bool = False, definitions: Any = ()) -> Expr:
+    """`parameters` lists the names allowed beside x. Errors name `argument`."""
+    if len(text) > MOST_CHARACTERS:
+        raise ArgumentError(
+            f"{argument} has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}. Shorten it."
+        )
+    names = {**_CONSTANTS, "x": X, "X": X, **({"t": T} if with_time else {})}
+    names.update({spelled(name): parameter(name) for name in parameters})
+    names.update(definitions)
+    return _Parser(argument, text, names).formula()
+
+
+class _Parser:
+    def __init__(self, argument: str, text: str, names: dict[str, Expr]) -> None:
+        self.argument, self.text, self.names = argument, text, names
+        plain = re.sub("[⁻⁰¹²³⁴-⁹]+", lambda raised: f"^({raised[0]})", text)
+        plain = unicodedata.normalize("NFKC", plain).translate(_SIGNS).replace("√", " sqrt")
+        self.tokens = ["", *reversed(_TOKEN.findall(plain))]
+        self.depth = 0
+
+    def fail(self, problem: str) -> NoReturn:
+        shown = self.text if len(self.text) < 80 else self.text[:75] + "..."
+        raise ArgumentError(f"In {self.argument} = {shown!r}: {problem}")
+
+    def take(self, *tokens: str) -> str:
+        return self.tokens.pop() if self.tokens[-1] in tokens else ""
+
+    def unexpected(self) -> NoReturn:
+        token = self.tokens[-1]
+        if not token:
+            self.fail("the formula ends too early. Look for a missing term or ')'.")
+        if token == "(" or token[0].isalnum():
+            self.fail(f"an operator is missing before {token!r}. Write products out, as in 2*x.")
+        self.fail(f"{token!r} is not allowed here. Use numbers with a decimal point, names, + - * / ^ and ( ).")
+
+    def formula(self) -> Expr:
+        expression = self.sum()
+        if self.tokens[-1]:
+            self.unexpected()
+        if _degree(expression) > MOST_DEGREE:
+            self.fail(f"its powers multiply to a degree above {MOST_DEGREE}. Use smaller exponents.")
+        return expression
+
+    def sum(self) -> Expr:
+        terms = [self.product()]
+        while self.tokens[-1] in ("+", "-"):
+            terms.append(self.product())
+        return add(*terms)
+
+    def product(self) -> Expr:
+        factors = [self.signed()]
+        while operator := self.take("*", "/"):
+            factors.append(self.signed() if operator == "*" else self.signed() ** -1)
+        return mul(*factors)
+
+    def signed(self) -> Expr:
+        self.depth += 1
+        if self.depth > MOST_DEPTH:
+            self.fail(f"it is nested more than {MOST_DEPTH} deep. Simplify it.")
+        sign = self.take("+", "-")
+        value = self.signed() if sign else self.power()
+        self.depth -= 1
+        return -value if sign == "-" else value
+
+    def power(self) -> Expr:
+        base = self.atom()
+        if not self.take("^", "**"):
+            return base
+        exponent = self.signed()
+        if base == _E:
+            return call("exp", exponent)
+        if exponent.op == "pow" and exponent.args[1] not in (number(-1), number(0.5)):
+            self.fail("a tower of powers is not allowed. Work the exponent out, or write it with exp and log.")
+        return base**exponent
+
+    def atom(self) -> Expr:
+        token = self.tokens[-1]
+        if self.take("("):
+            return self.closed([self.sum()])[0]
+        if re.match(r"\.?[0-9]", token):
+            if not math.isfinite(float(token)):
+                self.fail(f"the number {token} is too large for double precision.")
+            return number(float(self.tokens.pop()))
+        if not re.match(r"[^\W\d]", token):
+            self.unexpected()
+        name = spelled(self.tokens.pop())
+        if name.lower() in _FUNCTIONS and self.take("("):
+            return self.function(name.lower())
+        if name in self.names:
+            return self.names[name]
+        if name == "t":
+            self.fail(
+                "it depends on the time t, and the method needs an equation that does not. Join pieces with Concat."
+            )
+        if name.lower() in _JUMPS:
+            self.fail(f"{token} is not smooth. Use a smooth form, such as tanh(20*x) for a sign.")
+        if name.lower() in _FUNCTIONS:
+            self.fail(f"{token} needs its argument in parentheses, as in {token}(x).")
+        if self.tokens[-1] == "(":
+            self.fail(f"the function {token!r} is unknown. Known are {', '.join(sorted(_FUNCTIONS))}.")
+        self.fail(f"the name {token!r} is unknown. The state is called x; give any other name a value as a parameter.")
+
+    def function(self, name: str) -> Expr:
+        arguments = [self.sum()]
+        while self.take(","):
+            arguments.append(self.sum())
+        if len(arguments) != (2 if name in ("max", "min") else 1):
+            self.fail(f"{name} cannot take {len(arguments)} argument(s). Decimals need a point, not a comma.")
+        return _FUNCTIONS[name](*self.closed(arguments))
+
+    def closed(self, inside: list[Expr]) -> list[Expr]:
+        if not self.take(")"):
+            self.unexpected()
+        return inside
+
+
+def _degree(expression: Expr) -> float:
+    inner = max(map(_degree, expression.children), default=1.0)
+    if expression.op != "pow" or expression.args[1].varies or expression.args[1].parameters:
+        return inner
+    exponent = abs(evaluate(expression.args[1], {}))
+    return inner * max(exponent, 1.0) if math.isfinite(exponent) else math.inf

@@ -1,0 +1,75 @@
+"""Expressions as straight-line programs, for the compiled interval arithmetic to run."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from rangeea_graph.errors import ArgumentError
+from rangeea_graph.models.bounds import layout
+from rangeea_graph.models.formulas.constants import Constants, operands
+from rangeea_graph.models.formulas.expression import ONE, Expr, X, call, derivative, number
+
+_CODES = {
+    "add": layout.ADD,
+    "mul": layout.MUL,
+    "pow": layout.POW,
+    "max": layout.MAX,
+    "abs": layout.ABS,
+    "exp": layout.EXP,
+    "log": layout.LOG,
+    "sin": layout.SIN,
+    "cos": layout.COS,
+    "tanh": layout.TANH,
+    "atan": layout.ATAN,
+    "erf": layout.ERF,
+    "asinh": layout.ASINH,
+}
+_REWRITES: dict[str, Callable[[Expr], Expr]] = {
+    "tan": lambda u: call("sin", u) / call("cos", u),
+    "sinh": lambda u: (call("exp", u) - call("exp", -u)) * 0.5,
+    "cosh": lambda u: (call("exp", u) + call("exp", -u)) * 0.5,
+    "asin": lambda u: call("atan", u / (ONE - u**2) ** 0.5),
+    "acos": lambda u: number(math.pi / 2) - call("asin", u),
+    "atanh": lambda u: (call("log", ONE + u) - call("log", ONE - u)) * 0.5,
+    "expm1": lambda u: call("exp", u) - 1,
+    "log1p": lambda u: call("log", ONE + u),
+}
+
+
+class Tape:
+    """The instructions for an expression, followed by those for its derivative if asked."""
+
+    def __init__(self, expression: Expr, constants: Constants, *, with_slope: bool) -> None:
+        self._constants = constants
+        self._rows: list[tuple[int, int, int]] = []
+        self._register = functools.cache(self._lower)
+        value = self._register(expression)
+        slope = self._register(derivative(expression)) if with_slope else -1
+        self._instructions = np.array(self._rows, layout.INSTRUCTION)
+        self.record = (self._instructions.ctypes.data, value, slope)
+
+    def _lower(self, expression: Expr) -> int:
+        op, args = expression.op, expression.args
+        if not expression.varies:
+            return self._append(layout.CONSTANT, self._constants.slot(expression))
+        if op == "variable":
+            return self._append(layout.STATE if expression == X else layout.TIME)
+        if op in _REWRITES:
+            return self._register(_REWRITES[op](args[0]))
+        if op == "pow" and args[1].varies:
+            return self._register(call("exp", args[1] * call("log", args[0])))
+        if op in ("add", "mul"):
+            return functools.reduce(
+                functools.partial(self._append, _CODES[op]), map(self._register, operands(expression))
+            )
+        return self._append(_CODES[op], *map(self._register, args))
+
+    def _append(self, code: int, first: int = 0, second: int = 0) -> int:
+        if len(self._rows) == layout.MOST_INSTRUCTIONS:
+            raise ArgumentError(
+                f"The formula and its derivatives take more than {layout.MOST_INSTRUCTIONS:,} operations. Simplify it."
+            )
+        self._rows.append((code, first, second))
+        return len(self._rows) - 1

@@ -1,0 +1,83 @@
+"""A model from the formulas that a user types."""
+
+import functools
+import math
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, Self
+
+import attrs
+
+from rangeea_graph.arguments import checked
+from rangeea_graph.errors import ArgumentError
+from rangeea_graph.models.block_model import domain_of
+from rangeea_graph.models.bounds.certify import NOISE_VANISHES
+from rangeea_graph.models.formula_model import FormulaModel, failure
+from rangeea_graph.models.formulas.expression import Expr, evaluate
+from rangeea_graph.models.formulas.parser import parameter_values, parse
+from rangeea_graph.models.formulas.unit_form import UnitForm
+
+
+def _formula(name: str, given: Any) -> str:
+    if isinstance(given, bool) or not isinstance(given, str | int | float):
+        raise ArgumentError(
+            f'{name} must be a formula in x, such as "x - x^3", but is {given!r}. For functions, use rg.models.Custom.'
+        )
+    return str(given)
+
+
+def _params(name: str, given: Any) -> Mapping[str, float]:
+    return MappingProxyType(parameter_values(given, "x"))
+
+
+@functools.lru_cache(256)
+def _parsed(argument: str, text: str, names: tuple[str, ...]) -> Expr:
+    return parse(argument, text, names)
+
+
+@attrs.frozen(slots=False, repr=False)
+class SDE(FormulaModel):
+    """dX = drift dt + diffusion dW on `domain`, from formulas in x and the names in `params`.
+
+    The Lamperti map, the potential and their bounds are derived and certified here, or the equation is refused
+    with the reason. See docs/formulas.md.
+    """
+
+    drift: str = checked(_formula)
+    diffusion: str = checked(_formula, default="1")
+    params: Mapping[str, float] = checked(
+        _params, default=None, kw_only=True, eq=lambda values: frozenset(values.items())
+    )
+    domain: tuple[float, float] = checked(domain_of, default=(-math.inf, math.inf), kw_only=True)
+
+    def __repr__(self) -> str:
+        params = f", params={dict(self.params)}" if self.params else ""
+        domain = "" if self.domain == (-math.inf, math.inf) else f", domain={self.domain}"
+        return f"SDE({self.drift!r}, {self.diffusion!r}{params}{domain})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(SDE, params=dict(self.params), domain=self.domain), (self.drift, self.diffusion)
+
+    @functools.cached_property
+    def _form(self) -> UnitForm:
+        drift, diffusion = (_parsed(name, getattr(self, name), tuple(self.params)) for name in ("drift", "diffusion"))
+        if not abs(evaluate(diffusion, {**self.params, "x": self._inside})) > 0:
+            raise failure(NOISE_VANISHES, self._inside)
+
+        from rangeea_graph.models.formulas.derivation import derive  # imports sympy
+
+        return derive(drift, diffusion, self.domain, self._inside, self.params)
+
+    def _formulas(self) -> tuple[str, str]:
+        return self.drift, self.diffusion
+
+    @property
+    def _domain(self) -> tuple[float, float]:
+        return self.domain
+
+    @property
+    def _values(self) -> dict[str, float]:
+        return dict(self.params)
+
+    def _with(self, values: dict[str, float]) -> Self:
+        return attrs.evolve(self, params={**self.params, **values})
