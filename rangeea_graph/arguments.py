@@ -38,6 +38,8 @@ def reals(name: str, given: Any, *, infinite: bool = False) -> Floats:
 
 
 def real(name: str, given: Any, *, infinite: bool = False) -> float:
+    if type(given) is float and math.isfinite(given):  # MCMC comes here at every step
+        return given
     values = reals(name, given, infinite=infinite)
     if values.ndim:
         raise ArgumentError(f"{name} must be one number, but has shape {values.shape}.")
@@ -88,18 +90,18 @@ def common_length(**lengths: int | None) -> int | None:
     return next(iter(known.values()), None)
 
 
-def check_times(name: str, earliest: Any, latest: Any, horizon: Any) -> None:
-    """Require times in [0, T], path by path. A NaN horizon is one that is not known yet."""
-    outside = (earliest < 0) | (latest > horizon * (1 + TIME_ROUNDING))
+def check_times(name: str, earliest: Any, latest: Any, horizon: Any, origin: float = 0.0) -> None:
+    """Require times in [origin, T], path by path. A NaN horizon is one that is not known yet."""
+    outside = (earliest < origin) | (latest > horizon + TIME_ROUNDING * abs(horizon))
     if np.any(outside):
-        where = np.argmax(outside)
-        low, high, end = (float(np.broadcast_to(v, np.shape(outside)).flat[where]) for v in (earliest, latest, horizon))
-        raise time_error(name, low if low < 0 else high, end)
+        where, shape = np.argmax(outside), np.shape(outside)
+        low, high, end = (float(np.broadcast_to(given, shape).flat[where]) for given in (earliest, latest, horizon))
+        raise time_error(name, low if low < origin else high, end, origin)
 
 
-def time_error(name: str, time: float, horizon: float) -> ArgumentError:
+def time_error(name: str, time: float, horizon: float, origin: float = 0.0) -> ArgumentError:
     known = "" if math.isnan(horizon) else f", with T = {horizon!r}"
-    return ArgumentError(f"{name} = {time!r} is outside [0, T]{known}. Ask for a time inside, or use a longer T.")
+    return ArgumentError(f"{name} = {time!r} is outside [{origin:.15g}, T]{known}. Ask for a time inside, or use a longer T.")
 
 
 def generator(rng: Any) -> np.random.Generator:

@@ -15,6 +15,10 @@ class ModelError(RangeEAError, ValueError):
     report = ""
 
 
+class FileFormatError(RangeEAError, ValueError):
+    """A file cannot be read as what was asked for."""
+
+
 class BoundError(RangeEAError, ValueError):
     """A potential was negative, NaN or above its stated bound."""
 

@@ -20,6 +20,11 @@ def cancellable(cancelled: threading.Event) -> Iterator[None]:
         _thread.cancelled = None
 
 
+def ignore_interrupts() -> None:
+    """For a worker process, which its parent ends."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 def check_cancelled() -> None:
     cancelled = getattr(_thread, "cancelled", None)
     if cancelled is not None and cancelled.is_set():

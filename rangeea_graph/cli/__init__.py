@@ -8,12 +8,13 @@ import click
 from rangeea_graph import __version__
 from rangeea_graph.cli.describe import check, models
 from rangeea_graph.cli.feedback import announcing_compilation
+from rangeea_graph.cli.fit import fit
 from rangeea_graph.cli.paper import paper
 from rangeea_graph.cli.simulate import simulate
 from rangeea_graph.errors import RangeEAError
 
 
-@click.group(commands=[simulate, models, check, paper], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(commands=[simulate, fit, models, check, paper], context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__)
 def rangeea() -> None:
     """Exact simulation of scalar diffusions: no time grid, no bias."""

@@ -7,9 +7,9 @@ import attrs
 import click
 
 from rangeea_graph.cli.options import MODELS, build_model, model_options
-from rangeea_graph.cli.summary import table
 from rangeea_graph.errors import ModelError
 from rangeea_graph.samplers.basic import Diffusion
+from rangeea_graph.text import table
 
 _PILOT_SECONDS = 0.1
 

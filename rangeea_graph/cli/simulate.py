@@ -11,14 +11,15 @@ import click
 import numpy as np
 
 from rangeea_graph.arguments import Floats, check_times, count, real
-from rangeea_graph.cli.feedback import progress
 from rangeea_graph.cli.options import build_model, model_options, number
-from rangeea_graph.cli.summary import Moments, table
+from rangeea_graph.cli.summary import Moments
 from rangeea_graph.errors import ArgumentError, BudgetError
 from rangeea_graph.graph.paths import Paths
 from rangeea_graph.io.atomic import replacing
+from rangeea_graph.progress import progress_bar
 from rangeea_graph.samplers.basic import Bridge, Diffusion
 from rangeea_graph.samplers.runner import BUDGET_REMEDY, DEFAULT_BUDGET
+from rangeea_graph.text import table
 
 _EXTREMA = ("max", "min", "argmax", "argmin")
 _ROWS_PER_WRITE = 1024
@@ -77,7 +78,7 @@ def simulate(**given: Any) -> None:
     with contextlib.ExitStack() as stack:
         out = stack.enter_context(replacing(given["out"])) if given["out"] else None
         chunks = stack.enter_context(contextlib.closing(law._map_chunks(columns, size, seed, given["workers"], budget)))
-        bar = stack.enter_context(progress(size, " paths"))
+        bar = stack.enter_context(progress_bar(size, " paths"))
         if out:
             out.write(",".join(columns.names()).encode() + b"\n")
         try:

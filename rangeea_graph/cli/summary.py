@@ -1,7 +1,6 @@
 """Means and standard errors of columns that arrive in chunks."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -40,15 +39,3 @@ def _line(name: str, mean: float, error: float, deviation: float) -> list[str]:
     # Enough digits to show the standard error, also when the mean is far larger.
     digits = max(6, 2 + int(math.log10(abs(mean) / error))) if error > 0 and mean else 6
     return [name, *(f"{v:.{d}g}" if math.isfinite(v) else "-" for v, d in ((mean, digits), (error, 2), (deviation, 4)))]
-
-
-def table(header: Sequence[str], rows: Sequence[Sequence[str]], *, left: int = 1) -> str:
-    """Aligned text; the first `left` columns are flush left."""
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.ljust(width) if column < left else cell.rjust(width)
-            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in (header, *rows)
-    )

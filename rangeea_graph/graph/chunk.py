@@ -9,7 +9,7 @@ from rangeea_graph.graph.store import Store
 VALUES = 0  # rising times -> values
 EXTREMUM = 1  # (start, stop, side) -> (value, time); an infinite stop is the path's end
 EXIT = 2  # (low, high) -> (time, level)
-TILT = 3  # nothing -> (survived,), against the store's `tilt`
+TILT = 3  # (weigh,) -> (survived,) against the store's `tilt`, or if weigh is 1 an estimate of that chance
 
 
 class Chunk(Protocol):

@@ -21,8 +21,9 @@ _kind = cast(Callable[[int], int], np.uint8)
 NONE = wide(-1)
 UNBOUNDED = wide(0)  # the first event of every store
 
-# Kinds of knot. A shortcut is no knot of the path, but a row of the search index.
-START, END, VALUE, POISSON, MAXIMUM, MINIMUM, PASSAGE, SHORTCUT = map(_kind, range(8))
+# Kinds of knot. A shortcut is no knot of the path, but a row of the search index. A skeleton knot is one of a
+# long bridge, which is stored without its history.
+START, END, VALUE, POISSON, MAXIMUM, MINIMUM, PASSAGE, SHORTCUT, SKELETON = map(_kind, range(9))
 # Kinds of event. SETTLED holds the bounds that follow from an extremum or a passage.
 GIVEN, STAYED, CROSSED, SETTLED, ACCEPTED = map(_kind, range(5))
 IN_TRIAL = _kind(128)  # added to the kind of what a step revealed before it was accepted
@@ -86,7 +87,9 @@ POTENTIAL = np.dtype(
 RECIPE = np.dtype(
     [
         ("coordinates", COORDINATES),
-        ("endpoint", "i8"),  # address of the endpoint sampler; 0 if the end is given
+        ("endpoint", "i8"),  # address of the endpoint sampler
+        ("integral", "i8"),  # address of A(stop) - A(start); 0 unless a bridge may go the long way
+        ("least", "f8"),  # k_L
         ("parameters", "i8"),
         ("step", "f8"),  # inf for one step, 0 to choose from the state
         ("longest", "f8"),  # of the steps so chosen
@@ -94,6 +97,7 @@ RECIPE = np.dtype(
         ("upper", "f8"),
         ("box", "f8"),  # the box's margin, in √span; 0 to reveal the range instead
         ("potential", POTENTIAL),
+        ("pinned", "?"),  # the end is given
         ("deferred", "?"),  # a placeholder, which Python must fill in when a query reaches it
     ],
     align=True,
@@ -121,6 +125,8 @@ STORE = np.dtype(
         ("deadline", "i8"),
         ("evidence", "f8", (4,)),  # numbers for an error message
         ("tilt", POTENTIAL),  # what a Rejection tests its proposals against
+        ("weight", "f8"),  # the running product of a test that weighs; NaN for one that rejects
+        ("scout", STRAND),  # the forward run of a long bridge
         ("stage", "u1"),  # IN_TRIAL or 0
     ],
     align=True,

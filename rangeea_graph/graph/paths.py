@@ -41,10 +41,11 @@ class Paths:
     Results have a leading axis of n. Windows and levels may be scalars, or arrays with one entry a path.
     """
 
-    def __init__(self, parts: Sequence[Part], x0: Any, horizon: Any, workers: int = 1) -> None:
+    def __init__(self, parts: Sequence[Part], x0: Any, horizon: Any, workers: int = 1, origin: float = 0.0) -> None:
         self._parts = parts
         self._size = sum(len(part.rows) for part in parts)
         self._x0, self._horizon = x0, horizon  # scalars or arrays; a NaN horizon is not known yet
+        self._origin = origin  # the time at which they start
         self._workers = workers if len(parts) > 1 else 1
         self._addresses: tuple[Integers, Integers] | None = None
 
@@ -55,7 +56,7 @@ class Paths:
         return (self[position] for position in range(self._size))
 
     def __repr__(self) -> str:
-        return f"<Paths: {self._size} paths{_describe_horizon(self._horizon)}>"
+        return f"<Paths: {self._size} paths{_describe_span(self._origin, self._horizon)}>"
 
     @overload
     def __getitem__(self, key: int) -> "Path": ...
@@ -73,7 +74,7 @@ class Paths:
         groups = {number: np.flatnonzero(numbers == number) for number in set(numbers.tolist())}
         parts = [Part(self._parts[number].chunk, rows[where], where) for number, where in sorted(groups.items())]
         x0, horizon = (given[key] if np.ndim(given) else given for given in (self._x0, self._horizon))
-        chosen = Paths(parts, x0, horizon, self._workers)
+        chosen = Paths(parts, x0, horizon, self._workers, self._origin)
         return chosen if np.ndim(self._addresses[0][key]) else Path(chosen)
 
     @property
@@ -92,7 +93,7 @@ class Paths:
         flat = times.ravel()
         if flat.size == 0:
             return np.empty((self._size, *times.shape))
-        check_times("t", flat.min(), flat.max(), self._horizon)
+        check_times("t", flat.min(), flat.max(), self._horizon, self._origin)
         require_memory(self._size * flat.size * (8.0 + KNOT.itemsize))
         if (flat[1:] >= flat[:-1]).all():
             return self._ask(VALUES, flat[None, :], flat.size).reshape(self._size, *times.shape)
@@ -102,7 +103,7 @@ class Paths:
     def at_each(self, t: Any) -> Floats:
         """The value of each path at its own time: shape (n,)."""
         times = self._per_path("t", t, infinite=False)
-        check_times("t", times, times, self._horizon)
+        check_times("t", times, times, self._horizon, self._origin)
         return self._ask(VALUES, _side_by_side(times), 1)[:, 0]
 
     def max(self, start: Any = None, stop: Any = None) -> Floats:
@@ -171,10 +172,10 @@ class Paths:
         return values
 
     def _extremum(self, start: Any, stop: Any, side: float) -> Floats:
-        start = 0.0 if start is None else self._per_path("start", start, infinite=False)
+        start = self._origin if start is None else self._per_path("start", start, infinite=False)
         stop = math.inf if stop is None else self._per_path("stop", stop)
-        check_times("start", start, start, self._horizon)
-        check_times("stop", stop, np.where(stop == math.inf, 0.0, stop), self._horizon)
+        check_times("start", start, start, self._horizon, self._origin)
+        check_times("stop", stop, np.where(stop == math.inf, self._origin, stop), self._horizon, self._origin)
         if np.any(wrong := start > stop):
             first, second = _side_by_side(start, stop)[np.argmax(wrong)].tolist()
             raise ArgumentError(f"start = {first!r} is after stop = {second!r}. Swap them.")
@@ -208,10 +209,10 @@ class Path:
     def __init__(self, batch: Paths) -> None:
         self._batch = batch
         self._chunk, self._row = batch._parts[0].chunk, int(batch._parts[0].rows[0])
-        self._horizon = float(batch._horizon)
+        self._origin, self._horizon = batch._origin, float(batch._horizon)
 
     def __repr__(self) -> str:
-        return f"<Path{_describe_horizon(self._horizon)}: {len(self.skeleton()[0])} knots revealed>"
+        return f"<Path{_describe_span(self._origin, self._horizon)}: {len(self.skeleton()[0])} knots revealed>"
 
     @property
     def budget(self) -> int:
@@ -224,7 +225,7 @@ class Path:
 
     def at(self, t: Any) -> Any:
         """The value at time `t`: a float, or an array of the shape of `t`."""
-        if isinstance(t, float | int) and 0 <= t < self._horizon:
+        if isinstance(t, float | int) and self._origin <= t < self._horizon:
             return self._chunk.value(self._row, t)
         values = self._batch.at(t)[0]
         return values if values.ndim else float(values)
@@ -278,5 +279,5 @@ def _side_by_side(*columns: Any) -> Floats:
     return np.column_stack(np.broadcast_arrays(*columns))
 
 
-def _describe_horizon(horizon: Any) -> str:
-    return "" if np.ndim(horizon) or math.isnan(horizon) else f" on [0, {horizon:g}]"
+def _describe_span(origin: float, horizon: Any) -> str:
+    return "" if np.ndim(horizon) or math.isnan(horizon) else f" on [{origin:g}, {horizon:g}]"

@@ -39,7 +39,7 @@ class Buffers:
         self.raw = _BLANK_HEADER.copy()
         # (address, count, capacity, row_bytes) of each table; they lead the header.
         self.tables = self.raw[: TABLE.itemsize * len(TABLES)].view(np.int64).reshape(-1, 4)
-        weakref.finalize(self, _release, self.tables).atexit = False
+        free_with(self, self.tables)
 
     def cleared(self) -> "Buffers":
         self.tables[:, 1] = 0
@@ -53,7 +53,7 @@ class Store:
     Short-lived stores share a list of `spares`: fresh memory would cost a fifth of the time, in page faults.
     """
 
-    def __init__(self, seed: np.random.SeedSequence, spares: list[Buffers] | None = None) -> None:
+    def __init__(self, seed: np.random.SeedSequence | np.random.Generator, spares: list[Buffers] | None = None) -> None:
         try:
             self._buffers = (spares or []).pop().cleared()
         except IndexError:
@@ -151,6 +151,11 @@ class _Memory:
         self.__array_interface__ = {"data": (address, False), "shape": (size,), "typestr": "|u1", "version": 3}
 
 
+def free_with(owner: object, tables: Integers) -> None:
+    """Free these TABLE records' memory when `owner` goes."""
+    weakref.finalize(owner, _release, tables).atexit = False
+
+
 def _release(tables: Integers) -> None:
     for address in tables[:, 0].tolist():
         _free(address)
@@ -169,6 +174,7 @@ def _blank_header() -> NDArray[np.uint8]:
     for name, dtype in TABLES.items():
         header[name]["row_bytes"] = dtype.itemsize
     header["trial"]["strand"] = NONE
+    header["weight"] = math.nan
     header["heartbeat"] = id(_heartbeat)
     return raw
 

@@ -1,6 +1,6 @@
-"""Proposals in the store: written in place, then kept or erased.
+"""Trials: a step's proposals are written into the store in place, then kept or erased.
 
-A trial cut short, by Ctrl-C or a spent budget, must not be replaced by a fresh one: slow proposals are cut more
+A trial cut short, by Ctrl-C or a spent budget, must not be started afresh: slow proposals are cut more
 often, so that would bias the path. Its random state is set aside, and it is replayed when the strand goes on.
 """
 
@@ -26,12 +26,10 @@ def keep_trial(store: Record) -> None:
 
 
 @inline_kernel
-def erase_trial(store: Record) -> None:
-    trial = store.trial
-    frontier = knot_at(store, strand_at(store, trial.strand).last)
-    frontier.next, frontier.bounds = NONE, UNBOUNDED
-    store.knots.count, store.events.count = trial.knots, trial.events
-    keep_trial(store)
+def erase_after(store: Record, frontier: int, knots: int, events: int) -> None:
+    """Forget a proposal that began at the knot `frontier`, when the tables had these lengths."""
+    knot_at(store, frontier).next, knot_at(store, frontier).bounds = NONE, UNBOUNDED
+    store.knots.count, store.events.count = knots, events
 
 
 @kernel
@@ -44,7 +42,8 @@ def recover(store: Record) -> None:
         saved.strand = store.trial.strand
         copy_stream(store.trial.stream, saved.stream)
         branch_off(store.stream)
-        erase_trial(store)
+        erase_after(store, strand_at(store, saved.strand).last, store.trial.knots, store.trial.events)
+        keep_trial(store)
 
 
 @kernel

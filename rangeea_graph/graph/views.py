@@ -42,7 +42,7 @@ def skeletons(store: Store, heads: Integers) -> list[tuple[Floats, Floats]]:
         np.insert(values, places, strands["end"][pending]),
     )
     paths = np.repeat(owners, counts + pending)
-    is_new = (np.diff(times, prepend=-1.0) != 0) | (np.diff(paths, prepend=-1) != 0)  # strands share their joints
+    is_new = (np.diff(times, prepend=math.nan) != 0) | (np.diff(paths, prepend=-1) != 0)  # strands share their joints
     cuts = np.flatnonzero(np.diff(paths[is_new])) + 1
     known = list(zip(np.split(times[is_new], cuts), np.split(values[is_new], cuts), strict=True))
     return [known[position] for position in positions]
@@ -147,7 +147,11 @@ class _Replay:
         if left is None:
             knot = _Knot(self._add(None, [], (time, time), kind="start", stage="given", **point), time, unit, strand)
         elif kind == layout.START:
-            knot = _Knot(left.node, time, unit, strand)
+            knot = _Knot(self.given_ends.get(strand - 1, left.node), time, unit, strand)
+        elif kind == layout.SKELETON:
+            ends = self.known[self.open_trial[0]].node, self.given_ends[strand]  # type: ignore[index]
+            node = self._add(self._recipe(strand).skeleton_law(), list(ends), (time, time), kind="skeleton", **point)
+            knot = _Knot(node, time, unit, strand)
         elif kind == layout.END:
             self.open_trial, self.trial_stop = (self.places[rank - 1], []), time
             if strand in self.given_ends:
@@ -199,7 +203,8 @@ class _Replay:
                 self.recipes[int(lower)].acceptance_law(), tested, self.known[first].node, (start, stop)
             )
         elif kind == layout.GIVEN:
-            self.known[first].lower, self.known[first].upper = _Bound(lower), _Bound(upper)
+            for place in self.places[bisect.bisect_left(self.places, first) : bisect.bisect_left(self.places, last)]:
+                self.known[place].lower, self.known[place].upper = _Bound(lower), _Bound(upper)
         elif kind != layout.SETTLED:
             for rank in range(bisect.bisect_left(self.places, first), bisect.bisect_left(self.places, last)):
                 left, right = self.known[self.places[rank]], self.known[self.places[rank + 1]]

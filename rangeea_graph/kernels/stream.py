@@ -25,8 +25,10 @@ _NORMAL_TAIL = 3.6541528853610088
 _EXPONENTIAL_TAIL = 7.69711747013105
 
 
-def seeded_state(seed: np.random.SeedSequence) -> tuple[int, ...]:
-    return tuple(seed.generate_state(4, np.uint64).tolist())
+def seeded_state(seed: np.random.SeedSequence | np.random.Generator) -> tuple[int, ...]:
+    if isinstance(seed, np.random.SeedSequence):
+        return tuple(seed.generate_state(4, np.uint64).tolist())
+    return tuple(seed.integers(2**64, size=4, dtype=np.uint64).tolist())
 
 
 def _ziggurat(

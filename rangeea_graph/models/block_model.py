@@ -33,7 +33,7 @@ def point_inside(domain: tuple[float, float]) -> float:
 
 
 class BlockModel(Model):
-    _natives = Natives(natives.potential, natives.bound, natives.endpoint)
+    _natives = Natives(natives.potential, natives.bound, natives.endpoint, natives.integral)
 
     @property
     @abc.abstractmethod
@@ -73,11 +73,12 @@ class BlockModel(Model):
     def _log_stretch(self, values: Floats) -> Floats:
         return np.log(self._each(natives.stretch, values))
 
-    def _log_weight(self, x: Any, z: Any, T: Any) -> Any:
-        return self._each(natives.integral, x, z) - self._number("least") * T
+    @property
+    def _least(self) -> float:
+        return self._number("least")
 
     def _step_rate(self) -> float:
-        return 4 * max(abs(self._number("least")), 0.0 if self._most_slope == math.inf else self._most_slope)
+        return 4 * max(abs(self._least), 0.0 if self._most_slope == math.inf else self._most_slope)
 
     def _check_step(self, name: str, length: float) -> None:
         if length * self._most_slope >= natives.MOST_CURVATURE and self._block["pushes"].max() == math.inf:

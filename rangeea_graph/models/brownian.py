@@ -1,7 +1,6 @@
 """Brownian motion with drift. With k_L = α² / 2 its potential is 0, so every proposal is accepted."""
 
 import math
-from typing import Any
 
 import attrs
 import numpy as np
@@ -27,6 +26,11 @@ def _endpoint(parameters: Pointer, stream: int, x: float, span: float) -> float:
     return float(x + parameters[0] * span + math.sqrt(span) * normal(stream_at(stream)))
 
 
+@native
+def _integral(parameters: Pointer, x: float, z: float) -> float:
+    return float(parameters[0] * (z - x))
+
+
 @attrs.frozen(slots=False)
 class Brownian(ScaledModel):
     """dX = mu dt + sigma dW."""
@@ -34,7 +38,7 @@ class Brownian(ScaledModel):
     mu: float = checked(real, default=0.0)
     sigma: float = checked(positive, default=1.0)
 
-    _natives = Natives(_potential, _bound, _endpoint)
+    _natives = Natives(_potential, _bound, _endpoint, _integral)
 
     def _native_parameters(self) -> list[float]:
         return [self.mu / self.sigma]
@@ -48,6 +52,6 @@ class Brownian(ScaledModel):
     def _step_rate(self) -> float:
         return 0.0
 
-    def _log_weight(self, x: Any, z: Any, T: float) -> Any:
-        drift = self.mu / self.sigma
-        return drift * (z - x - drift * T / 2)
+    @property
+    def _least(self) -> float:
+        return (self.mu / self.sigma) ** 2 / 2

@@ -83,6 +83,11 @@ def _fitted_tangent(gamma: float, variance: float, x: float, span: float) -> flo
     return _tangent(gamma, variance, x, span)
 
 
+@native
+def _integral(parameters: Pointer, x: float, z: float) -> float:
+    return float(-0.25 * parameters[_GAMMA] * (z - x) * (z + x) * (parameters[_VARIANCE] * (z * z + x * x) - 2.0))
+
+
 @attrs.frozen(slots=False)
 class DoubleWell(ScaledModel):
     """dX = gamma (X - X³) dt + sigma dW, with gamma > 0."""
@@ -90,7 +95,7 @@ class DoubleWell(ScaledModel):
     gamma: float = checked(positive)
     sigma: float = checked(positive, default=1.0)
 
-    _natives = Natives(_potential, _bound, _endpoint)
+    _natives = Natives(_potential, _bound, _endpoint, _integral)
 
     def _native_parameters(self) -> list[float]:
         variance = np.float64(self.sigma) * self.sigma
@@ -100,8 +105,8 @@ class DoubleWell(ScaledModel):
             excess = 3 / (stiffness * (1 + root))  # y₊ - 1, without cancellation
         return [self.gamma, variance, stiffness, 1 + excess, 2 * excess, (2 - root) / 3]
 
+    @property
     def _least(self) -> float:
-        """k_L."""
         _, _, stiffness, well, offset, _ = self._parameters.tolist()
         return float(0.5 * self.gamma * (stiffness * well * offset**2 / 4 + 1 - 3 * well))
 
@@ -115,9 +120,6 @@ class DoubleWell(ScaledModel):
     def _step_rate(self) -> float:
         return 4 * (self.gamma + self.sigma * math.sqrt(self.gamma))
 
-    def _log_weight(self, x: Any, z: Any, T: float) -> Any:
-        variance = self.sigma**2
-        return -self.gamma / 4 * (z - x) * (z + x) * (variance * (z * z + x * x) - 2) - self._least() * T
 
     def _log_acceptance(self, x: Floats, T: Floats) -> Any:
         return np.vectorize(self._log_acceptance_of_step, otypes=[float])(x, T)
@@ -148,4 +150,4 @@ class DoubleWell(ScaledModel):
             full_output=True,
         )[0]
         envelope = (gamma * c * x) ** 2 * T / (2 * shrink) - math.log(shrink) / 2
-        return float(self._least() * T - gap(x) - envelope - math.log(share))
+        return float(self._least * T - gap(x) - envelope - math.log(share))

@@ -3,6 +3,7 @@
 import abc
 import functools
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -89,6 +90,12 @@ class FormulaModel(BlockModel):
     def _address(self) -> int:
         return int(self._prepared[0].ctypes.data)
 
+    def _near(self, lower: float, upper: float) -> tuple[int, Any]:
+        """With a coarse table over just that range, which takes microseconds to make."""
+        block, cells = self._block.view(np.uint8).copy(), np.empty(CELLS * CELL_LEVELS)
+        certify.prepare_near(block.ctypes.data, cells.ctypes.data, lower, upper)
+        return block.ctypes.data, (block, cells)
+
     @property
     def _coordinates(self) -> tuple[float, int, int, int]:
         if self._form.noise.varies or self._domain != (-math.inf, math.inf):
@@ -113,7 +120,7 @@ class FormulaModel(BlockModel):
         def bounded(lower: float, upper: float) -> bool:
             return math.isfinite(self.potential.bound(0, 0, lower, upper))
 
-        least, slope, inside = self._number("least"), self._most_slope, self._inside
+        least, slope, inside = self._least, self._most_slope, self._inside
         tails = bounded(self._domain[0], inside) + bounded(inside, self._domain[1])
         integral = self._form.integral if self._block["functions"]["integral"][0] else None
         envelope = f"α' ≤ {slope:.4g}" if slope < math.inf else "α pushes outward only boundedly"

@@ -15,6 +15,8 @@ import numpy as np
 
 from rangeea_graph.arguments import Floats, reals
 from rangeea_graph.errors import ArgumentError
+from rangeea_graph.kernels.jit import native_address
+from rangeea_graph.models.calls import call_each
 from rangeea_graph.models.potential import ModelPotential, Potential
 
 
@@ -24,6 +26,7 @@ class Natives(NamedTuple):
     potential: Callable[..., float]  # (parameters, t, x)
     bound: Callable[..., float]  # (parameters, start, stop, lower, upper)
     endpoint: Callable[..., float]  # (parameters, stream address, x, T)
+    integral: Callable[..., float]  # (parameters, x, z): A(z) - A(x)
 
 
 class Model(abc.ABC):
@@ -52,9 +55,10 @@ class Model(abc.ABC):
     def _log_acceptance(self, x: Floats, T: Floats) -> Floats:
         """log E[exp(-∫φ)] under the proposal, from x in unit coordinates."""
 
+    @property
     @abc.abstractmethod
-    def _log_weight(self, x: Any, z: Any, T: Any) -> Any:
-        """A(z) - A(x) - k_L T, in unit coordinates."""
+    def _least(self) -> float:
+        """k_L."""
 
     @abc.abstractmethod
     def _step_rate(self) -> float:
@@ -86,6 +90,19 @@ class Model(abc.ABC):
     def _values(self) -> dict[str, float]:
         """The parameters, by name."""
         return attrs.asdict(self)  # type: ignore[arg-type]
+
+    def _near(self, lower: float, upper: float) -> tuple[int, Any]:
+        """As `_address`, for brief use on paths mostly between these unit values; and what keeps it valid."""
+        return self._address, None
+
+    def _log_weight(self, x: Any, z: Any, T: Any) -> Any:
+        """A(z) - A(x) - k_L T, in unit coordinates."""
+        return call_each(native_address(self._natives.integral), self._bare_address, x, z) - self._least * T
+
+    @property
+    def _bare_address(self) -> int:
+        """As `_address`, for the functions that need no bounds."""
+        return self._address
 
     def _with(self, values: dict[str, float]) -> Self:
         return attrs.evolve(self, **values)  # type: ignore[misc]

@@ -35,6 +35,11 @@ def _endpoint(parameters: Pointer, stream: int, x: float, span: float) -> float:
     return float(x + (pull - rate * x) * variance + math.sqrt(variance) * normal(stream_at(stream)))
 
 
+@native
+def _integral(parameters: Pointer, x: float, z: float) -> float:
+    return float((z - x) * (parameters[_PULL] - parameters[_RATE] * 0.5 * (x + z)))
+
+
 @attrs.frozen(slots=False)
 class OrnsteinUhlenbeck(ScaledModel):
     """dX = (theta1 - theta2 X) dt + sigma dW, with theta2 > 0."""
@@ -43,7 +48,7 @@ class OrnsteinUhlenbeck(ScaledModel):
     theta2: float = checked(positive)
     sigma: float = checked(positive, default=1.0)
 
-    _natives = Natives(_potential, _bound, _endpoint)
+    _natives = Natives(_potential, _bound, _endpoint, _integral)
 
     def _native_parameters(self) -> list[float]:
         return [self.theta1 / self.sigma, self.theta2]
@@ -61,5 +66,6 @@ class OrnsteinUhlenbeck(ScaledModel):
     def _step_rate(self) -> float:
         return 2 * self.theta2
 
-    def _log_weight(self, x: Any, z: Any, T: float) -> Any:
-        return (z - x) * self._drift((x + z) / 2) + self.theta2 * T / 2
+    @property
+    def _least(self) -> float:
+        return -self.theta2 / 2

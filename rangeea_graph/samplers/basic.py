@@ -20,7 +20,7 @@ from rangeea_graph.samplers.recipes import Steps
 _ENDLESS_STEPS = 128.0  # a guess, for a path with T = inf
 
 
-def _model(name: str, given: Any) -> Model:
+def checked_model(name: str, given: Any) -> Model:
     if not isinstance(given, Model):
         raise ArgumentError(f"{name} must be a model, such as rg.models.DoubleWell(gamma=1.0), but is {given!r}.")
     return given
@@ -89,7 +89,7 @@ class Diffusion(_Stepped):
     paper's Algorithm 1 does; `"auto"` reveals the least that bounds the potential. The law is the same.
     """
 
-    model: Model = checked(_model)
+    model: Model = checked(checked_model)
     x0: Any = checked(per_path)
     T: Any = checked(_horizon)
     step: float | None = checked(_step, default=None, kw_only=True)
@@ -115,7 +115,7 @@ class Diffusion(_Stepped):
 class Bridge(_Stepped):
     """The model's paths from `x0`, given that they are at `end` at time `T`."""
 
-    model: Model = checked(_model)
+    model: Model = checked(checked_model)
     x0: Any = checked(per_path)
     end: Any = checked(per_path)
     T: Any = checked(_span)
@@ -151,7 +151,7 @@ class BrownianBridge(_Stepped):
 class BiasedBrownian(_Stepped):
     """The paper's proposal: Brownian motion with the model's noise, its end weighted by exp(A)."""
 
-    model: Model = checked(_model)
+    model: Model = checked(checked_model)
     x0: Any = checked(per_path)
     T: Any = checked(_span)
 

@@ -134,7 +134,7 @@ class Rejection(_Conditioned):
     def _passes(self, scratch: Runner, slots: Integers) -> Booleans:
         scratch.store.header["tilt"] = self._tilt
         survived = np.empty((len(slots), 1))
-        scratch.answer(TILT, np.arange(len(slots)), np.empty((1, 0)), survived)
+        scratch.answer(TILT, np.arange(len(slots)), np.zeros((1, 1)), survived)
         return survived[:, 0] > 0
 
     def acceptance_law(self) -> PoissonTest:

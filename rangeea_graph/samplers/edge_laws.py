@@ -35,6 +35,13 @@ class BiasedEndpoint:
 
 
 @attrs.frozen
+class LongBridge:
+    """The joint law of a long bridge's first knots: those of a forward run that was accepted."""
+
+    model: Model
+
+
+@attrs.frozen
 class PoissonTest:
     """Acceptance with chance exp(-∫ potential). What it rests on no longer follows its edge's law alone."""
 

@@ -14,11 +14,12 @@ from rangeea_graph.graph.moves import DOWN, UP, reveal_values
 from rangeea_graph.graph.queries import best_knot, knot_after, knot_at_time, seek_exit, seek_extremum
 from rangeea_graph.graph.strands import lay_start
 from rangeea_graph.graph.tables import begin_move, reserve
-from rangeea_graph.graph.trials import recover
+from rangeea_graph.graph.trials import begin_trial, keep_trial, recover
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel, wide
 from rangeea_graph.samplers.faults import PastTheEnd, note
+from rangeea_graph.samplers.long_bridge import long_route, take_long_route
 from rangeea_graph.samplers.poisson import BOX_MARGIN, test_by_boxes
-from rangeea_graph.samplers.steps import take_step
+from rangeea_graph.samplers.steps import advance
 
 _CALL_MOVES = 100  # what a call from Python takes from a conditioned law's budget
 _LEAP = 64
@@ -38,7 +39,7 @@ def answer(
         if row == _PILOT_ROWS:  # one allocation for the batch, in place of many copies
             reserve(store.knots, min((store.knots.count - knots) * rows.size // row, 1 << 22))
             reserve(store.events, min((store.events.count - events) * rows.size // row, 1 << 22))
-        store.deadline = store.moves + budget
+        store.deadline, store.weight = store.moves + budget, math.nan
         asked, out = arguments[min(row, arguments.shape[0] - 1)], results[row]
         if query == VALUES:
             blocker = _values(store, rows[row], asked, out)
@@ -47,10 +48,25 @@ def answer(
         elif query == EXIT:
             blocker, out[0], out[1] = _exit(store, rows[row], asked[0], asked[1])
         else:
-            blocker, out[0] = _tilt(store, rows[row])
+            blocker, out[0] = _tilt(store, rows[row], asked[0] > 0.0)
         blockers[row] = blocker
         blocked += blocker != NONE
     return blocked
+
+
+@kernel
+def _take_step(store: Record, number: int) -> None:
+    strand = strand_at(store, number)
+    recipe = recipe_at(store, strand.recipe)
+    route = long_route(store, strand, recipe) if recipe.integral else (0.0, 0.0, 0.0)
+    begin_trial(store, number)
+    if route[0]:
+        proposals, points = take_long_route(store, strand, recipe, route)
+    else:
+        proposals, points = advance(store, strand, recipe, recipe.pinned)
+    keep_trial(store)
+    strand.proposals += proposals
+    strand.poisson_points += points
 
 
 @inline_kernel
@@ -69,19 +85,21 @@ def _following(store: Record, strand: Record) -> int:
 
 
 @kernel
-def _grow(store: Record, number: int, time: float) -> tuple[int, float]:
+def _grow(store: Record, number: int, since: float, time: float) -> tuple[int, float]:
     """Simulate a path up to `time`, or to its end if that is inf. Returns (blocker, the time within the path)."""
     while True:
         strand = strand_at(store, number)
         if recipe_at(store, strand.recipe).deferred:
             return number, time
         target = min(time, strand.stop)
-        too_late = strand.next == NONE and strand.stop * (1.0 + 2.0 * TIME_ROUNDING) < time < math.inf
+        too_late = strand.next == NONE and strand.stop + 2.0 * TIME_ROUNDING * abs(strand.stop) < time < math.inf
         if too_late or target == math.inf:
             note(store, time, strand.stop, 0.0, 0.0)
             raise PastTheEnd
-        while _frontier(store, strand) < target:
-            take_step(store, number)
+        # A bridge before `since` can wait, if the strand after it already knows its start.
+        is_needed = since <= strand.stop or strand.next == NONE or strand_at(store, strand.next).first == NONE
+        while is_needed and _frontier(store, strand) < target:
+            _take_step(store, number)
         if time <= strand.stop or strand.next == NONE:
             return NONE, target
         number = _following(store, strand)
@@ -89,7 +107,7 @@ def _grow(store: Record, number: int, time: float) -> tuple[int, float]:
 
 @inline_kernel
 def _values(store: Record, head: int, times: Floats, out: Floats) -> int:
-    blocker, latest = _grow(store, head, times[times.size - 1])
+    blocker, latest = _grow(store, head, times[0], times[times.size - 1])
     if blocker != NONE:
         return blocker
     strand, knot, column = strand_at(store, head), NONE, 0
@@ -121,9 +139,9 @@ def _window(store: Record, strand: Record, start: float, stop: float) -> tuple[i
 
 @kernel
 def _extremum(store: Record, head: int, start: float, stop: float, side: float) -> tuple[int, float, float]:
-    blocker, stop = _grow(store, head, stop)
+    blocker, stop = _grow(store, head, start, stop)
     if blocker == NONE:
-        blocker, start = _grow(store, head, start)
+        blocker, start = _grow(store, head, start, start)
     if blocker != NONE:
         return blocker, math.nan, math.nan
     while strand_at(store, head).stop < start:
@@ -171,17 +189,18 @@ def _exit(store: Record, number: int, lower: float, upper: float) -> tuple[int, 
             if _frontier(store, strand) >= strand.stop:
                 break
             searched = wide(strand.last)
-            take_step(store, number)
+            _take_step(store, number)
         number = _following(store, strand)
     return NONE, math.inf, math.nan
 
 
 @kernel
-def _tilt(store: Record, head: int) -> tuple[int, float]:
+def _tilt(store: Record, head: int, weigh: bool) -> tuple[int, float]:
     """The Poisson test of a whole path against the store's `tilt`."""
-    blocker, _ = _grow(store, head, math.inf)
+    blocker, _ = _grow(store, head, -math.inf, math.inf)
     number = head if blocker == NONE else NONE
     note(store, -2.0, 0.0, 0.0, 0.0)
+    store.weight = 1.0 if weigh else math.nan
     while number != NONE:
         strand = strand_at(store, number)
         accepted, points = test_by_boxes(store, strand, store.tilt, wide(strand.first), wide(strand.last), BOX_MARGIN)
@@ -189,4 +208,4 @@ def _tilt(store: Record, head: int) -> tuple[int, float]:
         if not accepted:
             return blocker, 0.0
         number = wide(strand.next)
-    return blocker, 1.0
+    return blocker, store.weight if weigh else 1.0

@@ -125,7 +125,12 @@ def poisson_test(
         else:  # the time rounded onto a knot
             begin_move(store)
         points += 1
-        if band_start + band * uniform(store.stream) < span * value_at(store, strand, potential, knot, ceiling):
+        value = value_at(store, strand, potential, knot, ceiling)
+        if not math.isnan(store.weight):  # the chance that this point passes, with its height averaged out
+            store.weight *= max(1.0 - value / ceiling, 0.0)
+            if store.weight == 0.0:
+                return False, points, area - swept
+        elif band_start + band * uniform(store.stream) < span * value:
             return False, points, area - swept
         swept += exponential(store.stream)
     return True, points, 0.0

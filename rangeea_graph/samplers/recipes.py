@@ -13,10 +13,16 @@ from rangeea_graph.graph.layout import IDENTITY, RECIPE
 from rangeea_graph.graph.store import Rows
 from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models.model import Model
-from rangeea_graph.samplers.edge_laws import BiasedEndpoint, PoissonTest
+from rangeea_graph.samplers.edge_laws import BiasedEndpoint, LongBridge, PoissonTest
 
 if TYPE_CHECKING:
     from rangeea_graph.samplers.runner import Runner
+
+
+BRIDGE_REMEDY = (
+    "Each of its ends is very unlikely to be reached from the other in this time. Use likelier ends, or join "
+    "shorter bridges with Concat"
+)
 
 
 def _record(**fields: Any) -> Rows:
@@ -43,19 +49,25 @@ class Steps:
 
     @functools.cached_property
     def _record(self) -> Rows:
-        record = _record(step=self.step, box=self.box, lower=self.lower, upper=self.upper)
+        record = _record(step=self.step, box=self.box, lower=self.lower, upper=self.upper, pinned=self.pinned)
         if self.model is not None:
             record["coordinates"], record["parameters"] = self.model._coordinates, self.model._address
             record["longest"] = self.model._longest_step
-            record["endpoint"] = 0 if self.pinned else native_address(self.model._natives.endpoint)
+            record["endpoint"] = native_address(self.model._natives.endpoint)
             if self.tested:
                 record["potential"] = self.model.potential._record(1.0, self.model._inside)
                 record["potential"]["foreign"] = False
+            if self.tested and self.pinned:
+                record["integral"], record["least"] = native_address(self.model._natives.integral), self.model._least
         return record
 
     def endpoint_law(self, x: float, T: float) -> BiasedEndpoint:
         assert self.model is not None
         return BiasedEndpoint(self.model, x, T)
+
+    def skeleton_law(self) -> LongBridge:
+        assert self.model is not None
+        return LongBridge(self.model)
 
     def acceptance_law(self) -> PoissonTest | None:
         return PoissonTest(self.model.potential) if self.model is not None and self.tested else None
@@ -63,7 +75,7 @@ class Steps:
     def remedy(self) -> str:
         """What to do about a step that is never accepted."""
         if self.pinned:
-            return "Use a shorter T or likelier ends, or join shorter bridges with Concat"
+            return BRIDGE_REMEDY
         return "Use a shorter step, or step=None to have it chosen"
 
 

@@ -11,7 +11,7 @@ from rangeea_graph.graph.layout import NONE
 from rangeea_graph.graph.store import Buffers, Store
 from rangeea_graph.samplers import engine
 from rangeea_graph.samplers.faults import BudgetSpent, Fault
-from rangeea_graph.samplers.recipes import Deferred, Steps
+from rangeea_graph.samplers.recipes import BRIDGE_REMEDY, Deferred, Steps
 
 DEFAULT_BUDGET = 10**7  # a few seconds' work
 BUDGET_REMEDY = "Or raise the budget: sample(..., budget=), or set paths.budget and ask again."
@@ -72,15 +72,17 @@ class Runner:
             cast(Deferred, self.store.recipes[number]).resolve(self, strands[numbers == number])
 
     def _explain_budget(self) -> NoReturn:
-        strand, start, stop, rejected = self.store.header["evidence"][0].tolist()
-        if strand == -1:
+        number, start, stop, rejected = self.store.header["evidence"][0].tolist()
+        if number == -1:
             raise BudgetError(f"The path had not got there by t = {start:g}, and may never. Use a finite T.") from None
-        if strand == -2:
+        if number == -2:
             raise budget_error(self.budget, "testing one proposal", "Give the potential a tighter bound") from None
+        if rejected < 1000 and cast(Steps, self.store.recipes[int(number)]).pinned:
+            raise budget_error(self.budget, "one bridge", BRIDGE_REMEDY) from None
         if rejected < 1000:
             remedy = "The path may never get there, or may need very many steps: use a shorter T or a nearer start"
             raise budget_error(self.budget, f"reaching t = {start:g}", remedy) from None
-        recipe = cast(Steps, self.store.recipes[self.store.table("strands")["recipe"][int(strand)]])
+        recipe = cast(Steps, self.store.recipes[int(number)])
         cause = f"{rejected:.0f} proposals for [{start:g}, {stop:g}], none of which was accepted"
         raise budget_error(self.budget, cause, recipe.remedy()) from None
 

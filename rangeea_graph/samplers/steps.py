@@ -3,13 +3,13 @@
 import math
 
 from rangeea_graph.graph.coordinates import to_unit, to_user
-from rangeea_graph.graph.layout import END, GIVEN, knot_at, recipe_at, strand_at
+from rangeea_graph.graph.layout import END, GIVEN, knot_at
 from rangeea_graph.graph.tables import add_event, begin_move, insert_knot
-from rangeea_graph.graph.trials import begin_trial, erase_trial, keep_trial
+from rangeea_graph.graph.trials import erase_after
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
 from rangeea_graph.kernels.pointers import address_of, call_native
-from rangeea_graph.samplers.faults import BudgetSpent, RanAway, StepTooShort, note
-from rangeea_graph.samplers.poisson import ceiling_on, check_budget, test_by_boxes, test_by_range, value_at
+from rangeea_graph.samplers.faults import BadPotential, BudgetSpent, RanAway, StepTooShort, note
+from rangeea_graph.samplers.poisson import ceiling_on, check_budget, test_by_boxes, test_by_range
 
 # A step of length Δ meets about Δ · ceiling Poisson points, and is accepted with chance about exp(-Δ φ(x)).
 # Its cost per unit of time is least near these loads, Δ (ceiling + _REJECTION_SHARE · load · φ(x)).
@@ -21,22 +21,20 @@ _SHORTEST_STEP = 2.0**-46  # relative to the time; a close call with a boundary 
 _LAST_TIME = 1e150  # squares of times must not overflow
 
 
-@kernel
-def take_step(store: Record, number: int) -> None:
-    strand = strand_at(store, number)
-    recipe, origin = recipe_at(store, strand.recipe), wide(strand.last)
+@inline_kernel
+def _accept_step(store: Record, strand: Record, recipe: Record, stop: float, pinned: bool) -> tuple[int, int]:
+    """Move the strand's frontier to `stop`. Returns the proposals and Poisson points that this took."""
+    origin, knots, events = wide(strand.last), store.knots.count, store.events.count
     start, x = knot_at(store, origin).time, knot_at(store, origin).value
-    stop = _next_stop(store, strand, recipe, start, x)
-    proposed = strand.proposals
+    proposals = points = 0
     while True:  # until the budget is spent
-        note(store, float(number), start, stop, float(strand.proposals - proposed))
+        note(store, float(strand.recipe), start, stop, float(proposals))
         check_budget(store)
         begin_move(store)
-        begin_trial(store, number)
-        if recipe.endpoint:
-            z = call_native(recipe.endpoint, (recipe.parameters, address_of(store.stream), x, stop - start))
-        else:
+        if pinned:
             z = to_unit(store, strand, strand.end)
+        else:
+            z = call_native(recipe.endpoint, (recipe.parameters, address_of(store.stream), x, stop - start))
         if not math.isfinite(z):
             note(store, start, to_user(store, strand, x), z, 0.0)
             raise RanAway
@@ -45,33 +43,44 @@ def take_step(store: Record, number: int) -> None:
             knot_at(store, origin).bounds = add_event(store, origin, end, recipe.lower, recipe.upper, GIVEN)
         if not recipe.potential.value:
             break
-        if recipe.box > 0.0:
-            accepted, points = test_by_boxes(store, strand, recipe.potential, origin, end, recipe.box)
-        else:
-            accepted, points = test_by_range(store, strand, recipe.potential, origin, end)
-        strand.proposals += 1
-        strand.poisson_points += points
+        accepted, seen = test_segment(store, strand, recipe, origin, end)
+        proposals, points = proposals + 1, points + seen
         if accepted:
             break
-        erase_trial(store)
-    keep_trial(store)
+        erase_after(store, origin, knots, events)
     strand.last, strand.step = end, stop - start
+    return proposals, points
+
+
+@inline_kernel
+def test_segment(store: Record, strand: Record, recipe: Record, first: int, last: int) -> tuple[bool, int]:
+    if recipe.box > 0.0:
+        return test_by_boxes(store, strand, recipe.potential, first, last, recipe.box)
+    return test_by_range(store, strand, recipe.potential, first, last)
+
+
+@kernel
+def advance(store: Record, strand: Record, recipe: Record, pinned: bool) -> tuple[int, int]:
+    """One accepted step: to the given end, or else as long as the recipe says."""
+    frontier = knot_at(store, strand.last)
+    stop = strand.stop if pinned else _next_stop(store, strand, recipe, frontier.time, frontier.value)
+    return _accept_step(store, strand, recipe, stop, pinned)
 
 
 @inline_kernel
 def _next_stop(store: Record, strand: Record, recipe: Record, start: float, x: float) -> float:
     """Where the step ends. Any rule that looks only at the past is exact."""
     remaining = strand.stop - start
-    if recipe.step == math.inf:
+    if recipe.step == math.inf and not recipe.pinned:
         return float(strand.stop)
-    if recipe.step > 0.0:
+    if 0.0 < recipe.step < math.inf:
         origin, step = knot_at(store, strand.first).time, recipe.step
         stop = origin + (math.floor((start - origin) / step + 0.5) + 1.0) * step  # no drift from repeated sums
         if stop > strand.stop - 1e-9 * step:
             stop = strand.stop
     else:
         longest = min(remaining if remaining < math.inf else max(start, 1.0), recipe.longest)
-        step = max(_cheapest_step(store, strand, recipe, start, x, longest), _SHORTEST_STEP * start)
+        step = max(cheapest_step(store, strand, recipe, start, x, longest), _SHORTEST_STEP * abs(start))
         if 1.25 * step >= remaining:
             stop = strand.stop
         else:
@@ -86,9 +95,12 @@ def _next_stop(store: Record, strand: Record, recipe: Record, start: float, x: f
 
 
 @inline_kernel
-def _cheapest_step(store: Record, strand: Record, recipe: Record, start: float, x: float, longest: float) -> float:
+def cheapest_step(store: Record, strand: Record, recipe: Record, start: float, x: float, longest: float) -> float:
     target = _BOX_LOAD if recipe.box > 0.0 else _RANGE_LOAD
-    rejection = _REJECTION_SHARE * target * value_at(store, strand, recipe.potential, wide(strand.last), math.inf)
+    rejection = _REJECTION_SHARE * target * call_native(recipe.potential.value, (recipe.potential.parameters, start, x))
+    if not rejection >= 0.0:
+        note(store, start, to_user(store, strand, x), rejection / (_REJECTION_SHARE * target), math.inf)
+        raise BadPotential
     step = min(float(strand.step), longest) if strand.step > 0.0 else longest
     for _ in range(400):
         reach = _TYPICAL_REACH * math.sqrt(step)

@@ -8,7 +8,7 @@ from rangeea_graph.arguments import Floats
 from rangeea_graph.cli.paper import published
 from rangeea_graph.cli.paper.experiments import EULER_STEPS_PER_UNIT, OU_MODELS, LastStep, ou_moments
 from rangeea_graph.cli.paper.timing import BUCKETS, DRAWS
-from rangeea_graph.cli.summary import table
+from rangeea_graph.text import table
 
 INTRODUCTION = """\
 Herbei and Somnath, "Exact Simulation of Diffusions via Brownian Bridge Range Reconstruction".

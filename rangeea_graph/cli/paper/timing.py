@@ -13,7 +13,7 @@ from rangeea_graph.cli.paper.experiments import stationary
 from rangeea_graph.graph.layout import END, knot_at, recipe_at, store_at, strand_at
 from rangeea_graph.graph.moves import UP
 from rangeea_graph.graph.tables import begin_move, insert_knot
-from rangeea_graph.graph.trials import begin_trial, erase_trial
+from rangeea_graph.graph.trials import erase_after
 from rangeea_graph.kernels.jit import entry, wide
 from rangeea_graph.kernels.pointers import address_of, call_native
 from rangeea_graph.kernels.stream import poisson
@@ -34,7 +34,7 @@ def _propose(address: int, span: float, stages: int) -> None:
         strand = strand_at(store, number)
         recipe, first = recipe_at(store, strand.recipe), wide(strand.first)
         begin_move(store)
-        begin_trial(store, number)
+        knots, events = store.knots.count, store.events.count
         z = call_native(
             recipe.endpoint, (recipe.parameters, address_of(store.stream), knot_at(store, first).value, span)
         )
@@ -47,7 +47,7 @@ def _propose(address: int, span: float, stages: int) -> None:
                 poisson_test(store, strand, recipe.potential, first, last, ceiling)[2] if stages > 4 else span * ceiling
             )
             strand.poisson_points += int(poisson(store.stream, unseen))
-        erase_trial(store)
+        erase_after(store, first, knots, events)
 
 
 def buckets(model: Model, step: float, replicates: int, rng: np.random.Generator) -> Floats:

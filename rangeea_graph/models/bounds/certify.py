@@ -17,6 +17,7 @@ ROUNDING_MARGIN = 1e-9
 _ANY_BOUND = (0.0, 0.0, math.inf)  # a search that only asks whether the formula is defined
 _INTEGRAL_ROUNDING = 1e-11
 _TABLE_DEPTH = 2000.0  # the table ends where φ · distance² is this large, which paths seldom reach
+_FEW_CELLS = wide(32)
 _CELL_EFFORT, _DEFINED_EFFORT = wide(64), wide(10_000)
 
 
@@ -125,32 +126,43 @@ def _over_least(block: Record, psi: float) -> float:
 
 @entry
 def prepare_steps(address: int, cells: int) -> None:
-    """What simulation needs beyond `certify`: a table of bounds on φ.
-
-    Level k of the table holds the largest bound in each run of 2^k cells. The first and last cell stand for all that
-    lies beyond the others.
-    """
-    block, table = block_at(address), doubles_at(cells)
+    """A table of bounds on φ, over where paths go."""
+    block = block_at(address)
     centre = unit_value(block, block.centre)
     start, stop = _table_edge(block, centre, block.unit_lower), _table_edge(block, centre, block.unit_upper)
-    width = (stop - start) / (CELLS - 2)
-    for cell in range(1, CELLS - 1):
+    margin = (stop - start) / CELLS
+    below, above = _bound_beyond(block, start + margin, -1.0), _bound_beyond(block, stop - margin, 1.0)
+    _tabulate(block, cells, wide(CELLS), start, stop, below, above)
+
+
+@entry
+def prepare_near(address: int, cells: int, lower: float, upper: float) -> None:
+    block = block_at(address)
+    start, stop = max(lower, block.unit_lower), min(upper, block.unit_upper)
+    _tabulate(block, cells, _FEW_CELLS, start, stop, math.inf, math.inf)
+
+
+@kernel
+def _bound_beyond(block: Record, edge: float, outward: float) -> float:
+    end, unit_end = (block.upper, block.unit_upper) if outward > 0.0 else (block.lower, block.unit_lower)
+    value, tolerance = user_value(block, edge), (-block.least, 0.1, 0.05 * abs(block.least) + 1e-12)
+    if math.isfinite(unit_end) or not block.lower < value < block.upper:
+        return math.inf
+    return _over_least(block, -least_on(block, block.tapes.psi, -1.0, (min(value, end), max(value, end)), tolerance)[0])
+
+
+@kernel
+def _tabulate(block: Record, cells: int, count: int, start: float, stop: float, below: float, above: float) -> None:
+    """Level k holds the largest bound in each run of 2^k cells. The first and last cell stand for all beyond."""
+    table, width = doubles_at(cells), (stop - start) / (count - 2)
+    table[0], table[count - 1] = below, above
+    for cell in range(1, count - 1):
         table[cell] = bound_between(block, start + (cell - 1.001) * width, start + (cell + 0.001) * width, _CELL_EFFORT)
-    for cell, edge, end, unit_end in (
-        (0, start + width, block.lower, block.unit_lower),
-        (CELLS - 1, stop - width, block.upper, block.unit_upper),
-    ):
-        table[cell], value = math.inf, user_value(block, edge)
-        if math.isinf(unit_end) and block.lower < value < block.upper:
-            tolerance = (-block.least, 0.1, 0.05 * abs(block.least) + 1e-12)
-            table[cell] = _over_least(
-                block, -least_on(block, block.tapes.psi, -1.0, (min(value, end), max(value, end)), tolerance)[0]
-            )
     for level in range(1, CELL_LEVELS):
-        below, here, half = (level - 1) * CELLS, level * CELLS, 1 << (level - 1)
-        for cell in range(CELLS):
-            table[here + cell] = max(table[below + cell], table[below + min(cell + half, CELLS - 1)])
-    block.cell_start, block.cell_rate, block.cells = start - width, 1.0 / width, cells
+        previous, here, half = (level - 1) * CELLS, level * CELLS, 1 << (level - 1)
+        for cell in range(count):
+            table[here + cell] = max(table[previous + cell], table[previous + min(cell + half, count - 1)])
+    block.cell_start, block.cell_rate, block.last_cell, block.cells = start - width, 1.0 / width, count - 1, cells
 
 
 @kernel

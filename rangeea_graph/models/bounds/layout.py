@@ -35,6 +35,7 @@ BLOCK = np.dtype(
         ("cells", "i8"),  # address of the table of bounds on φ; 0 if there is none
         ("cell_start", "f8"),
         ("cell_rate", "f8"),
+        ("last_cell", "f8"),
         ("anchors", "i8"),  # address of points (user value, unit value) of a map without a closed form
     ]
 )

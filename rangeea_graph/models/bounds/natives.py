@@ -49,8 +49,8 @@ def bound(address: int, start: float, stop: float, lower: float, upper: float) -
             return math.inf
         return float(call_native(block.own_bound, (block.constants, lower, upper)) - block.least)
     if block.cells:
-        first = int(min(max((lower - block.cell_start) * block.cell_rate, 0.0), CELLS - 1.0))
-        last = int(min(max((upper - block.cell_start) * block.cell_rate, 0.0), CELLS - 1.0))
+        first = int(min(max((lower - block.cell_start) * block.cell_rate, 0.0), block.last_cell))
+        last = int(min(max((upper - block.cell_start) * block.cell_rate, 0.0), block.last_cell))
         level, table = _LEVELS[last - first + 1], doubles_at(block.cells)
         ceiling = max(table[level * CELLS + first], table[level * CELLS + last + 1 - (1 << level)])
         # A box much smaller than a cell, or far outside the table, may deserve a tighter bound.

@@ -1,12 +1,13 @@
 """The parts of a formula that depend on parameters alone. Code reads them from an array, so that new parameter
 values need no new code."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from rangeea_graph.arguments import Floats
-from rangeea_graph.models.formulas.expression import Expr, add, evaluate, mul
+from rangeea_graph.models.formulas.expression import Expr, add, evaluator, mul
 
 
 class Constants:
@@ -17,7 +18,12 @@ class Constants:
         return self._slots.setdefault(constant, len(self._slots))
 
     def values(self, parameters: Mapping[str, float]) -> Floats:
-        return np.array([evaluate(constant, parameters) for constant in self._slots])
+        """Call it only once all slots are taken."""
+        return np.array(self._evaluator(parameters), float)
+
+    @functools.cached_property
+    def _evaluator(self) -> Callable[[Mapping[str, float]], list[float]]:
+        return evaluator(list(self._slots))
 
 
 def operands(expression: Expr) -> list[Expr]:

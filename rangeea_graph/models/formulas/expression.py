@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -137,26 +137,57 @@ def derivative(expression: Expr) -> Expr:
     return _SLOPES[op](args[0], expression) * derivative(args[0])
 
 
+def evaluator(expressions: Sequence[Expr]) -> Callable[[Mapping[str, float]], list[float]]:
+    """A function from the names' values to the expressions', which works out what they share only once.
+
+    What is undefined or overflows is NaN.
+    """
+    numbers: list[float] = []
+    names: list[tuple[int, str]] = []
+    steps: list[tuple[int, Callable[..., float], list[int]]] = []
+
+    @functools.cache
+    def place(expression: Expr) -> int:
+        operands, op = [place(child) for child in expression.children], expression.op
+        numbers.append(expression.args[0] if op == "number" else math.nan)
+        if operands:
+            steps.append((len(numbers) - 1, _OPERATIONS.get(op) or getattr(math, op), operands))
+        elif op != "number":
+            names.append((len(numbers) - 1, expression.args[0]))
+        return len(numbers) - 1
+
+    results = [place(expression) for expression in expressions]
+
+    def run(values: Mapping[str, float]) -> list[float]:
+        known = numbers.copy()
+        for at, name in names:
+            known[at] = values[name]
+        for at, operation, operands in steps:
+            try:
+                known[at] = operation(*[known[operand] for operand in operands])
+            except (ArithmeticError, ValueError):
+                known[at] = math.nan
+        return [known[at] for at in results]
+
+    return run
+
+
+def _sum(*terms: float) -> float:
+    """0 if it cancels to rounding: a coefficient that vanishes on a model's limit must not land beyond it."""
+    total = math.fsum(terms)
+    return 0.0 if abs(total) < _CANCELLED * max(map(abs, terms)) else total
+
+
+_OPERATIONS: dict[str, Callable[..., float]] = {"add": _sum, "mul": lambda *factors: math.prod(factors), "max": max, "abs": abs}
+
+
+@functools.lru_cache(4096)
+def _evaluator_of(expression: Expr) -> Callable[[Mapping[str, float]], list[float]]:
+    return evaluator([expression])
+
+
 def evaluate(expression: Expr, values: Mapping[str, float]) -> float:
-    """NaN where it is undefined or overflows. A sum that cancels to rounding is 0, so that a coefficient
-    which vanishes on the edge of a model's range does not come out on the wrong side of it."""
-    try:
-        return _evaluate(expression, values)
-    except (ArithmeticError, ValueError):
-        return math.nan
-
-
-def _evaluate(expression: Expr, values: Mapping[str, float]) -> float:
-    op = expression.op
-    if not expression.children:
-        return float(expression.args[0] if op == "number" else values[expression.args[0]])
-    operands = [_evaluate(child, values) for child in expression.args]
-    if op == "add":
-        total = math.fsum(operands)
-        return 0.0 if abs(total) < _CANCELLED * max(map(abs, operands)) else total
-    if op == "mul":
-        return math.prod(operands)
-    return max(operands) if op == "max" else float(getattr(math, "fabs" if op == "abs" else op)(*operands))
+    return _evaluator_of(expression)(values)[0]
 
 
 def sign_of(constant: Expr, values: Mapping[str, float]) -> int:

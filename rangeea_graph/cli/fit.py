@@ -1,0 +1,123 @@
+"""`rangeea fit`."""
+
+import math
+import secrets
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import click
+import numpy as np
+
+from rangeea_graph.cli.options import assignments, build_model, model_options, number
+from rangeea_graph.cli.outputs import check_outputs, picture_for
+from rangeea_graph.errors import ArgumentError, FileFormatError, ModelError
+from rangeea_graph.inference import fitting
+from rangeea_graph.inference.result import Fit
+from rangeea_graph.io.atomic import replacing
+from rangeea_graph.io.observations import read_series
+from rangeea_graph.models.model import Model
+
+_OPTIONS = {
+    "time": "--time NAME (or a column's number, from 1)",
+    "value": "--value NAME (or a column's number, from 1)",
+    "dt": "--dt STEP",
+    "dayfirst": "--day-first or --month-first",
+    "decimal": "--decimal . or --decimal ,",
+}
+_PRIORS: dict[str, tuple[str, Callable[..., Any]]] = {
+    "normal": ("MEAN,SD", lambda stats, mean, sd: stats.norm(mean, sd)),
+    "lognormal": ("MEAN,SD", lambda stats, mean, sd: stats.lognorm(sd, scale=math.exp(min(mean, 700)))),
+    "halfnormal": ("SD", lambda stats, sd: stats.halfnorm(scale=sd)),
+    "uniform": ("LOW,HIGH", lambda stats, low, high: stats.uniform(low, high - low)),
+    "exponential": ("MEAN", lambda stats, mean: stats.expon(scale=mean)),
+    "gamma": ("SHAPE,SCALE", lambda stats, shape, scale: stats.gamma(shape, scale=scale)),
+    "beta": ("A,B", lambda stats, a, b: stats.beta(a, b)),
+}
+_FORMS = ", ".join(f"{name}:{arguments}" for name, (arguments, _) in _PRIORS.items())
+_START_TRIES = 200
+
+
+def _prior(name: str, text: str) -> Any:
+    from scipy import stats
+
+    family, _, listed = text.lower().partition(":")
+    if family not in _PRIORS or not listed or listed.count(",") != _PRIORS[family][0].count(","):
+        raise ArgumentError(f"--prior {name}={text} is not one of {_FORMS}.")
+    law = _PRIORS[family][1](stats, *(number(f"--prior {name}", item) for item in listed.split(",")))
+    if not np.isfinite(law.median()):
+        raise ArgumentError(f"--prior {name}={text} is no distribution. Scales must be positive, and LOW below HIGH.")
+    return law
+
+
+def _start(given: dict[str, Any], prior: dict[str, Any], rng: np.random.Generator) -> Model:
+    """Free parameters without --param start at their priors' medians, or else at a supported draw."""
+    try:
+        return build_model(given, {name: float(law.median()) for name, law in prior.items()})
+    except (ArgumentError, ModelError) as error:
+        for _ in range(_START_TRIES):
+            try:
+                return build_model(given, {name: float(law.rvs(random_state=rng)) for name, law in prior.items()})
+            except (ArgumentError, ModelError):
+                continue
+        raise error from None
+
+
+def _column(text: str | None) -> str | int | None:
+    return int(text) - 1 if text and text.isdecimal() and 0 < int(text) < 1000 else text
+
+
+@click.command()
+@click.argument("file", type=click.Path(dir_okay=False))
+@model_options
+@click.option("--prior", "priors", multiple=True, required=True, metavar="NAME=LAW", help=f"Frees a parameter: {_FORMS}.")
+@click.option("--time", metavar="COLUMN", help="The column of times or dates, by name or by number from 1.")
+@click.option("--value", metavar="COLUMN", help="The column of values.")
+@click.option("--dt", type=float, help="The time between rows, for a file without times.")
+@click.option("--day-first/--month-first", "dayfirst", default=None, help="How to read 01/02/2024.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the file leaves it open.")
+@click.option("--draws", type=click.IntRange(min=1), default=1000, show_default=True, help="Kept, for each chain.")
+@click.option("--warmup", type=click.IntRange(min=0), default=1000, show_default=True)
+@click.option("--chains", type=click.IntRange(min=1), default=4, show_default=True)
+@click.option("--seed", type=click.IntRange(min=0), help="Without it, one is drawn and printed.")
+@click.option("--workers", type=click.IntRange(min=1), help="Processes. By default, as many as pay.")
+@click.option("--checkpoint", type=click.Path(dir_okay=False), help="Save the run here, and resume from it.")
+@click.option("--out", type=click.Path(dir_okay=False), default="posterior.csv", show_default=True, help="For the draws.")
+@click.option("--plot", type=click.Path(dir_okay=False), metavar="FILE", help="Draw the chains' traces.")
+def fit(file: str, **given: Any) -> None:
+    """Sample the exact posterior of a model's parameters, given the series in FILE."""
+    check_outputs([file], given["out"], given["plot"], given["checkpoint"])
+    picture = picture_for(given["plot"])
+    prior = {name: _prior(name, text) for name, text in assignments("--prior", given["priors"], "kappa=lognormal:0,1").items()}
+    seed = given["seed"] if given["seed"] is not None or given["checkpoint"] else secrets.randbits(32)
+    model = _start(given, prior, np.random.default_rng(0))
+    reading = _column(given["time"]), _column(given["value"]), given["dt"], given["dayfirst"], given["decimal"]
+    times, values, lines, notices = read_series(file, _OPTIONS, *reading)
+    lower, upper = model._domain
+    if (outside := (values <= lower) | (values >= upper)).any():
+        raise FileFormatError(
+            f"{file}, row {lines[outside].min()}: the value {values[outside][lines[outside].argmin()]:g} is outside the "
+            f"model's domain ({lower:g}, {upper:g}). Correct it, or choose another --model, --domain or --value."
+        )
+    for notice in notices:
+        click.echo(notice, err=True)
+    settings = {name: given[name] for name in ("draws", "warmup", "chains", "workers", "checkpoint")}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # the summary repeats them
+        result = fitting.fit(model, times, values, prior=prior, rng=seed, **settings)
+        if result._shape[1]:
+            _write(result, given["out"])
+            seeded = "" if seed is None else f", seed {seed}"
+            click.echo(f"{len(times):,} observations over a time of {times[-1] - times[0]:.6g}{seeded}\n\n{result.summary()}")
+            click.echo(f"\nWrote {given['out']}")
+            if picture:
+                picture(lambda plot: plot.traces(result))
+    if result.interrupted:
+        raise click.Abort
+
+
+def _write(result: Fit, file: str) -> None:
+    with replacing(file) as stream:
+        stream.write(",".join(["chain", "draw", *result.draws]).encode() + b"\n")
+        for chain, rows in enumerate(np.stack(list(result.draws.values()), axis=-1)):
+            stream.writelines(",".join(map(repr, [chain, draw, *row])).encode() + b"\n" for draw, row in enumerate(rows.tolist()))

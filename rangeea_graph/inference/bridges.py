@@ -1,0 +1,190 @@
+"""The bridge update of exact data augmentation, as an `init` and a `step`.
+
+    state = bridges.init(model, times, values, rng)
+    ...  # Metropolis steps on the model or the values, with state.log_density as the likelihood
+    state = bridges.step(state, model, values, rng)
+
+Together with the hidden bridges, `log_density` is an exact likelihood: a chain that alternates in this way has the true
+posterior. Nothing is discretised.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rangeea_graph.arguments import Floats, Integers, generator, reals
+from rangeea_graph.errors import ArgumentError, BudgetError
+from rangeea_graph.graph.layout import IDENTITY, RECIPE
+from rangeea_graph.graph.store import Buffers, Rows, Store, free_with
+from rangeea_graph.inference import augmentation
+from rangeea_graph.inference.data import checked_series
+from rangeea_graph.kernels.jit import native_address
+from rangeea_graph.models.calls import call_each
+from rangeea_graph.models.model import Model
+from rangeea_graph.samplers.faults import BudgetSpent, Fault
+from rangeea_graph.samplers.poisson import BOX_MARGIN
+from rangeea_graph.samplers.runner import DEFAULT_BUDGET
+
+__all__ = ["State", "init", "step"]
+
+_MOST_PIECES = 200  # in one gap
+_MOVES_PER_PIECE = 1000
+_ONE_SLOT = np.zeros(1, np.int64)
+
+
+class Grid(NamedTuple):
+    """The gaps between observations, cut into pieces short enough for rejection. Joints lie between pieces."""
+
+    spans: Floats  # of the gaps
+    pieces: Integers  # in each gap
+    gaps: Integers  # of the pieces
+    lengths: Floats  # of the pieces
+    places: Floats  # of the joints, counted in observations
+
+    @classmethod
+    def of(cls, spans: Floats, pieces: Integers) -> "Grid":
+        gaps = np.repeat(np.arange(len(spans)), pieces)
+        shares = (np.arange(len(gaps)) - (np.cumsum(pieces) - pieces)[gaps]) / pieces[gaps]
+        return cls(spans, pieces, gaps, (spans / pieces)[gaps], np.append(gaps + shares, len(spans)))
+
+
+def pieces_needed(model: Model, spans: Floats, values: Floats) -> Integers:
+    """So that a proposal for two pieces is accepted with a fair chance. It affects the cost, not the law."""
+    units = model._to_unit(values)
+    potential = functools.partial(call_each, native_address(model._natives.potential), model._bare_address, 0.0)
+    ends = potential(units)
+    rate = (ends[:-1] + ends[1:] + 4 * potential((units[:-1] + units[1:]) / 2)) / 6 + model._step_rate() / 4
+    return np.clip(np.ceil(np.nan_to_num(spans * rate / 1.5, nan=1.0)), 1, _MOST_PIECES).astype(np.int64)
+
+
+class _Prepared(NamedTuple):
+    """A model and values as the kernel wants them."""
+
+    model: Model
+    values: Floats
+    line: Floats  # at the joints
+    logs: Floats  # each gap's log-density, less its log-product
+    natives: tuple[int, int, int]
+    owner: Any  # of the memory that `natives` points to
+
+
+def _prepare(model: Model, values: Floats, grid: Grid) -> _Prepared:
+    units, spans = model._to_unit(values), grid.spans
+    logs = model._log_weight(units[:-1], units[1:], spans) + model._log_stretch(values[1:])
+    logs -= 0.5 * (np.diff(units) ** 2 / spans + np.log(2 * np.pi * spans))
+    line = units if len(grid.gaps) == len(spans) else np.interp(grid.places, np.arange(len(units)), units)
+    margin = 2 * math.sqrt(grid.lengths.max())
+    address, owner = model._near(units.min() - margin, units.max() + margin)
+    natives = native_address(model._natives.potential), native_address(model._natives.bound), address
+    return _Prepared(model, values, line, logs, natives, owner)
+
+
+class _Lifted:
+    """The recipe of ω: a bridge from 0 to 0, tested against the model's potential along the present line."""
+
+    def __init__(self) -> None:
+        self.sheet = np.zeros(1, augmentation.SHEET)
+        self.words = self.sheet.view(np.int64)
+        self.sheet["nodes"]["row_bytes"], self.sheet["points"]["row_bytes"] = augmentation.NODE.itemsize, augmentation.POINT.itemsize
+        free_with(self, self.words[:8].reshape(2, 4))
+
+    def record(self) -> Rows:
+        record = _blank_recipe().copy().view(RECIPE)
+        record["potential"]["parameters"] = self.sheet.ctypes.data
+        return record
+
+
+@functools.cache
+def _blank_recipe() -> Any:
+    record = np.zeros(1, RECIPE)
+    record["coordinates"], record["lower"], record["upper"], record["box"] = IDENTITY, -math.inf, math.inf, BOX_MARGIN
+    potential = record["potential"]
+    potential["value"], potential["bound"] = map(native_address, (augmentation.lifted_value, augmentation.lifted_bound))
+    potential["needs_lower"] = potential["needs_upper"] = True
+    return record.view(np.uint8)
+
+
+class State:
+    """The hidden bridges between observations, revealed as far as the likelihoods asked for have needed."""
+
+    def __init__(
+        self, grid: Grid, offsets: Floats, prepared: _Prepared, rng: np.random.Generator, spares: list[Buffers]
+    ) -> None:
+        self._grid, self._offsets, self._spares = grid, offsets.copy(), spares
+        self._lifted, self._store = _Lifted(), Store(rng, spares)
+        self._store.add_strands(_ONE_SLOT, self._lifted)
+        self._store.header["budget"] = DEFAULT_BUDGET + _MOVES_PER_PIECE * len(grid.gaps)
+        self._recent = [(prepared, self._run(augmentation.REDRAW, prepared, -math.inf))]
+
+    def __repr__(self) -> str:
+        return f"<bridges.State: {len(self._grid.spans)} gaps in {len(self._grid.gaps)} pieces>"
+
+    def log_density(self, model: Model, values: Any) -> Floats:
+        """For each gap, the log-density of its end and its bridge, given its start; -inf outside the domain."""
+        values = self._checked(values)
+        lower, upper = model._domain
+        inside = (lower < values) & (values < upper)
+        logs = self._logs(model, np.where(inside, values, model._inside), -math.inf)
+        return np.where(inside[:-1] & inside[1:], logs, -math.inf)
+
+    def _checked(self, values: Any) -> Floats:
+        checked = reals("values", values)
+        if checked.shape != (len(self._grid.spans) + 1,):
+            raise ArgumentError(f"values has shape {checked.shape}, but there are {len(self._grid.spans) + 1} times.")
+        return checked
+
+    def _known(self, model: Model, values: Floats) -> tuple[_Prepared, Floats] | None:
+        for known in self._recent:
+            if known[0].model is model and np.array_equal(known[0].values, values):
+                return known
+        return None
+
+    def _logs(self, model: Model, values: Floats, floor: float) -> Floats:
+        """As `log_density`, but free to give -inf as soon as the sum is certain to be below `floor`."""
+        if known := self._known(model, values):
+            return known[1]
+        prepared = _prepare(model, values, self._grid)
+        logs = self._run(augmentation.WEIGH, prepared, floor - prepared.logs.sum())
+        if np.isfinite(logs).all():
+            self._recent = [(prepared, logs), *self._recent[:7]]
+        return logs
+
+    def _run(self, task: int, prepared: _Prepared, floor: float) -> Floats:
+        logs, grid = prepared.logs.copy(), self._grid
+        try:
+            with self._store.lock:
+                self._lifted.words[8:11] = prepared.natives
+                augmentation.run(self._store.address, task, floor, grid.lengths, grid.gaps, prepared.line, self._offsets, logs)
+        except Fault as fault:
+            raise fault.error(*self._store.header["evidence"][0].tolist()) from None
+        except BudgetSpent:
+            raise BudgetError(
+                f"The work budget was spent on the bridges for {prepared.model!r}, under which these data are very "
+                "unlikely or the gaps very long. Start nearer the data, check their units, or narrow the prior."
+            ) from None
+        return logs
+
+
+def init(model: Model, times: Any, values: Any, rng: Any = None) -> State:
+    """A first state. `model` also decides, once, how finely long gaps are cut."""
+    times, values = checked_series(model, times, values)
+    grid = Grid.of(np.diff(times), pieces_needed(model, np.diff(times), values))
+    return start(grid, np.zeros(len(grid.places)), model, values, generator(rng))
+
+
+def start(grid: Grid, offsets: Floats, model: Model, values: Floats, rng: np.random.Generator) -> State:
+    """`step`, from the only part of a state that outlives it: ω at the joints."""
+    return State(grid, offsets, _prepare(model, values, grid), rng, [])
+
+
+def step(state: State, model: Model, values: Any, rng: Any = None) -> State:
+    """Draw the bridges anew, given the model and the values. The old state stays as it was."""
+    values = state._checked(values)
+    if known := state._known(model, values):
+        prepared = known[0]
+    else:
+        model._check_inside(values=values)
+        prepared = _prepare(model, values, state._grid)
+    return State(state._grid, state._offsets, prepared, generator(rng), state._spares)

@@ -1,0 +1,73 @@
+"""Saving a fit as it runs, and resuming it. See docs/file_format.md."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from rangeea_graph.arguments import Floats
+from rangeea_graph.errors import ArgumentError
+from rangeea_graph.inference.chains import Chain, Problem
+from rangeea_graph.inference.parameters import Tuning
+from rangeea_graph.io.archive import Archive, write_archive
+
+KIND = "checkpoint"
+_ARRAYS = ("parameters", "position", "pieces", "offsets", "counts")
+
+
+def _settings(problem: Problem, chains: int) -> dict[str, Any]:
+    """All that the draws depend on, but the seed."""
+    model = problem.model
+    priors = [[name, law.dist.name, *(f"{q:.10g}" for q in law.ppf([0.1, 0.5, 0.9]))] for name, law in problem.prior.items()]
+    settings = {
+        "model": [getattr(model, "_formulas", tuple)(), list(map(repr, model._domain)), model._values],
+        "prior": priors,
+        "data": hashlib.sha256(np.stack([problem.times, problem.values]).astype("<f8").tobytes()).hexdigest(),
+        "warmup": problem.warmup,
+        "draws": problem.draws,
+        "chains": chains,
+    }
+    return json.loads(json.dumps(settings))  # type: ignore[no-any-return]
+
+
+def write(file: Any, problem: Problem, states: list[Chain], kept: Floats) -> None:
+    furthest = max(max(state.done for state in states) - problem.warmup, 0)
+    arrays: dict[str, Any] = {"draws": kept[:, :furthest], "entropy": problem.entropy}
+    for state in states:
+        named = {name: getattr(state, name) for name in ("done", *_ARRAYS)} | state.tuning._asdict()
+        arrays |= {f"{state.number}/{name}": array for name, array in named.items()}
+    write_archive(file, KIND, _settings(problem, len(states)), arrays)
+
+
+def read(file: Any, problem: Problem, kept: Floats, *, is_seeded: bool) -> tuple[Problem, list[Chain]]:
+    """Fills `kept`. Without a seed of its own, the call takes over the file's."""
+    with Archive(file, KIND) as archive:
+        entropy = archive.array("entropy", np.int64, (4,))
+        differing = [name for name, value in _settings(problem, len(kept)).items() if archive.header[name] != value]
+        if differing or (is_seeded and not np.array_equal(entropy, problem.entropy)):
+            raise ArgumentError(
+                f"The checkpoint {file} is from a fit with another {differing[0] if differing else 'rng'}. Repeat that "
+                "call to resume it, or name another file."
+            )
+        draws = archive.array("draws", np.float64, (len(kept), None, kept.shape[2]))
+        kept[:, : draws.shape[1]] = draws
+        states = [_chain(archive, problem, number) for number in range(len(kept))]
+        archive.require(max(state.done for state in states) <= problem.warmup + draws.shape[1], "draws are missing")
+        archive.require(bool((entropy >= 0).all()), "the seed is negative")
+    return problem._replace(entropy=entropy), states
+
+
+def _chain(archive: Archive, problem: Problem, number: int) -> Chain:
+    def array(name: str, *shape: int | None, dtype: Any = np.float64) -> Any:
+        found = archive.array(f"{number}/{name}", dtype, shape)
+        archive.require(bool(np.isfinite(found).all()), f"{name} is not finite")
+        return found if shape else found.item()
+
+    size, pieces = len(problem.prior), array("pieces", len(problem.times) - 1, dtype=np.int64)
+    done, root = array("done", dtype=np.int64), array("root", None, None)
+    archive.require(done >= 0 and 1 <= pieces.min() <= pieces.max() < 2**20, "a count is out of range")
+    archive.require(root.shape in ((0, 0), (size, size)), "the proposal has the wrong shape")
+    tuning = Tuning(array("history", None, size), array("shape", size, size), array("centre", size), root, array("jump_rate"), array("screen"))
+    present = array("parameters", size), array("position", size)
+    return Chain(number, done, *present, pieces, array("offsets", pieces.sum() + 1), array("counts", 3, dtype=np.int64), tuning)

@@ -1,0 +1,121 @@
+"""Unbiased estimates of E[exp(-∫ potential)], and of the transition density that rests on it.
+
+Averaging the Poisson test over its points' heights leaves Π (1 - potential / ceiling), which has the same mean. Then
+
+    p_T(x, z) = η'(z) · N(z - x; T) · exp(A(z) - A(x) - k_L T) · E[exp(-∫ φ)]  over Brownian bridges from x to z.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from rangeea_graph.arguments import Floats, count, generator
+from rangeea_graph.errors import ArgumentError
+from rangeea_graph.graph.chunk import TILT
+from rangeea_graph.graph.paths import Paths
+from rangeea_graph.inference.data import checked_series
+from rangeea_graph.models.model import Model
+from rangeea_graph.models.potential import Potential
+from rangeea_graph.samplers.basic import Bridge, Diffusion
+from rangeea_graph.samplers.conditioned import Rejection
+from rangeea_graph.samplers.law import Law
+from rangeea_graph.samplers.recipes import Steps
+
+_DRAWS_AT_ONCE = 1 << 20
+
+
+class Estimate(NamedTuple):
+    estimate: Any
+    standard_error: Any
+
+
+@attrs.frozen(slots=False, eq=False)
+class _FreeBridge(Bridge):
+    """The Brownian bridge in the model's unit coordinates."""
+
+    @functools.cached_property
+    def _recipe(self) -> Steps:
+        return Steps(self.model, pinned=True, tested=False)
+
+
+def _discounts(law: Law, potential: Potential, n: int | None, rng: Any) -> Floats:
+    tilt = Rejection(law, potential)._tilt
+
+    def weigh(paths: Paths) -> Floats:
+        paths._parts[0].chunk.store.header["tilt"] = tilt
+        return paths._ask(TILT, np.ones((1, 1)), 1)[:, 0]
+
+    weights: Floats = law.map(weigh, n, rng)
+    return weights
+
+
+def expected_discount(law: Law, potential: Potential, *, n: int = 10_000, rng: Any = None) -> Estimate:
+    """E[exp(-∫ potential(t, X_t) dt)] over the law's paths, without bias, from `n` of them.
+
+    With a short-rate model and `Potential("x")`, this is the price of a zero-coupon bond.
+    """
+    weights = _discounts(law, potential, count("n", n, least=2), rng)
+    return Estimate(float(weights.mean()), float(weights.std(ddof=1) / math.sqrt(len(weights))))
+
+
+def transition_density(model: Model, x0: Any, end: Any, T: Any, *, n: int = 10_000, rng: Any = None) -> Estimate:
+    """The density of being at `end` a time `T` after `x0`, without bias, from `n` draws. Arrays give arrays."""
+    bridge = Bridge(model, x0, end, T)  # checks the arguments
+    arrays = np.broadcast_arrays(bridge.x0, bridge.end, bridge.T)
+    logs, errors = _log_densities(model, *map(np.ravel, arrays), n, rng)  # type: ignore[call-arg]
+    density = np.exp(logs).reshape(arrays[0].shape)
+    error = density * errors.reshape(density.shape)
+    return Estimate(density, error) if density.ndim else Estimate(float(density), float(error))
+
+
+def log_likelihood(model: Model, times: Any, values: Any, *, n: int = 1_000, rng: Any = None) -> Estimate:
+    """The log-density of the series given its first value, from `n` draws an interval.
+
+    The logarithm of an unbiased estimate is low by half its relative variance, which is added back.
+    """
+    times, values = checked_series(model, times, values)
+    logs, errors = _log_densities(model, values[:-1], values[1:], np.diff(times), n, rng)
+    if np.isinf(logs).any():
+        raise ArgumentError(
+            f"All {n} draws for the interval after times[{np.argmax(np.isinf(logs))}] had weight 0: the model makes "
+            "that move very unlikely. Raise n, or check the parameters and the units."
+        )
+    variance = float(np.sum(errors**2))
+    return Estimate(float(logs.sum()) + variance / 2, math.sqrt(variance))
+
+
+def _log_weights(model: Model, x: Floats, z: Floats, T: Floats) -> Floats:
+    """All of log p_T but the expectation, in unit coordinates."""
+    weights: Floats = model._log_weight(x, z, T) - (z - x) ** 2 / (2 * T) - np.log(2 * np.pi * T) / 2
+    return weights
+
+
+def _log_densities(model: Model, x0: Floats, end: Floats, T: Floats, n: int, rng: Any) -> tuple[Floats, Floats]:
+    """The logarithms of the estimates, and their relative standard errors."""
+    n, rng = count("n", n, least=2), generator(rng)
+    x, z = model._to_unit(x0), model._to_unit(end)
+    # Over a long time the weights would nearly all be tiny. Then simulate up to a last short stretch, from the less
+    # likely end: p_T(x, z) = p_T(z, x) exp(2 A(z) - 2 A(x)).
+    last, rise = np.minimum(T, 2 / max(model._step_rate(), 1e-300)), model._log_weight(x, z, 0.0)
+    is_long = _log_weights(model, x, z, T) > _log_weights(model, z, z, last) + 2 * np.minimum(rise, 0) + 1
+    last, backward = np.where(is_long, last, T), is_long & (rise < 0)
+    source, target = np.where(backward, end, x0), np.where(backward, x0, end)
+    logs, errors = np.where(backward, 2 * rise, 0.0) + model._log_stretch(end), np.empty(len(T))
+    for start in range(0, len(T), rows := max(1, _DRAWS_AT_ONCE // n)):
+        part = slice(start, start + rows)
+        first, final, run, short = (np.repeat(column[part], n) for column in (source, target, T - last, last))
+        if run.any():
+            first = Diffusion(model, first, run).map(lambda paths: paths.at_each(paths._horizon), rng=rng)
+        with np.errstate(divide="ignore"):
+            draws = np.log(_discounts(_FreeBridge(model, first, final, short), model.potential, None, rng))
+        draws = (draws + _log_weights(model, model._to_unit(first), model._to_unit(final), short)).reshape(-1, n)
+        scale = np.maximum(draws.max(axis=1), -1e300)
+        ratios = np.exp(draws - scale[:, None])
+        means = ratios.mean(axis=1)
+        with np.errstate(divide="ignore"):
+            logs[part] += scale + np.log(means)
+        errors[part] = ratios.std(axis=1, ddof=1) / math.sqrt(n) / np.where(means > 0, means, 1.0)
+    return logs, errors

@@ -1,0 +1,138 @@
+"""Exact Bayesian inference for a model's parameters, from a series of observations."""
+
+import contextlib
+import os
+import sys
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, wait
+from typing import Any
+
+import numpy as np
+
+from rangeea_graph.arguments import Floats, count, generator
+from rangeea_graph.inference import checkpoints
+from rangeea_graph.inference.chains import Chain, Problem, begin, run_stretch
+from rangeea_graph.inference.data import checked_series
+from rangeea_graph.inference.priors import Prior
+from rangeea_graph.inference.result import Fit
+from rangeea_graph.interrupts import ignore_interrupts, uninterrupted
+from rangeea_graph.memory import require_memory
+from rangeea_graph.models.model import Model
+from rangeea_graph.progress import progress_bar
+
+_WORTH_PROCESSES = 6.0  # seconds of work; starting the processes takes about two
+_SECONDS_PER_CHECKPOINT = 10.0
+
+
+def fit(
+    model: Model,
+    times: Any,
+    values: Any,
+    *,
+    prior: Mapping[str, Any],
+    draws: int = 1000,
+    warmup: int = 1000,
+    chains: int = 4,
+    rng: Any = None,
+    workers: int | None = None,
+    progress: bool = True,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Fit:
+    """Sample the exact posterior of the parameters that `prior` names, given the first observation.
+
+    `prior` maps names to frozen `scipy.stats` distributions. Other parameters keep the model's values, which are also
+    the start. Chains run in up to `workers` processes, with the same draws for any count; None uses them when that
+    pays. Ctrl-C returns the draws so far. With `checkpoint`, the run is saved to that file as it goes, and the same call
+    resumes from it.
+    """
+    times, values = checked_series(model, times, values)
+    warmup, draws, chains = count("warmup", warmup), count("draws", draws, least=1), count("chains", chains, least=1)
+    workers = None if workers is None else count("workers", workers, least=1)
+    survey = Prior(model, prior)
+    require_memory(16 * chains * draws * len(prior), "Ask for fewer draws.")
+    problem = Problem(model, dict(prior), times, values, warmup, draws, generator(rng).integers(2**32, size=4))
+    states, kept = [begin(problem, number) for number in range(chains)], np.zeros((chains, draws, len(prior)))
+    if checkpoint is not None and os.path.exists(checkpoint):
+        problem, states = checkpoints.read(checkpoint, problem, kept, is_seeded=rng is not None)
+
+    notes = []
+    share, reason = survey.unsupported_share(np.random.default_rng(problem.entropy))
+    if share:
+        notes.append(
+            f"About {share:.0%} of the prior lies on parameters that the method does not support, so the posterior is "
+            f"restricted to the rest. For example: {reason}"
+        )
+        warnings.warn(notes[-1], stacklevel=2)
+    _run(problem, states, kept, workers, progress, checkpoint)
+
+    finished, counts = max(min(state.done for state in states) - warmup, 0), sum(state.counts for state in states)
+    result = Fit(problem, kept[:, :finished], counts, notes)
+    if result.unsupported:
+        notes.append(
+            f"{result.unsupported:,} proposals fell on parameters that the prior allows and the method does not support. "
+            "They were rejected, which cuts the posterior off there."
+        )
+        warnings.warn(notes[-1], stacklevel=2)
+    if result.interrupted:
+        notes.append(f"The run was interrupted after {finished:,} of {draws:,} draws a chain.")
+        warnings.warn(notes[-1], stacklevel=2)
+    return result
+
+
+def _run(problem: Problem, states: list[Chain], kept: Floats, workers: int | None, progress: bool, checkpoint: Any) -> None:
+    """Move `states` on and fill `kept`, until the end or Ctrl-C."""
+    total, saved = len(states) * (problem.warmup + problem.draws), -_SECONDS_PER_CHECKPOINT
+    try:
+        with (
+            progress_bar(total, " iterations", sum(state.done for state in states), show=progress) as bar,
+            contextlib.closing(_stretches(problem, states, workers)) as stretches,
+        ):
+            for state, new in stretches:
+                with uninterrupted():
+                    stop = state.done - problem.warmup
+                    kept[state.number, max(stop, 0) - len(new) : max(stop, 0)] = new
+                    bar.update(state.done - states[state.number].done)
+                    states[state.number] = state
+                if checkpoint is not None and time.monotonic() - saved > _SECONDS_PER_CHECKPOINT:
+                    checkpoints.write(checkpoint, problem, states, kept)
+                    saved = time.monotonic()
+    except KeyboardInterrupt:
+        pass  # the result says so
+    finally:
+        if checkpoint is not None:
+            checkpoints.write(checkpoint, problem, states, kept)
+
+
+def _stretches(problem: Problem, states: list[Chain], workers: int | None) -> Any:
+    """Yield finished stretches, keeping the chains level. The caller stores each in `states`."""
+    end, fastest, runs = problem.warmup + problem.draws, sys.float_info.max, 0
+    processes = min(len(states), workers or os.cpu_count() or 1)
+    while (behind := min(states, key=lambda state: state.done)).done < end:
+        remaining = sum(end - state.done for state in states)
+        # The first stretch may include compiling, so it says nothing about the pace.
+        if processes > 1 and runs and (workers or (runs > 1 and fastest * remaining > _WORTH_PROCESSES)):
+            yield from _in_processes(problem, states, processes)
+            return
+        began = time.perf_counter()
+        state, new = run_stretch(problem, behind)
+        fastest, runs = min(fastest, (time.perf_counter() - began) / (state.done - behind.done)), runs + 1
+        yield state, new
+
+
+def _in_processes(problem: Problem, states: list[Chain], processes: int) -> Iterator[tuple[Chain, Floats]]:
+    from loky import ProcessPoolExecutor  # unlike the standard one, it does not run the user's script again
+
+    pool, end = ProcessPoolExecutor(processes, initializer=ignore_interrupts), problem.warmup + problem.draws
+    try:
+        running = {pool.submit(run_stretch, problem, state) for state in states if state.done < end}
+        while running:
+            finished, running = wait(running, return_when=FIRST_COMPLETED)
+            for future in finished:
+                state, new = future.result()
+                if state.done < end:
+                    running.add(pool.submit(run_stretch, problem, state))
+                yield state, new
+    finally:
+        pool.shutdown(kill_workers=True)

@@ -1,0 +1,115 @@
+"""Priors on a model's parameters, seen on an unbounded scale."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from rangeea_graph.arguments import Floats
+from rangeea_graph.errors import ArgumentError, ModelError
+from rangeea_graph.models.model import Model
+
+_FARTHEST = 700.0  # exp overflows beyond this
+
+
+# Standardised log-densities, up to a constant. scipy's own takes longer than a whole likelihood.
+_QUICK: dict[str, Callable[..., float]] = {
+    "norm": lambda x: -x * x / 2,
+    "halfnorm": lambda x: -x * x / 2,
+    "lognorm": lambda x, s: -math.log(x) * (1 + math.log(x) / (2 * s * s)),
+    "uniform": lambda x: 0.0,
+    "expon": lambda x: -x,
+    "gamma": lambda x, a: (a - 1) * math.log(x) - x,
+    "invgamma": lambda x, a: -(a + 1) * math.log(x) - 1 / x,
+    "beta": lambda x, a, b: (a - 1) * math.log(x) + (b - 1) * math.log1p(-x),
+}
+
+
+def log_density_of(law: Any) -> Callable[[float], float]:
+    """Up to a constant, inside the support."""
+    from scipy import stats
+
+    if law.dist.name not in _QUICK or type(law.dist) is not type(getattr(stats, law.dist.name)):
+        return lambda value: float(law.logpdf(value))
+    quick, shapes = _QUICK[law.dist.name], (law.dist.shapes or "").replace(",", " ").split()
+    given = {"loc": 0.0, "scale": 1.0} | dict(zip([*shapes, "loc", "scale"], law.args, strict=False)) | law.kwds
+    location, scale, *arguments = (float(given[name]) for name in ("loc", "scale", *shapes))
+
+    def log_density(value: float) -> float:
+        try:
+            return quick((value - location) / scale, *arguments)
+        except (ArithmeticError, ValueError):  # standardising rounded it onto the support's edge
+            return -math.inf
+
+    return log_density
+
+
+class Prior:
+    """A *position* has one coordinate a parameter: its logarithm or logit where the prior's support is bounded."""
+
+    def __init__(self, model: Model, prior: Any) -> None:
+        known = ", ".join(model._values) or "none"
+        if not isinstance(prior, Mapping) or not prior:
+            raise ArgumentError(
+                f'prior must map parameters to distributions, as {{"kappa": scipy.stats.lognorm(1)}} does. '
+                f"This model's parameters are: {known}."
+            )
+        for name, law in prior.items():
+            if name not in model._values:
+                raise ArgumentError(f"prior names {name!r}, which the model lacks. Its parameters are: {known}.")
+            if not (hasattr(law, "dist") and hasattr(law, "logpdf") and hasattr(law.dist, "pdf")) or np.ndim(law.support()[0]):
+                raise ArgumentError(
+                    f"prior[{name!r}] must be one frozen continuous distribution, such as scipy.stats.norm(0, 1), "
+                    f"but is {law!r}."
+                )
+            if not law.support()[0] < model._values[name] < law.support()[1]:
+                raise ArgumentError(
+                    f"The chains start at the model's {name} = {model._values[name]!r}, which is not inside its "
+                    f"prior's support {tuple(map(float, law.support()))}. Change the value, or check the prior."
+                )
+        self.model, self.laws = model, dict(prior)
+        self._densities = {name: log_density_of(law) for name, law in self.laws.items()}
+        self._supports = [tuple(map(float, law.support())) for law in self.laws.values()]
+
+    def position(self, model: Model) -> Floats:
+        def coordinate(value: float, low: float, high: float) -> float:
+            if low == -math.inf and high == math.inf:
+                return value
+            return (math.log(value - low) if low > -math.inf else 0) - (math.log(high - value) if high < math.inf else 0)
+
+        return np.array([coordinate(model._values[name], *ends) for name, ends in zip(self.laws, self._supports, strict=True)])
+
+    def at(self, position: Floats) -> tuple[dict[str, float], float]:
+        """The parameters' values, and the log-density of the position."""
+        values, total = {}, 0.0
+        for (name, log_density), (low, high), u in zip(self._densities.items(), self._supports, position.tolist(), strict=True):
+            if low == -math.inf and high == math.inf:
+                value, log_slope = u, 0.0
+            elif abs(u) > _FARTHEST:
+                return {}, -math.inf
+            elif high == math.inf or low == -math.inf:
+                value, log_slope = (low + math.exp(u), u) if high == math.inf else (high - math.exp(-u), -u)
+            else:
+                value = low + (high - low) / (1 + math.exp(-u))
+                log_slope = math.log(high - low) - abs(u) - 2 * math.log1p(math.exp(-abs(u)))
+            if not low < value < high:
+                return {}, -math.inf
+            values[name], total = value, total + log_slope + log_density(value)
+        return values, total
+
+    def model_with(self, values: dict[str, float]) -> Model | str:
+        """The model, or why the method does not support it."""
+        try:
+            model = self.model._with(values)
+            _ = model._bare_address
+        except (ArgumentError, ModelError) as error:
+            return str(error)
+        return model
+
+    def unsupported_share(self, rng: np.random.Generator, draws: int = 200) -> tuple[float, str]:
+        """The share of the prior that the method does not support, and one reason."""
+        columns = np.array([law.rvs(size=draws, random_state=rng) for law in self.laws.values()])
+        models = [self.model_with(dict(zip(self.laws, row, strict=True))) for row in columns.T.tolist()]
+        reasons = [model for model in models if isinstance(model, str)]
+        return len(reasons) / draws, reasons[0] if reasons else ""

@@ -1,0 +1,109 @@
+"""What `fit` returns."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from rangeea_graph.arguments import Floats, count, generator
+from rangeea_graph.errors import ArgumentError
+from rangeea_graph.extras import require
+from rangeea_graph.graph.layout import KNOT, STRAND
+from rangeea_graph.graph.paths import Part, Paths
+from rangeea_graph.inference.chains import Problem
+from rangeea_graph.inference.diagnostics import effective_size, r_hat
+from rangeea_graph.memory import require_memory
+from rangeea_graph.samplers.poisson import BOX_MARGIN
+from rangeea_graph.samplers.recipes import Steps
+from rangeea_graph.samplers.runner import DEFAULT_BUDGET, Runner
+from rangeea_graph.text import table
+
+MOST_R_HAT = 1.01
+LEAST_SIZE_PER_CHAIN = 100
+_MODEL_BYTES = 50_000  # mostly its table of bounds
+
+
+class Summary(dict[str, dict[str, float]]):
+    """For each parameter: mean, sd, mcse, 5%, 50%, 95%, ess and r_hat. It prints as a table."""
+
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        formats = {"mcse": ".2g", "ess": ".0f", "r_hat": ".3f"}
+        rows = [[name, *(format(value, formats.get(key, ".4g")) for key, value in row.items())] for name, row in self.items()]
+        return "\n".join([table(["", *next(iter(self.values()))], rows), *(f"Warning: {note}" for note in self.notes)])
+
+
+class Fit:
+    """Draws from the exact posterior. `draws[name]` has shape (chains, draws).
+
+    `interrupted` is true if Ctrl-C ended the run early. `unsupported` counts the proposals that were rejected because
+    the method does not apply to them, and `acceptance` is the share that were accepted.
+    """
+
+    def __init__(self, problem: Problem, draws: Floats, counts: Any, notes: list[str]) -> None:
+        self._problem, self._notes = problem, notes
+        self.draws = {name: draws[:, :, column].copy() for column, name in enumerate(problem.prior)}
+        self.interrupted = draws.shape[1] < problem.draws
+        self.acceptance, self.unsupported = float(counts[1] / max(counts[0], 1)), int(counts[2])
+
+    def __repr__(self) -> str:
+        chains, draws = self._shape
+        return f"<Fit of {', '.join(self.draws)}: {chains} chains of {draws} draws{', interrupted' * self.interrupted}>"
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return next(iter(self.draws.values())).shape
+
+    def _require_draws(self) -> None:
+        if self._shape[1] == 0:
+            raise ArgumentError("This fit was interrupted during its warm-up, so it has no draws. Run or resume it.")
+
+    def summary(self) -> Summary:
+        """Posterior figures and diagnostics. It warns if the chains have not mixed well."""
+        self._require_draws()
+        summary = Summary()
+        for name, draws in self.draws.items():
+            size, deviation = effective_size(draws), float(draws.std())
+            low, middle, high = np.quantile(draws, [0.05, 0.5, 0.95]).tolist()
+            summary[name] = {"mean": float(draws.mean()), "sd": deviation, "mcse": deviation / size**0.5}
+            summary[name] |= {"5%": low, "50%": middle, "95%": high, "ess": size, "r_hat": r_hat(draws)}
+        least = LEAST_SIZE_PER_CHAIN * self._shape[0]
+        poor = [name for name, row in summary.items() if not (row["r_hat"] <= MOST_R_HAT and row["ess"] >= least)]
+        summary.notes = list(self._notes)
+        if poor:
+            summary.notes.append(
+                f"R-hat is above {MOST_R_HAT} or the effective sample size is below {least} for {', '.join(poor)}. "
+                "Use more warm-up and more draws before you rely on these figures."
+            )
+            warnings.warn(summary.notes[-1], stacklevel=2)
+        return summary
+
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ holds them."""
+        arviz = require("arviz", "arviz")
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=self.draws)
+        return arviz.from_dict({"posterior": self.draws})
+
+    def paths(self, n: int = 1000, rng: Any = None) -> Paths:
+        """Lazy paths through the observations, each under one posterior draw, on the data's own time axis.
+
+        `paths(n).max(t0, t1) > level` asks whether the process passed a level between two times.
+        """
+        self._require_draws()
+        n, rng, (model, _, times, values, *_) = count("n", n, least=1), generator(rng), self._problem
+        gaps = np.arange(len(times) - 1)
+        require_memory(n * (len(gaps) * (STRAND.itemsize + KNOT.itemsize) + _MODEL_BYTES), "Ask for fewer paths.")
+        runner = Runner(np.random.SeedSequence(rng.integers(2**32, size=4)), DEFAULT_BUDGET, None)
+        store = runner.store
+        strands = store.add_strands(np.zeros(n * len(gaps), np.int64)).reshape(len(gaps), n).T.copy()
+        total = int(np.prod(self._shape))
+        for chain, draw in zip(strands, rng.choice(total, n, replace=n > total), strict=True):
+            drawn = model._with({name: float(draws.flat[draw]) for name, draws in self.draws.items()})
+            recipe = Steps(drawn, pinned=True, box=BOX_MARGIN)
+            store.start_strands(chain, recipe, gaps, values[:-1], values[1:], 0.0)
+        rows, knots = store.table("strands"), store.table("knots")
+        rows["next"][strands[:, :-1]], rows["stop"][strands] = strands[:, 1:], times[1:]
+        knots["time"][rows["first"][strands]] = times[:-1]
+        return Paths([Part(runner, np.arange(n), slice(0, n))], float(values[0]), float(times[-1]), 1, float(times[0]))

@@ -1,0 +1,29 @@
+"""Progress bars, on standard error."""
+
+import contextlib
+import sys
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+_QUIET_SECONDS = 2.0
+
+
+@contextlib.contextmanager
+def progress_bar(total: int, unit: str, done: int = 0, *, show: bool = True) -> Iterator[Any]:
+    """A bar that appears only for long work, and whose clock runs even while one long piece of it does."""
+    from tqdm import tqdm
+
+    interval, finished = 0.2 if sys.stderr.isatty() else 5.0, threading.Event()
+    options = {"delay": _QUIET_SECONDS, "mininterval": interval, "miniters": 0, "leave": False, "disable": not show}
+    with tqdm(total=total, initial=done, unit=unit, unit_scale=True, **options) as bar:
+
+        def tick() -> None:
+            while not finished.wait(max(interval, _QUIET_SECONDS)):
+                bar.update(0)
+
+        threading.Thread(target=tick, daemon=True).start()
+        try:
+            yield bar
+        finally:
+            finished.set()
