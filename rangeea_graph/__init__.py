@@ -1,11 +1,12 @@
 """Exact, lazy simulation of scalar diffusions and diffusion bridges."""
 
-from rangeea_graph import inference, laws, models
+from rangeea_graph import inference, laws, models, plot
 from rangeea_graph.errors import BudgetError, RangeEAError
 from rangeea_graph.graph.paths import Path, Paths
 from rangeea_graph.inference.densities import expected_discount, log_likelihood, transition_density
 from rangeea_graph.inference.fitting import fit
 from rangeea_graph.io.observations import read_observations
+from rangeea_graph.io.saved_paths import load
 from rangeea_graph.models.potential import Potential
 from rangeea_graph.models.sde import SDE
 from rangeea_graph.samplers.basic import BiasedBrownian, Bridge, BrownianBridge, Diffusion
@@ -31,8 +32,10 @@ __all__ = [
     "fit",
     "inference",
     "laws",
+    "load",
     "log_likelihood",
+    "models",
+    "plot",
     "read_observations",
     "transition_density",
-    "models",
 ]

@@ -101,7 +101,9 @@ def check_times(name: str, earliest: Any, latest: Any, horizon: Any, origin: flo
 
 def time_error(name: str, time: float, horizon: float, origin: float = 0.0) -> ArgumentError:
     known = "" if math.isnan(horizon) else f", with T = {horizon!r}"
-    return ArgumentError(f"{name} = {time!r} is outside [{origin:.15g}, T]{known}. Ask for a time inside, or use a longer T.")
+    return ArgumentError(
+        f"{name} = {time!r} is outside [{origin:.15g}, T]{known}. Ask for a time inside, or use a longer T."
+    )
 
 
 def generator(rng: Any) -> np.random.Generator:

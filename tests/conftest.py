@@ -1,10 +1,16 @@
+import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
+matplotlib.use("agg")
 pytest.register_assert_rewrite("tests.support")
 
-settings.register_profile(
-    "quick", derandomize=True, deadline=None, database=None, max_examples=200, suppress_health_check=list(HealthCheck)
-)
-settings.register_profile("thorough", settings.get_profile("quick"), derandomize=False, max_examples=5_000)
-settings.load_profile("quick")
+
+def pytest_addoption(parser):
+    parser.addoption("--effort", type=int, default=1, help="Multiply the examples of each property test.")
+
+
+def pytest_configure(config):
+    options = {"derandomize": True, "deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+    settings.register_profile("seeded", max_examples=200 * config.getoption("effort"), **options)
+    settings.load_profile("seeded")

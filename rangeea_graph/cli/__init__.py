@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import click
 
-from rangeea_graph import __version__
 from rangeea_graph.cli.describe import check, models
 from rangeea_graph.cli.feedback import announcing_compilation
 from rangeea_graph.cli.fit import fit
@@ -15,7 +14,7 @@ from rangeea_graph.errors import RangeEAError
 
 
 @click.group(commands=[simulate, fit, models, check, paper], context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__)
+@click.version_option(package_name="rangeea-graph")
 def rangeea() -> None:
     """Exact simulation of scalar diffusions: no time grid, no bias."""
 

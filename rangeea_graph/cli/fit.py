@@ -70,7 +70,9 @@ def _column(text: str | None) -> str | int | None:
 @click.command()
 @click.argument("file", type=click.Path(dir_okay=False))
 @model_options
-@click.option("--prior", "priors", multiple=True, required=True, metavar="NAME=LAW", help=f"Frees a parameter: {_FORMS}.")
+@click.option(
+    "--prior", "priors", multiple=True, required=True, metavar="NAME=LAW", help=f"Frees a parameter: {_FORMS}."
+)
 @click.option("--time", metavar="COLUMN", help="The column of times or dates, by name or by number from 1.")
 @click.option("--value", metavar="COLUMN", help="The column of values.")
 @click.option("--dt", type=float, help="The time between rows, for a file without times.")
@@ -82,13 +84,18 @@ def _column(text: str | None) -> str | int | None:
 @click.option("--seed", type=click.IntRange(min=0), help="Without it, one is drawn and printed.")
 @click.option("--workers", type=click.IntRange(min=1), help="Processes. By default, as many as pay.")
 @click.option("--checkpoint", type=click.Path(dir_okay=False), help="Save the run here, and resume from it.")
-@click.option("--out", type=click.Path(dir_okay=False), default="posterior.csv", show_default=True, help="For the draws.")
+@click.option(
+    "--out", type=click.Path(dir_okay=False), default="posterior.csv", show_default=True, help="For the draws."
+)
 @click.option("--plot", type=click.Path(dir_okay=False), metavar="FILE", help="Draw the chains' traces.")
 def fit(file: str, **given: Any) -> None:
     """Sample the exact posterior of a model's parameters, given the series in FILE."""
     check_outputs([file], given["out"], given["plot"], given["checkpoint"])
     picture = picture_for(given["plot"])
-    prior = {name: _prior(name, text) for name, text in assignments("--prior", given["priors"], "kappa=lognormal:0,1").items()}
+    prior = {
+        name: _prior(name, text)
+        for name, text in assignments("--prior", given["priors"], "kappa=lognormal:0,1").items()
+    }
     seed = given["seed"] if given["seed"] is not None or given["checkpoint"] else secrets.randbits(32)
     model = _start(given, prior, np.random.default_rng(0))
     reading = _column(given["time"]), _column(given["value"]), given["dt"], given["dayfirst"], given["decimal"]
@@ -96,7 +103,7 @@ def fit(file: str, **given: Any) -> None:
     lower, upper = model._domain
     if (outside := (values <= lower) | (values >= upper)).any():
         raise FileFormatError(
-            f"{file}, row {lines[outside].min()}: the value {values[outside][lines[outside].argmin()]:g} is outside the "
+            f"{file}, row {lines[outside][0]}: the value {values[outside][0]:g} is outside the "
             f"model's domain ({lower:g}, {upper:g}). Correct it, or choose another --model, --domain or --value."
         )
     for notice in notices:
@@ -108,7 +115,9 @@ def fit(file: str, **given: Any) -> None:
         if result._shape[1]:
             _write(result, given["out"])
             seeded = "" if seed is None else f", seed {seed}"
-            click.echo(f"{len(times):,} observations over a time of {times[-1] - times[0]:.6g}{seeded}\n\n{result.summary()}")
+            click.echo(
+                f"{len(times):,} observations over a time of {times[-1] - times[0]:.6g}{seeded}\n\n{result.summary()}"
+            )
             click.echo(f"\nWrote {given['out']}")
             if picture:
                 picture(lambda plot: plot.traces(result))
@@ -120,4 +129,6 @@ def _write(result: Fit, file: str) -> None:
     with replacing(file) as stream:
         stream.write(",".join(["chain", "draw", *result.draws]).encode() + b"\n")
         for chain, rows in enumerate(np.stack(list(result.draws.values()), axis=-1)):
-            stream.writelines(",".join(map(repr, [chain, draw, *row])).encode() + b"\n" for draw, row in enumerate(rows.tolist()))
+            stream.writelines(
+                ",".join(map(repr, [chain, draw, *row])).encode() + b"\n" for draw, row in enumerate(rows.tolist())
+            )

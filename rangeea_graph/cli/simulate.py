@@ -12,8 +12,10 @@ import numpy as np
 
 from rangeea_graph.arguments import Floats, check_times, count, real
 from rangeea_graph.cli.options import build_model, model_options, number
+from rangeea_graph.cli.outputs import check_outputs, picture_for
 from rangeea_graph.cli.summary import Moments
 from rangeea_graph.errors import ArgumentError, BudgetError
+from rangeea_graph.extras import require
 from rangeea_graph.graph.paths import Paths
 from rangeea_graph.io.atomic import replacing
 from rangeea_graph.progress import progress_bar
@@ -22,6 +24,7 @@ from rangeea_graph.samplers.runner import BUDGET_REMEDY, DEFAULT_BUDGET
 from rangeea_graph.text import table
 
 _EXTREMA = ("max", "min", "argmax", "argmin")
+_PLOTTED_PATHS = 2000
 _ROWS_PER_WRITE = 1024
 
 
@@ -68,16 +71,30 @@ def _numbers(option: str, lists: Sequence[str]) -> tuple[float, ...]:
 @click.option("--workers", type=click.IntRange(min=1), default=1, show_default=True, help="Threads.")
 @click.option("--budget", default=f"{DEFAULT_BUDGET:.0e}", metavar="MOVES", show_default=True, help="Work for a path.")
 @click.option("--out", type=click.Path(dir_okay=False), help="A CSV file, with one row a path.")
+@click.option(
+    "--plot",
+    type=click.Path(dir_okay=False),
+    metavar="FILE",
+    help="Draw a fan chart of separate paths, or the path if -n 1.",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 def simulate(**given: Any) -> None:
     """Draw exact paths, and summarise what is asked of them."""
     law, columns = _law(given), _columns(given)
     size = count("-n", number("-n", given["size"]), least=1)
     budget = count("--budget", number("--budget", given["budget"]), least=1)
     seed = secrets.randbits(32) if given["seed"] is None else given["seed"]
+    check_outputs([], given["out"], given["plot"])
+    picture = picture_for(given["plot"])
+    if picture and not 0 < law.T < math.inf:
+        raise ArgumentError("--plot needs a finite -T above 0.")
     moments = [Moments() for _ in columns.names()]
     with contextlib.ExitStack() as stack:
         out = stack.enter_context(replacing(given["out"])) if given["out"] else None
-        chunks = stack.enter_context(contextlib.closing(law._map_chunks(columns, size, seed, given["workers"], budget)))
+        executor = stack.enter_context(_cluster(given["scheduler"])) if given["scheduler"] else None
+        chunks = stack.enter_context(
+            contextlib.closing(law._map_chunks(columns, size, seed, given["workers"], budget, executor))
+        )
         bar = stack.enter_context(progress_bar(size, " paths"))
         if out:
             out.write(",".join(columns.names()).encode() + b"\n")
@@ -98,6 +115,20 @@ def simulate(**given: Any) -> None:
     click.echo(table(["", "mean", "std. error", "std. dev."], lines))
     if given["out"]:
         click.echo(f"\nWrote {given['out']}")
+    if picture and size == 1:
+        paths = law.sample(1, seed, budget=budget)
+        columns(paths)
+        picture(lambda plot: plot.path(paths[0], fill=1000))
+    elif picture:
+        picture(lambda plot: plot.fan(law.sample(min(size, _PLOTTED_PATHS), seed, budget=budget)))
+
+
+def _cluster(address: str) -> Any:
+    distributed = require("distributed", '"dask[distributed]"')
+    try:
+        return distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ArgumentError(f"--scheduler {address} could not be reached ({error}). Check the address.") from None
 
 
 def _write_rows(out: IO[bytes], draws: Floats) -> None:

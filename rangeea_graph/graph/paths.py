@@ -2,8 +2,9 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, overload
+import os
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, NoReturn, overload
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from rangeea_graph.graph.layout import KNOT
 from rangeea_graph.graph.moves import DOWN, UP
 from rangeea_graph.graph.views import dependency_graph, skeletons
 from rangeea_graph.memory import require_memory
-from rangeea_graph.threads import in_order
+from rangeea_graph.workers import in_order
 
 if TYPE_CHECKING:
     import networkx
@@ -40,6 +41,8 @@ class Paths:
 
     Results have a leading axis of n. Windows and levels may be scalars, or arrays with one entry a path.
     """
+
+    _write: ClassVar[Callable[["Paths", Any, bool], None]]  # set by the layer that knows about files
 
     def __init__(self, parts: Sequence[Part], x0: Any, horizon: Any, workers: int = 1, origin: float = 0.0) -> None:
         self._parts = parts
@@ -155,6 +158,13 @@ class Paths:
         """Each path's dependency graph."""
         return [path.graph() for path in self]
 
+    def save(self, file: str | os.PathLike[str]) -> None:
+        """Write all that is known, and the random state, to one `.npz` file for `load`. Reveals nothing."""
+        Paths._write(self, file, False)
+
+    def __reduce__(self) -> NoReturn:
+        raise ArgumentError("Paths cannot be pickled or copied. Use save and rg.load, or return arrays from law.map.")
+
     @property
     def stats(self) -> Stats:
         """Proposals and Poisson points so far, one total a path."""
@@ -267,6 +277,10 @@ class Path:
     def graph(self) -> "networkx.DiGraph":
         """What has been revealed, from which parents and by which laws. Reveals nothing."""
         return dependency_graph(self._chunk.store, self._row)
+
+    def save(self, file: str | os.PathLike[str]) -> None:
+        """Write all that is known, and the random state, to one `.npz` file for `load`. Reveals nothing."""
+        Paths._write(self._batch, file, True)
 
     @property
     def stats(self) -> Stats:

@@ -46,6 +46,14 @@ def start_strands(
 
 
 @entry
+def map_to_user(address: int, strands: Integers, values: Floats) -> None:
+    """In place, each value by its own strand's map."""
+    store = store_at(address)
+    for row in range(strands.size):
+        values[row] = to_user(store, strand_at(store, strands[row]), values[row])
+
+
+@entry
 def list_knots(address: int, strands: Integers, knots: Integers, values: Floats, counts: Integers) -> None:
     """Each strand's knots in time order, one strand after another, with their values as the user sees them."""
     store = store_at(address)

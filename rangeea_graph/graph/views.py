@@ -15,6 +15,7 @@ from rangeea_graph import laws
 from rangeea_graph.arguments import Floats, Integers
 from rangeea_graph.graph import layout
 from rangeea_graph.graph.store import Store
+from rangeea_graph.graph.strands import map_to_user
 
 if TYPE_CHECKING:
     import networkx
@@ -46,6 +47,19 @@ def skeletons(store: Store, heads: Integers) -> list[tuple[Floats, Floats]]:
     cuts = np.flatnonzero(np.diff(paths[is_new])) + 1
     known = list(zip(np.split(times[is_new], cuts), np.split(values[is_new], cuts), strict=True))
     return [known[position] for position in positions]
+
+
+def segment_bounds(store: Store, head: int) -> Floats:
+    """A row (start, stop, lower, upper) for each accepted segment, in the user's coordinates."""
+    with store.lock:
+        strands, _ = store.chains(np.array([head]))
+        rows, _, counts = store.knots_of(strands)
+        knots = store.table("knots")[rows]
+        has_segment = knots["next"] != layout.NONE
+        events, owners = store.table("events")[knots["bounds"][has_segment]], np.repeat(strands, counts)[has_segment]
+        bounds = np.array([events["lower"], events["upper"]])
+        map_to_user(store.address, np.tile(owners, 2), bounds.ravel())
+    return np.column_stack([knots["time"][has_segment], np.roll(knots["time"], -1)[has_segment], *bounds])
 
 
 class _Bound(NamedTuple):
@@ -122,7 +136,7 @@ class _Replay:
     def _add_acceptance(self, law: Any, tested: list[int], start: int, span: tuple[float, float]) -> None:
         for node in tested:
             self.graph.nodes[node]["stage"] = "proposal"
-        self._add(law, [start, *tested], span, kind="acceptance", value=True, stage="proposal")
+        self._add(law, [start, *tested], span, kind="acceptance", value=True, window=span, stage="proposal")
 
     def _close_trial(self) -> None:
         if self.open_trial:

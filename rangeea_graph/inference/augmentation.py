@@ -9,6 +9,7 @@ Boxes and halving are fixed functions of ω and the parameters. They must not de
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -53,7 +54,7 @@ _sheet_at, _node_at, _point_at = record_reader(SHEET), row_reader(0, NODE), row_
 REDRAW, WEIGH = 0, 1
 _SPLIT_LOAD = 4.0
 _HEADROOM = 3.0  # M over the bound on φ: more points, each with a factor nearer 1, make a smoother likelihood
-_PINNED = np.bool_(True)
+_PINNED: Any = np.bool_(True)
 
 
 @native
@@ -167,7 +168,9 @@ def _weigh(store: Record, sheet: Record, number: int, is_current: bool, floor: f
         start, stop = knot_at(store, first).time, knot_at(store, last).time
         ceiling = ceiling_on(store, strand, potential, start, stop, node.lower, node.upper)
         if not (stop - start) * ceiling <= _SPLIT_LOAD:
-            ends = value_at(store, strand, potential, first, math.inf) + value_at(store, strand, potential, last, math.inf)
+            ends = value_at(store, strand, potential, first, math.inf) + value_at(
+                store, strand, potential, last, math.inf
+            )
             if ends == math.inf:  # it has left the domain
                 return -math.inf
             if not has_interior(start, stop):

@@ -87,7 +87,10 @@ class _Lifted:
     def __init__(self) -> None:
         self.sheet = np.zeros(1, augmentation.SHEET)
         self.words = self.sheet.view(np.int64)
-        self.sheet["nodes"]["row_bytes"], self.sheet["points"]["row_bytes"] = augmentation.NODE.itemsize, augmentation.POINT.itemsize
+        self.sheet["nodes"]["row_bytes"], self.sheet["points"]["row_bytes"] = (
+            augmentation.NODE.itemsize,
+            augmentation.POINT.itemsize,
+        )
         free_with(self, self.words[:8].reshape(2, 4))
 
     def record(self) -> Rows:
@@ -156,7 +159,9 @@ class State:
         try:
             with self._store.lock:
                 self._lifted.words[8:11] = prepared.natives
-                augmentation.run(self._store.address, task, floor, grid.lengths, grid.gaps, prepared.line, self._offsets, logs)
+                augmentation.run(
+                    self._store.address, task, floor, grid.lengths, grid.gaps, prepared.line, self._offsets, logs
+                )
         except Fault as fault:
             raise fault.error(*self._store.header["evidence"][0].tolist()) from None
         except BudgetSpent:

@@ -38,7 +38,9 @@ def begin(problem: Problem, number: int) -> Chain:
     state = parameters.init(problem.model, problem.prior)
     pieces = bridges.pieces_needed(problem.model, np.diff(problem.times), problem.values)
     start = np.array([problem.model._values[name] for name in problem.prior])
-    return Chain(number, 0, start, state._position, pieces, np.zeros(pieces.sum() + 1), np.zeros(3, np.int64), state._tuning)
+    return Chain(
+        number, 0, start, state._position, pieces, np.zeros(pieces.sum() + 1), np.zeros(3, np.int64), state._tuning
+    )
 
 
 def run_stretch(problem: Problem, chain: Chain) -> tuple[Chain, Floats]:

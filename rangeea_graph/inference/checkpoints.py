@@ -19,7 +19,9 @@ _ARRAYS = ("parameters", "position", "pieces", "offsets", "counts")
 def _settings(problem: Problem, chains: int) -> dict[str, Any]:
     """All that the draws depend on, but the seed."""
     model = problem.model
-    priors = [[name, law.dist.name, *(f"{q:.10g}" for q in law.ppf([0.1, 0.5, 0.9]))] for name, law in problem.prior.items()]
+    priors = [
+        [name, law.dist.name, *(f"{q:.10g}" for q in law.ppf([0.1, 0.5, 0.9]))] for name, law in problem.prior.items()
+    ]
     settings = {
         "model": [getattr(model, "_formulas", tuple)(), list(map(repr, model._domain)), model._values],
         "prior": priors,
@@ -28,7 +30,7 @@ def _settings(problem: Problem, chains: int) -> dict[str, Any]:
         "draws": problem.draws,
         "chains": chains,
     }
-    return json.loads(json.dumps(settings))  # type: ignore[no-any-return]
+    return json.loads(json.dumps(settings))
 
 
 def write(file: Any, problem: Problem, states: list[Chain], kept: Floats) -> None:
@@ -68,6 +70,15 @@ def _chain(archive: Archive, problem: Problem, number: int) -> Chain:
     done, root = array("done", dtype=np.int64), array("root", None, None)
     archive.require(done >= 0 and 1 <= pieces.min() <= pieces.max() < 2**20, "a count is out of range")
     archive.require(root.shape in ((0, 0), (size, size)), "the proposal has the wrong shape")
-    tuning = Tuning(array("history", None, size), array("shape", size, size), array("centre", size), root, array("jump_rate"), array("screen"))
+    tuning = Tuning(
+        array("history", None, size),
+        array("shape", size, size),
+        array("centre", size),
+        root,
+        array("jump_rate"),
+        array("screen"),
+    )
     present = array("parameters", size), array("position", size)
-    return Chain(number, done, *present, pieces, array("offsets", pieces.sum() + 1), array("counts", 3, dtype=np.int64), tuning)
+    return Chain(
+        number, done, *present, pieces, array("offsets", pieces.sum() + 1), array("counts", 3, dtype=np.int64), tuning
+    )

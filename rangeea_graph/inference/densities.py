@@ -64,9 +64,9 @@ def expected_discount(law: Law, potential: Potential, *, n: int = 10_000, rng: A
 def transition_density(model: Model, x0: Any, end: Any, T: Any, *, n: int = 10_000, rng: Any = None) -> Estimate:
     """The density of being at `end` a time `T` after `x0`, without bias, from `n` draws. Arrays give arrays."""
     bridge = Bridge(model, x0, end, T)  # checks the arguments
-    arrays = np.broadcast_arrays(bridge.x0, bridge.end, bridge.T)
-    logs, errors = _log_densities(model, *map(np.ravel, arrays), n, rng)  # type: ignore[call-arg]
-    density = np.exp(logs).reshape(arrays[0].shape)
+    x0, end, T = np.broadcast_arrays(bridge.x0, bridge.end, bridge.T)
+    logs, errors = _log_densities(model, x0.ravel(), end.ravel(), T.ravel(), n, rng)
+    density = np.exp(logs).reshape(T.shape)
     error = density * errors.reshape(density.shape)
     return Estimate(density, error) if density.ndim else Estimate(float(density), float(error))
 

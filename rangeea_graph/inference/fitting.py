@@ -44,8 +44,8 @@ def fit(
 
     `prior` maps names to frozen `scipy.stats` distributions. Other parameters keep the model's values, which are also
     the start. Chains run in up to `workers` processes, with the same draws for any count; None uses them when that
-    pays. Ctrl-C returns the draws so far. With `checkpoint`, the run is saved to that file as it goes, and the same call
-    resumes from it.
+    pays. Ctrl-C returns the draws so far. With `checkpoint`, the run is saved to that file as it goes, and the same
+    call resumes from it.
     """
     times, values = checked_series(model, times, values)
     warmup, draws, chains = count("warmup", warmup), count("draws", draws, least=1), count("chains", chains, least=1)
@@ -71,8 +71,8 @@ def fit(
     result = Fit(problem, kept[:, :finished], counts, notes)
     if result.unsupported:
         notes.append(
-            f"{result.unsupported:,} proposals fell on parameters that the prior allows and the method does not support. "
-            "They were rejected, which cuts the posterior off there."
+            f"{result.unsupported:,} proposals fell on parameters that the prior allows and the method does not "
+            "support. They were rejected, which cuts the posterior off there."
         )
         warnings.warn(notes[-1], stacklevel=2)
     if result.interrupted:
@@ -81,7 +81,9 @@ def fit(
     return result
 
 
-def _run(problem: Problem, states: list[Chain], kept: Floats, workers: int | None, progress: bool, checkpoint: Any) -> None:
+def _run(
+    problem: Problem, states: list[Chain], kept: Floats, workers: int | None, progress: bool, checkpoint: Any
+) -> None:
     """Move `states` on and fill `kept`, until the end or Ctrl-C."""
     total, saved = len(states) * (problem.warmup + problem.draws), -_SECONDS_PER_CHECKPOINT
     try:

@@ -64,13 +64,20 @@ def init(model: Model, prior: Any) -> State:
     """`prior` maps the names of the free parameters to frozen `scipy.stats` distributions."""
     prior = Prior(checked_model("model", model), prior)
     position = prior.position(model)
-    scales = np.array([0.1 * (1.0 if np.isfinite(law.support()).any() else np.diff(law.interval(0.5))[0]) for law in prior.laws.values()])
+    scales = np.array(
+        [
+            0.1 * (1.0 if np.isfinite(law.support()).any() else np.diff(law.interval(0.5))[0])
+            for law in prior.laws.values()
+        ]
+    )
     log_prior, size = prior.at(position)[1], len(position)
     tuning = Tuning(np.empty((0, size)), np.diag(scales), position, np.empty((0, 0)), 0.5, log_prior - _SCREEN_DEPTH)
     return State(model, prior, position, log_prior, tuning)
 
 
-def step(state: State, bridge_state: bridges.State, values: Any, rng: Any = None, *, adapt: bool = False) -> tuple[State, Info]:
+def step(
+    state: State, bridge_state: bridges.State, values: Any, rng: Any = None, *, adapt: bool = False
+) -> tuple[State, Info]:
     """Update the parameters. Draws made with `adapt=True` are warm-up, and must be dropped."""
     rng, tuning, size = generator(rng), state._tuning, len(state._position)
     mover = _Mover(state, bridge_state, bridge_state._checked(values), rng)
@@ -94,7 +101,7 @@ def _adapted(state: State, shape: Floats, jump_rate: float) -> State:
         recent = history[len(history) // 3 :]
         covariance = np.atleast_2d(np.cov(recent.T)) + shape @ shape.T / len(recent)
         covariance += 1e-12 * np.diag(covariance.diagonal())
-        tuning = tuning._replace(centre=recent.mean(axis=0), root=np.linalg.cholesky(covariance))
+        tuning = tuning._replace(centre=recent.mean(axis=0), root=np.linalg.cholesky(covariance).astype(float))
     return attrs.evolve(state, tuning=tuning)
 
 
@@ -126,7 +133,12 @@ class _Mover:
         if isinstance(model, str):
             self.counts[2] += 1
             return False
-        floor = self.log_likelihood - (log_prior - state._log_prior - screened) - log_proposal_ratio - self.rng.exponential()
+        floor = (
+            self.log_likelihood
+            - (log_prior - state._log_prior - screened)
+            - log_proposal_ratio
+            - self.rng.exponential()
+        )
         log_likelihood = float(self.bridges._logs(model, self.values, floor).sum())
         if math.isnan(log_likelihood):
             raise NumericalError(f"The likelihood of {model!r} is NaN. Narrow the prior, or rescale the data.")

@@ -58,7 +58,9 @@ class Prior:
         for name, law in prior.items():
             if name not in model._values:
                 raise ArgumentError(f"prior names {name!r}, which the model lacks. Its parameters are: {known}.")
-            if not (hasattr(law, "dist") and hasattr(law, "logpdf") and hasattr(law.dist, "pdf")) or np.ndim(law.support()[0]):
+            if not (hasattr(law, "dist") and hasattr(law, "logpdf") and hasattr(law.dist, "pdf")) or np.ndim(
+                law.support()[0]
+            ):
                 raise ArgumentError(
                     f"prior[{name!r}] must be one frozen continuous distribution, such as scipy.stats.norm(0, 1), "
                     f"but is {law!r}."
@@ -76,14 +78,20 @@ class Prior:
         def coordinate(value: float, low: float, high: float) -> float:
             if low == -math.inf and high == math.inf:
                 return value
-            return (math.log(value - low) if low > -math.inf else 0) - (math.log(high - value) if high < math.inf else 0)
+            return (math.log(value - low) if low > -math.inf else 0) - (
+                math.log(high - value) if high < math.inf else 0
+            )
 
-        return np.array([coordinate(model._values[name], *ends) for name, ends in zip(self.laws, self._supports, strict=True)])
+        return np.array(
+            [coordinate(model._values[name], *ends) for name, ends in zip(self.laws, self._supports, strict=True)]
+        )
 
     def at(self, position: Floats) -> tuple[dict[str, float], float]:
         """The parameters' values, and the log-density of the position."""
         values, total = {}, 0.0
-        for (name, log_density), (low, high), u in zip(self._densities.items(), self._supports, position.tolist(), strict=True):
+        for (name, log_density), (low, high), u in zip(
+            self._densities.items(), self._supports, position.tolist(), strict=True
+        ):
             if low == -math.inf and high == math.inf:
                 value, log_slope = u, 0.0
             elif abs(u) > _FARTHEST:

@@ -30,7 +30,10 @@ class Summary(dict[str, dict[str, float]]):
 
     def __repr__(self) -> str:
         formats = {"mcse": ".2g", "ess": ".0f", "r_hat": ".3f"}
-        rows = [[name, *(format(value, formats.get(key, ".4g")) for key, value in row.items())] for name, row in self.items()]
+        rows = [
+            [name, *(format(value, formats.get(key, ".4g")) for key, value in row.items())]
+            for name, row in self.items()
+        ]
         return "\n".join([table(["", *next(iter(self.values()))], rows), *(f"Warning: {note}" for note in self.notes)])
 
 

@@ -16,7 +16,19 @@ from rangeea_graph.io.atomic import replacing
 from rangeea_graph.memory import require_memory
 
 FORMAT, VERSION = "rangeea_graph", 1
-_DAMAGE = (ArithmeticError, AttributeError, EOFError, LookupError, RuntimeError, SyntaxError, TypeError, ValueError, OSError, zipfile.BadZipFile, zlib.error)
+_DAMAGE = (
+    ArithmeticError,
+    AttributeError,
+    EOFError,
+    LookupError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    ValueError,
+    OSError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 
 
 def checked_file(file: Any) -> str:
@@ -74,9 +86,15 @@ class Archive:
         with self._zip.open(member) as stream:
             np.lib.format.read_magic(stream)
             found, is_fortran, found_type = np.lib.format.read_array_header_1_0(stream)
-            fits = len(found) == len(shape) and all(want in (None, have) for want, have in zip(shape, found, strict=True))
-            self.require(fits and found_type.newbyteorder("=") == np.dtype(dtype), f"{name} has the wrong shape or type")
-            self.require(math.prod(found) * found_type.itemsize == member.file_size - stream.tell(), f"{name} is cut short")
+            fits = len(found) == len(shape) and all(
+                want in (None, have) for want, have in zip(shape, found, strict=True)
+            )
+            self.require(
+                fits and found_type.newbyteorder("=") == np.dtype(dtype), f"{name} has the wrong shape or type"
+            )
+            self.require(
+                math.prod(found) * found_type.itemsize == member.file_size - stream.tell(), f"{name} is cut short"
+            )
             require_memory(2 * member.file_size, "Load it on a larger machine.")
             flat = np.frombuffer(stream.read(), found_type)
         return flat.reshape(found, order="F" if is_fortran else "C").astype(dtype, order="C")

@@ -66,7 +66,7 @@ def numbers(cells: Sequence[str], decimal: str | None, likely: str | None) -> li
             return whole[used]  # type: ignore[return-value]
         position = next(position for position, cell in enumerate(bare) if used in cell)
         raise BadCell(position, f"has a {used!r} that may mark decimals or thousands. Say which with {{decimal}}")
-    return next(iter(whole.values()))  # type: ignore[return-value]
+    return whole.popitem()[1]  # type: ignore[return-value]
 
 
 def _date(cell: str, dayfirst: bool) -> datetime.datetime | None:
@@ -84,10 +84,14 @@ def _date(cell: str, dayfirst: bool) -> datetime.datetime | None:
                 day = datetime.datetime(year, *((second, first) if dayfirst else (first, second)))
             return parser.parse(triple[5], default=day) if triple[5] else day
         if period := _PERIOD.fullmatch(cell) or _PERIOD_FIRST.fullmatch(cell):
-            year, letter, part = period.groups() if period.re is _PERIOD else (period[3], period[1], period[2])
-            return datetime.datetime(int(year), 3 * int(part) - 2 if letter.lower() == "q" else int(part), 1)
-        short = re.fullmatch(rf"({_MONTHS})[a-z]*[- ](\d\d)", cell, re.IGNORECASE)  # Jan-20, as spreadsheets show months
-        parsed: datetime.datetime = parser.parse(f"1 {short[1]} {short[2]}" if short else cell, default=datetime.datetime(1, 1, 1), dayfirst=True)
+            full_year, letter, part = period.groups() if period.re is _PERIOD else (period[3], period[1], period[2])
+            return datetime.datetime(int(full_year), 3 * int(part) - 2 if letter.lower() == "q" else int(part), 1)
+        short = re.fullmatch(
+            rf"({_MONTHS})[a-z]*[- ](\d\d)", cell, re.IGNORECASE
+        )  # Jan-20, as spreadsheets show months
+        parsed: datetime.datetime = parser.parse(
+            f"1 {short[1]} {short[2]}" if short else cell, default=datetime.datetime(1, 1, 1), dayfirst=True
+        )
         return parsed if parsed.year > 1 else None
     except (ValueError, OverflowError):
         return None
@@ -107,7 +111,9 @@ def years(cells: Sequence[str], dayfirst: bool | None) -> list[float]:
         raise BadCell(position, "may have the day or the month first. Say which with {dayfirst}")
     stamps = [date.replace(tzinfo=date.tzinfo or datetime.UTC).timestamp() for date in whole[0] if date]
     for position in range(1, len(cells)):
-        if abs(stamps[position] - stamps[position - 1]) > 50 * _SECONDS_PER_YEAR and not re.search(r"\d{4}", cells[position]):
+        if abs(stamps[position] - stamps[position - 1]) > 50 * _SECONDS_PER_YEAR and not re.search(
+            r"\d{4}", cells[position]
+        ):
             raise BadCell(position, "has a two-digit year, which leaves the century open. Write years in full")
     earliest = min(stamps)
     return [(stamp - earliest) / _SECONDS_PER_YEAR for stamp in stamps]

@@ -20,7 +20,9 @@ PYTHON_OPTIONS = {
     "dayfirst": "dayfirst=True or dayfirst=False",
     "decimal": 'decimal="." or decimal=","',
 }
-_TIME_NAMES = re.compile(r"(t|times?|dates?|datetime|timestamp|years?|days?|months?|period|observation.date)\b", re.IGNORECASE)
+_TIME_NAMES = re.compile(
+    r"(t|times?|dates?|datetime|timestamp|years?|days?|months?|period|observation.date)\b", re.IGNORECASE
+)
 
 
 class Series(NamedTuple):
@@ -66,20 +68,27 @@ def read_series(
     if len(kept) < 2:
         reader.fail("it has fewer than two observations.")
     values = reader.numbers(observed, value_column)
-    times = positive("dt", dt) * (np.array(kept) - kept[0]) if time_column is None else reader.times(observed, time_column, dayfirst)
+    times = (
+        positive("dt", dt) * (np.array(kept) - kept[0])
+        if time_column is None
+        else reader.times(observed, time_column, dayfirst)
+    )
     order, lines = np.argsort(times, kind="stable"), np.array([row.line for row in observed])
     if (repeated := np.diff(times[order]) == 0).any():
         first, second = lines[order][np.argmax(repeated) :][:2]
         reader.fail(
-            f"its time is also that of row {first}. Remove one of them, or pick another column with {options['time']}.", second
+            f"its time repeats row {first}'s. Remove one, or pick another column with {options['time']}.", second
         )
     notices = {
         f"Skipped {len(rows) - len(kept)} row(s) with no value.": len(rows) - len(kept),
         f"Skipped {reader.table.footer} row(s) of text after the data.": reader.table.footer,
-        f"Ignored {reader.table.blank_rows} empty row(s); write NA where a step has no value.": dt and reader.table.blank_rows,
+        f"Ignored {reader.table.blank_rows} empty row(s); write NA where a step has no value.": dt
+        and reader.table.blank_rows,
         "Percent signs were dropped: 5% was read as 5.": any("%" in row.cells[value_column] for row in observed),
     }
-    return Series(times[order], values[order], lines[order], [f"{reader.file}: {text}" for text, due in notices.items() if due])
+    return Series(
+        times[order], values[order], lines[order], [f"{reader.file}: {text}" for text, due in notices.items() if due]
+    )
 
 
 class _Reader:
@@ -91,32 +100,52 @@ class _Reader:
 
     def _listed(self, columns: Any) -> str:
         names, first = self.table.names, self.table.rows[0]
-        return ", ".join(repr(names[column]) if names[column] else f"the one with {first.cells[column]!r}" for column in columns)
+        return ", ".join(
+            repr(names[column]) if names[column] else f"the one with {first.cells[column]!r}" for column in columns
+        )
 
     def _named(self, option: str, wanted: Any) -> int:
         names = [name.casefold() for name in self.table.names]
         if isinstance(wanted, int | np.integer) and 0 <= wanted < len(names):
             return int(wanted)
         if not (isinstance(wanted, str) and names.count(wanted.strip().casefold()) == 1):
-            self.fail(f"no single column is {wanted!r}. Choose from {self._listed(range(len(names)))} with {self.options[option]}.")
+            self.fail(
+                f"no single column is {wanted!r}. Choose from {self._listed(range(len(names)))} with {self.options[option]}."
+            )
         return names.index(wanted.strip().casefold())
 
     def _is_row_count(self, column: int) -> bool:
         """The unnamed index that pandas and R write."""
         counted = [row.cells[column] for row in self.table.rows[:3]]
-        return column == 0 and any(self.table.names) and not self.table.names[0] and counted in (["0", "1", "2"], ["1", "2", "3"])
+        return (
+            column == 0
+            and any(self.table.names)
+            and not self.table.names[0]
+            and counted in (["0", "1", "2"], ["1", "2", "3"])
+        )
 
     def columns(self, time: Any, value: Any, *, has_time: bool) -> tuple[int | None, int]:
         names, kinds = self.table.names, self.table.kinds
-        time, value = (None if given is None else self._named(*pair) for given, pair in ((time, ("time", time)), (value, ("value", value))))
-        free = [c for c, kind in enumerate(kinds) if kind in (cells.NUMBER, cells.DATE) and c not in (time, value) and not self._is_row_count(c)]
+        time, value = (
+            None if given is None else self._named(*pair)
+            for given, pair in ((time, ("time", time)), (value, ("value", value)))
+        )
+        free = [
+            c
+            for c, kind in enumerate(kinds)
+            if kind in (cells.NUMBER, cells.DATE) and c not in (time, value) and not self._is_row_count(c)
+        ]
         likely = [c for c in free if kinds[c] == cells.DATE] or [c for c in free if _TIME_NAMES.match(names[c])]
         if has_time and time is None:
             if not likely and len(free) == 1 + (value is None):
                 likely = free[:1]
             if len(likely) != 1:
-                found = f"the time could be {self._listed(likely or free)}" if len(free) > 1 else "it has no column of times"
-                self.fail(f"{found}. Pick one with {self.options['time']}, or give the time between rows with {self.options['dt']}.")
+                found = (
+                    f"the time could be {self._listed(likely or free)}"
+                    if len(free) > 1
+                    else "it has no column of times"
+                )
+                self.fail(f"{found}. Pick one with {self.options['time']}, or space the rows by {self.options['dt']}.")
             time = likely[0]
         if value is None:
             left = [c for c in free if kinds[c] == cells.NUMBER and c != time and (has_time or c not in likely)]
@@ -132,9 +161,15 @@ class _Reader:
 
     def numbers(self, rows: list[Row], column: int) -> Floats:
         numeric = [c for c, kind in enumerate(self.table.kinds) if kind == cells.NUMBER]
-        has_commas = self.table.delimiter != "," and any(re.search(r",(\d{1,2}|\d{4,})$|^-?0,", row.cells[c]) for row in rows[:200] for c in numeric)
+        has_commas = self.table.delimiter != "," and any(
+            re.search(r",(\d{1,2}|\d{4,})$|^-?0,", row.cells[c]) for row in rows[:200] for c in numeric
+        )
         is_mixed = self.table.delimiter == ";" and len({"." in row.cells[column] for row in rows}) == 2
-        likely = "," if has_commas or is_mixed or (self.table.delimiter == ";" and any("," in row.cells[column] for row in rows)) else None
+        likely = (
+            ","
+            if has_commas or is_mixed or (self.table.delimiter == ";" and any("," in row.cells[column] for row in rows))
+            else None
+        )
         try:
             found = np.array(cells.numbers([row.cells[column] for row in rows], self.decimal, likely))
         except cells.BadCell as bad:

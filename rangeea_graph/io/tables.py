@@ -38,7 +38,9 @@ def _decoded(file: str) -> str:
     with open(file, "rb") as stream:
         raw = stream.read(MOST_BYTES + 1)
     if len(raw) > MOST_BYTES:
-        raise FileFormatError(f"{file} is above the limit of {MOST_BYTES // 10**6} MB. Keep only the time and the value.")
+        raise FileFormatError(
+            f"{file} is above the limit of {MOST_BYTES // 10**6} MB. Keep only the time and the value."
+        )
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise FileFormatError(f"{file} is a workbook or an archive, not text. Save the table as CSV.")
     encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
@@ -82,7 +84,9 @@ def _delimiter(file: str, text: str) -> str:
         if 2 * sum(len(row.cells) > 1 for row in data) > len(data):
             above = [row for row in rows if row.line < data[0].line]
             is_one_column = above and len(above[-1].cells) == 1 and " " not in above[-1].cells[0].split("(")[0].strip()
-            if not (delimiter in ", " and is_one_column and all(kind_of(delimiter.join(row.cells)) != TEXT for row in data)):
+            if not (
+                delimiter in ", " and is_one_column and all(kind_of(delimiter.join(row.cells)) != TEXT for row in data)
+            ):
                 return delimiter
     return "\t"
 
@@ -105,21 +109,38 @@ def read_table(file: str) -> Table:
     def is_data(row: Row) -> bool:
         """A title may hold a year or a date, but not as the first thing in a row of its own kind."""
         found = [(kind_of(cell), kind) for cell, kind in zip(row.cells, kinds, strict=False) if kind in (NUMBER, DATE)]
-        return bool(found) and (found[0][0] == found[0][1] or (found[0][0] == GAP and all(own != TEXT for own, _ in found)))
+        return bool(found) and (
+            found[0][0] == found[0][1] or (found[0][0] == GAP and all(own != TEXT for own, _ in found))
+        )
 
     starts = [number for number, row in enumerate(rows[:_SAMPLE]) if is_data(row)]
     if not starts:
         raise FileFormatError(f"{file} has no column of numbers or dates. Check its first rows.")
-    first, last = starts[0], max(number for number in range(max(len(rows) - _SAMPLE, 0), len(rows)) if _has_data(rows[number]) or number == starts[0] or is_data(rows[number]))
-    while first and width > 1 and any(kind_of(cell) == kind for cell, kind in zip(rows[first - 1].cells, kinds, strict=False) if kind in (NUMBER, DATE)):
+    first, last = (
+        starts[0],
+        max(
+            number
+            for number in range(max(len(rows) - _SAMPLE, 0), len(rows))
+            if _has_data(rows[number]) or number == starts[0] or is_data(rows[number])
+        ),
+    )
+    while (
+        first
+        and width > 1
+        and any(
+            kind_of(cell) == kind
+            for cell, kind in zip(rows[first - 1].cells, kinds, strict=False)
+            if kind in (NUMBER, DATE)
+        )
+    ):
         first -= 1  # a row of data with a mistake in it, which will be reported
     headers = [row.cells for row in rows[:first] if len(row.cells) >= width]
     names = headers[-1] if headers else [""] * width
     for row in rows[first : last + 1]:
         if len(row.cells) > len(names):
             raise FileFormatError(
-                f"{file}, row {row.line}: it has {len(row.cells)} cells, and the table {len(names)} columns. If commas mark "
-                "decimals, separate the columns with semicolons."
+                f"{file}, row {row.line}: it has {len(row.cells)} cells, and the table {len(names)} columns. "
+                "If commas mark decimals, separate the columns with semicolons."
             )
     data = [Row(row.line, row.cells + [""] * (len(names) - len(row.cells))) for row in rows[first : last + 1]]
     blank = data[-1].line - data[0].line + 1 - len(data)

@@ -120,7 +120,6 @@ class DoubleWell(ScaledModel):
     def _step_rate(self) -> float:
         return 4 * (self.gamma + self.sigma * math.sqrt(self.gamma))
 
-
     def _log_acceptance(self, x: Floats, T: Floats) -> Any:
         return np.vectorize(self._log_acceptance_of_step, otypes=[float])(x, T)
 

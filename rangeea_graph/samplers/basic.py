@@ -77,6 +77,11 @@ class _Stepped(Law):
         size = common_length(**{name: len(array) if np.ndim(array) else None for name, array in given.items()})
         return Outline(**given, size=size, steps=min(max(self._steps(), 1.0), 1e9))
 
+    def _rows(self, rows: slice) -> Law:
+        law = super()._rows(rows)
+        law.__dict__["_recipe"] = self._recipe  # with its record, which is slow to make
+        return law
+
     def _open(self, store: Store, strands: Integers, slots: Integers) -> None:
         store.start_strands(strands, self._recipe, slots, self.x0, self._outline.end, self.T)
 

@@ -53,11 +53,11 @@ class Concat(Law):
         return Outline(outlines[0].x0, outlines[-1].end, horizon, size, steps)
 
     @functools.cached_property
-    def _sequels(self) -> list["_Sequel | None"]:
+    def _sequels(self) -> list["Sequel | None"]:
         """What follows each piece."""
-        sequels: list[_Sequel | None] = [None]
+        sequels: list[Sequel | None] = [None]
         for piece in self.pieces[:0:-1]:
-            sequels.append(_Sequel(piece, sequels[-1]))
+            sequels.append(Sequel(piece, sequels[-1]))
         return sequels[::-1]
 
     def _open(self, store: Store, strands: Integers, slots: Integers) -> None:
@@ -67,12 +67,12 @@ class Concat(Law):
         first._open(store, strands, slots)
 
 
-@attrs.frozen(eq=False)
-class _Sequel(Deferred):
+@attrs.frozen
+class Sequel(Deferred):
     """The rest of a Concat, which is opened when a query gets there."""
 
     piece: Piece
-    then: "_Sequel | None" = attrs.field(repr=False)
+    then: "Sequel | None" = attrs.field(repr=False)
 
     def resolve(self, runner: Runner, strands: Integers) -> None:
         waiting = runner.store.table("strands")[strands]
@@ -107,7 +107,7 @@ def _checked(law: Any, size: int) -> Law:
     return law
 
 
-def _insert(store: Store, strands: Integers, slots: Integers, sequel: _Sequel | None) -> None:
+def _insert(store: Store, strands: Integers, slots: Integers, sequel: Sequel | None) -> None:
     if sequel is not None:
         added = store.add_strands(slots, sequel)
         following = store.table("strands")["next"]

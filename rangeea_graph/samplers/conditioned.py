@@ -28,7 +28,7 @@ from rangeea_graph.samplers.runner import Runner, budget_error
 _PROPOSAL_MOVES = 4  # what handling a proposal takes from the budget
 
 
-class _Round(NamedTuple):
+class Round(NamedTuple):
     """All that decides a round's outcome. One that is cut short is run again, not replaced: see graph/trials.py."""
 
     strands: Integers
@@ -36,7 +36,7 @@ class _Round(NamedTuple):
     seed: tuple[int, ...]
 
 
-class _Conditioned(Law, Deferred):
+class Conditioned(Law, Deferred):
     proposal: Law
     _remedy: str
 
@@ -77,12 +77,12 @@ class _Conditioned(Law, Deferred):
                 copies = max(1, min(2 * copies, self._chunk_size() // max(len(strands), 1)))
 
     @staticmethod
-    def _next_round(runner: Runner, strands: Integers, copies: int) -> _Round:
-        rounds: list[_Round] = runner.unfinished
+    def _next_round(runner: Runner, strands: Integers, copies: int) -> Round:
+        rounds: list[Round] = runner.unfinished
         for unfinished in rounds:
             if np.isin(unfinished.strands, strands).any():
                 return unfinished
-        rounds.append(_Round(strands, copies, tuple(runner.seed.spawn(1)[0].generate_state(4).tolist())))
+        rounds.append(Round(strands, copies, runner.next_seed()))
         return rounds[-1]
 
     def _settle(self, store: Store, strands: Integers, scratch: Store, passed: Booleans) -> Integers:
@@ -112,7 +112,7 @@ def _potential(name: str, given: Any) -> Potential:
 
 
 @attrs.frozen(slots=False, eq=False)
-class Rejection(_Conditioned):
+class Rejection(Conditioned):
     """The law `proposal`, tilted by exp(-∫ potential(t, X_t) dt)."""
 
     proposal: Law = checked(_law)
@@ -142,7 +142,7 @@ class Rejection(_Conditioned):
 
 
 @attrs.frozen(slots=False, eq=False)
-class Given(_Conditioned):
+class Given(Conditioned):
     """What `law.given(predicate)` returns."""
 
     proposal: Law

@@ -2,6 +2,7 @@
 
 import abc
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Generator, Iterator
 from typing import Any, NamedTuple, overload
@@ -16,7 +17,7 @@ from rangeea_graph.graph.store import Buffers, Store
 from rangeea_graph.memory import require_memory
 from rangeea_graph.samplers.gather import Gatherer
 from rangeea_graph.samplers.runner import DEFAULT_BUDGET, Runner
-from rangeea_graph.threads import in_order
+from rangeea_graph.workers import in_order, on_executor
 
 _LARGEST_CHUNK = 16_384
 _STEPS_PER_CHUNK = 1 << 18
@@ -60,9 +61,10 @@ class Law(abc.ABC):
         """
         size, workers = self._batch_size(n), count("workers", workers, least=1)
         require_memory(size * _BYTES_PER_PATH)
-        parts = []
-        for start, stop, begin in self._chunks(size, rng, budget, None):
-            parts.append(Part(begin(), np.arange(stop - start), slice(start, stop)))
+        parts = [
+            Part(job.runner(None), np.arange(job.size), slice(job.start, job.start + job.size))
+            for job in self._jobs(size, rng, budget)
+        ]
         paths = Paths(parts, self._outline.x0, self._outline.T, workers)
         return Path(paths) if n is None and self._outline.size is None else paths
 
@@ -74,13 +76,16 @@ class Law(abc.ABC):
         *,
         workers: int = 1,
         budget: int = DEFAULT_BUDGET,
+        executor: Any = None,
     ) -> Any:
         """`function(law.sample(n))`, computed chunk by chunk, so that only the results are kept.
 
-        `function` returns an array with one row a path, or a tuple or dict of such arrays.
+        `function` returns an array with one row a path, or a tuple or dict of such arrays. Chunks run on
+        `workers` threads, or on `executor`: any `concurrent.futures` executor, or a Dask client. The numbers are
+        the same.
         """
         gatherer = Gatherer(self._batch_size(n))
-        with contextlib.closing(self._map_chunks(function, gatherer.size, rng, workers, budget)) as results:
+        with contextlib.closing(self._map_chunks(function, gatherer.size, rng, workers, budget, executor)) as results:
             for size, result in results:
                 gatherer.add(size, result)
         return gatherer.result()
@@ -92,18 +97,17 @@ class Law(abc.ABC):
         return Given(self, predicate)
 
     def _map_chunks(
-        self, function: Callable[[Paths], Any], n: int, rng: Any, workers: int, budget: int
+        self, function: Callable[[Paths], Any], n: int, rng: Any, workers: int, budget: int, executor: Any
     ) -> Generator[tuple[int, Any], None, None]:
         """(number of paths, result) for each chunk, in order."""
         if not callable(function):
             raise ArgumentError(f"function must take a batch of paths, as lambda p: p.max() does, but is {function!r}.")
-
-        def run(chunk: tuple[int, int, Callable[[], Runner]]) -> tuple[int, Any]:
-            start, stop, begin = chunk
-            return stop - start, function(self._as_paths(begin(), np.arange(start, stop)))
-
-        workers = count("workers", workers, least=1)
-        return in_order(run, self._chunks(n, rng, budget, []), workers if n > self._chunk_size() else 1)
+        workers, jobs = count("workers", workers, least=1), self._jobs(n, rng, budget)
+        if executor is not None:
+            return on_executor(functools.partial(_Job.run, function=function, spares=None), jobs, executor, workers)
+        return in_order(
+            functools.partial(_Job.run, function=function, spares=[]), jobs, workers if n > self._chunk_size() else 1
+        )
 
     def _batch_size(self, n: int | None) -> int:
         size = common_length(**{"n": None if n is None else count("n", n), "the law": self._outline.size})
@@ -113,21 +117,31 @@ class Law(abc.ABC):
         """It depends on the law alone, so that the numbers do not depend on who runs the chunks."""
         return int(np.clip(2 ** math.floor(math.log2(_STEPS_PER_CHUNK / self._outline.steps)), 16, _LARGEST_CHUNK))
 
-    def _chunks(
-        self, n: int, rng: Any, budget: int, spares: list[Buffers] | None
-    ) -> Iterator[tuple[int, int, Callable[[], Runner]]]:
-        """(start, stop, a function that makes the runner) for each chunk. Even n = 0 has one."""
+    def _jobs(self, n: int, rng: Any, budget: int) -> Iterator["_Job"]:
+        """One for each chunk. Even n = 0 has one."""
         budget, size = count("budget", budget, least=1), self._chunk_size()
-        entropy = generator(rng).integers(2**32, size=4, dtype=np.uint32)
+        entropy = generator(rng).integers(2**32, size=4).tolist()
         for number, start in enumerate(range(0, max(n, 1), size)):
-            stop = min(start + size, n)
+            law = self if self._outline.size is None else self._rows(slice(start, start + size))
+            yield _Job(law, start, min(size, n - start), np.random.SeedSequence(entropy, spawn_key=(number,)), budget)
 
-            def begin(number: int = number, start: int = start, stop: int = stop) -> Runner:
-                return self._runner(
-                    np.arange(start, stop), np.random.SeedSequence(entropy, spawn_key=(number,)), budget, spares
-                )
+    def _rows(self, rows: slice) -> "Law":
+        """The law of some of the paths. Its parts were checked already."""
 
-            yield start, stop, begin
+        def cut(field: Any) -> Any:
+            if isinstance(field, tuple):
+                return tuple(map(cut, field))
+            return (
+                field._rows(rows) if isinstance(field, Law) else field[rows] if isinstance(field, np.ndarray) else field
+            )
+
+        law = object.__new__(type(self))
+        law.__dict__.update({name: cut(field) for name, field in self.__getstate__().items()})
+        return law
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, which may hold addresses."""
+        return {name: field for name, field in self.__dict__.items() if not name.startswith("_")}
 
     def _runner(
         self, slots: Integers, seed: np.random.SeedSequence, budget: int, spares: list[Buffers] | None
@@ -140,3 +154,19 @@ class Law(abc.ABC):
 
     def _as_paths(self, runner: Runner, slots: Integers) -> Paths:
         return Paths([Part(runner, np.arange(len(slots)), slice(0, len(slots)))], *self._outline.pick(slots))
+
+
+class _Job(NamedTuple):
+    """All that a chunk's numbers depend on."""
+
+    law: Law
+    start: int
+    size: int
+    seed: np.random.SeedSequence
+    budget: int
+
+    def runner(self, spares: list[Buffers] | None) -> Runner:
+        return self.law._runner(np.arange(self.size), self.seed, self.budget, spares)
+
+    def run(self, function: Callable[[Paths], Any], spares: list[Buffers] | None) -> tuple[int, Any]:
+        return self.size, function(self.law._as_paths(self.runner(spares), np.arange(self.size)))

@@ -10,6 +10,7 @@ weight. A scalar bridge is reversible, so the run may as well start from z. See 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ from rangeea_graph.samplers.steps import advance, cheapest_step, test_segment
 Route = tuple[float, float, float]  # (1 forward, -1 backward or 0 for one rejection; s; log W)
 
 _CELLS = 4  # on each side of z
-_FREE = np.bool_(False)  # not a literal, for which numba would compile the callee again
+_FREE: Any = np.bool_(False)  # not a literal, for which numba would compile the callee again
 _PREFER_RANGE = math.log(50.0)  # method="range" keeps to Algorithm 1 until that costs this much more
 
 
@@ -66,7 +67,11 @@ def _log_bound(store: Record, strand: Record, recipe: Record, z: float, last: fl
 @kernel
 def long_route(store: Record, strand: Record, recipe: Record) -> Route:
     """The cheapest route. Each is accepted with chance p_T over its own bound, so the unknown p_T cancels."""
-    start, x, z = knot_at(store, strand.first).time, knot_at(store, strand.first).value, to_unit(store, strand, strand.end)
+    start, x, z = (
+        knot_at(store, strand.first).time,
+        knot_at(store, strand.first).value,
+        to_unit(store, strand, strand.end),
+    )
     span, rise = strand.stop - start, _rise(recipe, x, z)
     route, least_cost = (0.0, 0.0, 0.0), _log_kernel(recipe, z - x, span) + rise
     least_cost -= 0.0 if recipe.box > 0.0 else _PREFER_RANGE
@@ -87,7 +92,12 @@ def take_long_route(store: Record, strand: Record, recipe: Record, route: Route)
     """Fill in the whole bridge. Returns the proposals and Poisson points that this took."""
     side, last, bound = route
     origin, scout = wide(strand.first), store.scout
-    start, stop, x, z = knot_at(store, origin).time, strand.stop, knot_at(store, origin).value, to_unit(store, strand, strand.end)
+    start, stop, x, z = (
+        knot_at(store, origin).time,
+        strand.stop,
+        knot_at(store, origin).value,
+        to_unit(store, strand, strand.end),
+    )
     source, target = (x, z) if side > 0.0 else (z, x)
     begin_move(store)
     end = insert_knot(store, origin, stop, z, END)
@@ -152,7 +162,10 @@ def _lay_flat(store: Record, first: int, final: int, begin: int, finish: int, ev
         begin_move(store)
         knot = knot_at(store, following)
         next_following, next_bounds = wide(knot.next), wide(knot.bounds)
-        knot.kind, knot.time = SKELETON | IN_TRIAL, knot.time if forward else min(max(start + (stop - knot.time), start), stop)
+        knot.kind, knot.time = (
+            SKELETON | IN_TRIAL,
+            knot.time if forward else min(max(start + (stop - knot.time), start), stop),
+        )
         other = finish if following == final else following
         left, right = (placed, other) if forward else (other, placed)
         if bounds != previous_bounds:

@@ -24,7 +24,8 @@ class Runner:
 
     def __init__(self, seed: np.random.SeedSequence, budget: int, spares: list[Buffers] | None) -> None:
         self.store = Store(seed, spares)
-        self.seed = seed  # deferred strands spawn their own from it
+        self.key = tuple(seed.generate_state(12)[8:].tolist())  # with a count, it seeds each round of proposals
+        self.rounds = 0
         self.budget = budget
         self.unfinished: list[Any] = []  # rounds of proposals that an error or Ctrl-C cut short
         self._single = np.empty(1, np.int64), np.empty((1, 1)), np.empty((1, 1)), np.empty(1, np.int64)
@@ -48,6 +49,10 @@ class Runner:
                 results[waiting] = outcome
             if results.size >= _WORTH_TRIMMING:
                 self.store.trim()
+
+    def next_seed(self) -> tuple[int, ...]:
+        self.rounds += 1
+        return *self.key, self.rounds
 
     def value(self, row: int, time: float) -> float:
         rows, times, results, blockers = self._single

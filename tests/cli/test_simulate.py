@@ -91,7 +91,7 @@ def test_models_and_check(capsys):
 
 def test_a_missing_folder_is_named(tmp_path, capsys):
     assert run(f"{WELL} -T 1 --out", tmp_path / "no" / "draws.csv") == 2
-    assert "no/draws.csv: No such file" in capsys.readouterr().err
+    assert "no/draws.csv cannot be written" in capsys.readouterr().err
 
 
 def test_long_work_shows_progress_and_ctrl_c_leaves_the_old_file(tmp_path):
@@ -107,3 +107,9 @@ def test_long_work_shows_progress_and_ctrl_c_leaves_the_old_file(tmp_path):
         assert process.wait(60) == 130
     assert b"paths" in shown and b"Compiling" not in shown
     assert out.read_text() == "old" and os.listdir(tmp_path) == ["draws.csv"]
+
+
+@pytest.mark.parametrize("n, name, mark", [(1, "path.svg", b"<svg"), (50, "fan.pdf", b"%PDF")])
+def test_pictures(n, name, mark, tmp_path):
+    assert run(f"{WELL} -T 1 --max -n {n} --plot", tmp_path / name) == 0
+    assert mark in (tmp_path / name).read_bytes()

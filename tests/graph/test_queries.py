@@ -7,10 +7,11 @@ import pytest
 from scipy import stats
 
 import rangeea_graph as rg
+from rangeea_graph import testing
 from rangeea_graph.models import Brownian, DoubleWell, OrnsteinUhlenbeck
 from tests.support.densities import killed
 from tests.support.pde import Pde, double_well_drift
-from tests.support.significance import accept, p_cdf, p_chance, p_mean, p_same, p_uniform
+from tests.support.significance import accept, p_cdf, p_chance, p_mean, p_uniform
 
 N = 60_000
 WELL = DoubleWell(1, 0.9)
@@ -95,22 +96,7 @@ def test_queries_on_a_bridge_between_bounds():
     ],
 )
 def test_the_joint_law_does_not_depend_on_the_order_of_queries(law):
-    queries = [
-        lambda p: p.at(0.7),
-        lambda p: np.minimum(p.first_passage(0.1), 3),
-        lambda p: p.argmin(0.5, 1.5),
-        lambda p: p.max(),
-        lambda p: np.minimum(p.first_exit(-1.3, -0.1)[0], 3),
-        lambda p: p.min(),
-    ]
-
-    def table(order, rng):
-        paths = law.sample(N, rng=rng)
-        answers = {number: queries[number](paths) for number in order}
-        return np.column_stack([answers[number] for number in range(6)])
-
-    forward = table(range(6), 4)
-    accept(p_same(forward, table(range(5, -1, -1), 5)), p_same(forward, table([3, 5, 1, 4, 0, 2], 6)))
+    testing.check_query_order(law, n=N)
 
 
 def test_ou_passage_time_without_a_horizon():

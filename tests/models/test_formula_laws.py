@@ -10,7 +10,7 @@ from scipy.special import erf
 
 import rangeea_graph as rg
 from rangeea_graph.models import CIR, CKLS, Custom, GeometricBrownian, Hyperbolic, Jacobi, LogisticGrowth, Sine
-from tests.support.closed_forms import ou_bridge_moments
+from tests.support.closed_forms import cir_law, ou_bridge_moments
 from tests.support.pde import Pde
 from tests.support.significance import accept, p_cdf, p_chance, p_mean, p_normal, p_same, p_uniform, reject
 
@@ -80,11 +80,6 @@ def test_a_spike_without_a_closed_integral():
     assert "A  = by quadrature" in model.explain()
     drift = lambda x: -x + 2 * exp(-200 * (x - 0.5) ** 2) * cos(x)  # noqa: E731
     accept(*p_end_and_maximum(rg.Diffusion(model, 0.4, 0.1), drift, 1, (-1.8, 2.4), N // 4))
-
-
-def cir_law(kappa, theta, sigma, x0, T):
-    scale = sigma**2 * -math.expm1(-kappa * T) / (4 * kappa)
-    return stats.ncx2(4 * kappa * theta / sigma**2, x0 * math.exp(-kappa * T) / scale, scale=scale)
 
 
 @pytest.mark.parametrize("route", [{}, {"method": "range"}, {"step": 0.5}])

@@ -61,6 +61,12 @@ def test_ou_bridge(method):
     accept(p_normal(paths.at(times), *ou_bridge_moments(1, 2, 0.7, 0.1, 1.1, 1.5, times)))
 
 
+def test_single_paths_from_neighbouring_seeds():
+    law = rg.Diffusion(OrnsteinUhlenbeck(2, 1), 1.5, 1, method="range")
+    values = np.array([law.sample(rng=seed).at([0.3, 1]) for seed in range(5000)])
+    accept(p_normal(values, *ou_moments(2, 1, 1, 1.5, [0.3, 1])))
+
+
 def test_brownian_motion_with_drift():
     times = np.array([1e-3, 2.0, 7.0])
     values = rg.Diffusion(Brownian(0.3, 2), 1, 7).sample(N, rng=5).at(times)

@@ -90,6 +90,7 @@ def test_hopeless_work_is_refused_with_a_remedy(law, words):
         rg.Diffusion(WELL, -1, 60),
         rg.Diffusion(WELL, -1, 60, method="range"),
         rg.Bridge(WELL, -1, 1, 2),
+        rg.Bridge(WELL, -1, 1, 9),
         rg.Diffusion(WELL, -1, 60).given(lambda p: p.at(60) > -1),
     ],
 )
@@ -103,7 +104,7 @@ def test_a_spent_budget_changes_no_number(law):
         except rg.BudgetError:
             stops += 1
             paths.skeleton(), paths.graph()
-            paths.budget += 13
+            paths.budget += 13 + paths.budget // 20
     unbroken = law.sample(5, rng=1)
     assert stops > 2 and (values == unbroken.at(law._outline.T)).all() and (paths.max() == unbroken.max()).all()
 

@@ -3,7 +3,22 @@
 import numpy as np
 from scipy import stats
 
-FALSE_ALARM = 1e-6  # the chance that one test fails on a correct sampler
+from rangeea_graph.testing import FALSE_ALARM
+from rangeea_graph.testing.distributions import compare_tables as p_same
+
+__all__ = [
+    "accept",
+    "p_cdf",
+    "p_cells",
+    "p_chain_mean",
+    "p_chance",
+    "p_estimate",
+    "p_mean",
+    "p_normal",
+    "p_same",
+    "p_uniform",
+    "reject",
+]
 
 
 def _overall(p_values):
@@ -65,13 +80,10 @@ def p_cdf(values, edges, cdf):
     return p_cells(counts, np.diff(cdf, prepend=0, append=1))
 
 
-def p_same(first, second):
-    """That two tables' rows have one law: each column, and each pair of columns on a grid."""
-    pooled = np.vstack([first, second])
-    cells = [np.searchsorted(np.quantile(c, [0.2, 0.4, 0.6, 0.8], method="lower"), c) for c in pooled.T]
-    p_values = [stats.ks_2samp(a, b, method="asymp").pvalue for a, b in zip(first.T, second.T, strict=True)]
-    for later, cell in enumerate(cells):
-        for other in cells[:later]:
-            table = np.array([np.bincount(part, minlength=25) for part in np.split(5 * cell + other, [len(first)])])
-            p_values.append(stats.chi2_contingency(table[:, table.sum(axis=0) >= 100]).pvalue)
-    return np.array(p_values)
+def p_estimate(estimate, standard_error, expected):
+    return 2 * stats.norm.sf(abs(estimate - expected) / standard_error)
+
+
+def p_chain_mean(draws, expected, batches=40):
+    """By the means of batches, each far longer than the chain's memory."""
+    return stats.ttest_1samp(np.reshape(draws, (batches, -1)).mean(axis=1), expected).pvalue

@@ -178,7 +178,12 @@ def _sum(*terms: float) -> float:
     return 0.0 if abs(total) < _CANCELLED * max(map(abs, terms)) else total
 
 
-_OPERATIONS: dict[str, Callable[..., float]] = {"add": _sum, "mul": lambda *factors: math.prod(factors), "max": max, "abs": abs}
+_OPERATIONS: dict[str, Callable[..., float]] = {
+    "add": _sum,
+    "mul": lambda *factors: math.prod(factors),
+    "max": max,
+    "abs": abs,
+}
 
 
 @functools.lru_cache(4096)

@@ -1,0 +1,104 @@
+"""Models, laws and recipes as JSON. Only the types listed here are ever built from a file."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rangeea_graph import models
+from rangeea_graph.errors import ArgumentError
+from rangeea_graph.models.potential import ModelPotential, Potential
+from rangeea_graph.models.sde import SDE
+from rangeea_graph.samplers.basic import BiasedBrownian, Bridge, BrownianBridge, Diffusion
+from rangeea_graph.samplers.concat import Concat, Sequel
+from rangeea_graph.samplers.conditioned import Given, Rejection
+from rangeea_graph.samplers.recipes import Steps
+
+_PLAIN = (SDE, Diffusion, Bridge, BrownianBridge, BiasedBrownian, Rejection, Given, Steps, Sequel)
+_BUILDERS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(models, name) for name in models.__all__},
+    **{kind.__name__: kind for kind in _PLAIN},
+    "Concat": lambda pieces: Concat(*pieces),
+    "Potential": Potential,
+    "ModelPotential": lambda model: model.potential,
+}
+
+
+def _fields(item: Any) -> dict[str, Any]:
+    if isinstance(item, ModelPotential):
+        return {"model": item._model}
+    if isinstance(item, Potential):
+        return dict(zip(("value", "bound", "params"), item._given, strict=True))
+    return attrs.asdict(item, recurse=False)
+
+
+class Encoder:
+    """Collects `objects`, each after those that it refers to, with their `arrays` and the `functions` left out."""
+
+    def __init__(self) -> None:
+        self.objects: list[dict[str, Any]] = []
+        self.arrays: dict[str, Any] = {}
+        self.functions: dict[str, str] = {}
+        self._seen: dict[int, tuple[Any, Any]] = {}
+        self._roles: Counter[str] = Counter()
+
+    def encode(self, item: Any, role: str = "") -> Any:
+        if isinstance(item, float):
+            return float(item) if math.isfinite(item) else {"float": str(item)}
+        if item is None or isinstance(item, int | str):
+            return item
+        if isinstance(item, tuple | list):
+            return [self.encode(part, role) for part in item]
+        if isinstance(item, Mapping):
+            return {"mapping": {name: self.encode(part) for name, part in item.items()}}
+        if id(item) not in self._seen:
+            self._seen[id(item)] = self._new(item, role), item  # the item is kept so that its id stays taken
+        return self._seen[id(item)][0]
+
+    def _new(self, item: Any, role: str) -> dict[str, Any]:
+        if isinstance(item, np.ndarray):
+            self.arrays[name := f"arrays/{len(self.arrays)}"] = item
+            return {"array": name}
+        kind = type(item)
+        if kind.__name__ in _BUILDERS and kind.__module__.startswith("rangeea_graph."):
+            fields = {name: self.encode(part, name.removesuffix("s")) for name, part in _fields(item).items()}
+            self.objects.append({"type": kind.__name__, "fields": fields})
+            return {"object": len(self.objects) - 1}
+        self._roles[role] += 1
+        name = role if self._roles[role] == 1 else f"{role}_{self._roles[role]}"
+        self.functions[name] = getattr(item, "__qualname__", kind.__name__)
+        return {"function": name}
+
+
+class Decoder:
+    def __init__(self, header: Mapping[str, Any], array: Callable[[str], Any], functions: Any) -> None:
+        self._array, self._functions = array, {} if functions is None else functions
+        needed = header["functions"]
+        if not isinstance(self._functions, Mapping) or not all(callable(self._functions.get(name)) for name in needed):
+            listed = ", ".join(f"{name!r}: <was {was}>" for name, was in needed.items())
+            raise ArgumentError(
+                f"These paths' law holds Python functions, which files do not store. Pass the same ones again: "
+                f"rg.load(file, functions={{{listed}}})."
+            )
+        self._objects: list[Any] = []
+        for entry in header["objects"]:
+            fields = {name: self.decode(part) for name, part in entry["fields"].items()}
+            self._objects.append(_BUILDERS[entry["type"]](**fields))
+
+    def decode(self, item: Any) -> Any:
+        if isinstance(item, list):
+            return tuple(map(self.decode, item))
+        if not isinstance(item, dict):
+            return item
+        ((tag, content),) = item.items()
+        readers: dict[str, Callable[[Any], Any]] = {
+            "float": float,
+            "mapping": lambda parts: {name: self.decode(part) for name, part in parts.items()},
+            "array": self._array,
+            "object": self._objects.__getitem__,
+            "function": self._functions.__getitem__,
+        }
+        return readers[tag](content)

@@ -1,0 +1,73 @@
+"""Running tasks on threads or on an executor, with results in order and few of them held at a time."""
+
+import os
+import pickle
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from rangeea_graph.errors import ArgumentError
+from rangeea_graph.interrupts import cancellable
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def in_order(work: Callable[[Task], Result], tasks: Iterable[Task], threads: int) -> Generator[Result, None, None]:
+    """Yield `work(task)` for each task. An error or Ctrl-C stops the other threads before it is raised."""
+    if threads == 1:
+        yield from map(work, tasks)
+    else:
+        with ThreadPoolExecutor(threads) as pool:
+            yield from on_executor(work, tasks, pool, threads)
+
+
+def on_executor(
+    work: Callable[[Task], Result], tasks: Iterable[Task], executor: Any, workers: int
+) -> Generator[Result, None, None]:
+    """At most two tasks a worker are in flight. With `workers` = 1, their number is the executor's own."""
+    if hasattr(executor, "get_executor"):  # a Dask client
+        workers, executor = max(workers, sum(executor.nthreads().values())), executor.get_executor(pure=False)
+    if not callable(getattr(executor, "submit", None)):
+        raise ArgumentError(f"executor must be a concurrent.futures executor or a Dask client, but is {executor!r}.")
+    most = 2 * (workers if workers > 1 else getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
+    cancelled, running = threading.Event(), deque[Future[Result]]()
+
+    def on_thread(task: Task) -> Result:
+        with cancellable(cancelled):
+            return work(task)
+
+    try:
+        for task in tasks:
+            if len(running) == most:
+                yield running.popleft().result()
+            is_local = isinstance(executor, ThreadPoolExecutor)
+            running.append(
+                executor.submit(on_thread, task) if is_local else executor.submit(_unpack, _pack(work, task))
+            )
+        while running:
+            yield running.popleft().result()
+    finally:
+        cancelled.set()
+        for future in running:
+            future.cancel()
+
+
+def _pack(work: Any, task: Any) -> bytes:
+    import cloudpickle  # unlike pickle, it takes lambdas
+
+    try:
+        return bytes(cloudpickle.dumps((work, task)))
+    except (TypeError, pickle.PicklingError) as error:
+        raise ArgumentError(
+            f"The law and the function must be sent to the executor's workers, but {error}. Remove what they refer "
+            "to, or use workers= for threads."
+        ) from error
+
+
+def _unpack(packed: bytes) -> Any:
+    """On the worker, for what `_pack` made in the user's own process."""
+    work, task = pickle.loads(packed)
+    return work(task)

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import rangeea_graph as rg
+from rangeea_graph.cli import main
+
+TABLE = "Monthly rates\nDatum;Zins\n15.01.2020;0,05\n15.02.2020;0,06\n15.03.2020;.\n15.04.2020;0,04\n15.05.2020;0,05\n"
+CIR = (
+    "--model cir --param theta=0.05 --prior kappa=lognormal:0,1 --prior sigma=uniform:0.05,0.25 --draws 60 --warmup 40"
+)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    def run(line, table=TABLE):
+        (tmp_path / "data.csv").write_text(table)
+        return main(["fit", "data.csv", *line.split()])
+
+    monkeypatch.chdir(tmp_path)
+    return run
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_it_saves_the_librarys_draws_and_prints_the_summary(run, capsys, tmp_path):
+    assert run(f"{CIR} --chains 2 --seed 1 --plot traces.png") == 0
+    shown = capsys.readouterr()
+    assert "Skipped 1 row" in shown.err and "r_hat" in shown.out and "does not support" in shown.out
+    prior = {"kappa": stats.lognorm(1), "sigma": stats.uniform(0.05, 0.2)}
+    model = rg.models.CIR(1, 0.05, prior["sigma"].median())
+    result = rg.fit(model, *rg.read_observations("data.csv"), prior=prior, draws=60, warmup=40, chains=2, rng=1)
+    saved = np.genfromtxt("posterior.csv", delimiter=",", names=True)
+    assert (
+        saved.dtype.names == ("chain", "draw", "kappa", "sigma")
+        and (saved["kappa"] == result.draws["kappa"].ravel()).all()
+    )
+    assert (tmp_path / "traces.png").read_bytes()[1:4] == b"PNG"
+
+
+def test_a_typed_equation_without_a_time_column(run, capsys):
+    assert run("--drift -a*x --prior a=gamma:2,1 --dt 0.5 --draws 20 --warmup 0 --chains 1", "0.1\n-0.4\n0.3\n") == 0
+    assert "3 observations over a time of 1" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "line, table, words",
+    [
+        (CIR, TABLE.replace("0,04", "-0,01"), "row 6: the value -0.01 is outside the model's domain"),
+        (CIR, TABLE.replace("15.", "01."), "--day-first or --month-first"),
+        (f"{CIR} --value 3", TABLE, "Choose from 'Datum', 'Zins' with --value"),
+        (f"{CIR} --out data.csv", TABLE, "would be overwritten"),
+        (f"{CIR} --plot traces.bmp", TABLE, "must end in"),
+        (f"{CIR} --prior theta=cauchy:0,1", TABLE, "is not one of normal:MEAN,SD"),
+        (f"{CIR} --prior theta=normal:0,-1", TABLE, "no distribution"),
+        (f"{CIR} --prior rho=normal:0,1", TABLE, "rho is unknown"),
+    ],
+)
+def test_bad_input(run, capsys, line, table, words):
+    assert run(line, table) == 2
+    assert words in capsys.readouterr().err.splitlines()[-1]

@@ -1,0 +1,125 @@
+"""The running of a fit: processes, checkpoints, interruptions, diagnostics and bad input."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import rangeea_graph as rg
+from rangeea_graph.inference import fitting, priors
+from rangeea_graph.inference.diagnostics import effective_size, r_hat
+from rangeea_graph.models import CIR, OrnsteinUhlenbeck
+
+TIMES, VALUES = np.arange(8) * 0.5, np.array([0.5, 0.7, 0.4, 0.45, 0.8, 0.3, 0.5, 0.6])
+PRIOR = {"theta2": stats.lognorm(0.5), "sigma": stats.halfnorm()}
+
+
+def run(model=None, **changes):
+    settings = {"prior": PRIOR, "draws": 450, "warmup": 250, "chains": 2, "rng": 1, "workers": 1, "progress": False}
+    return rg.fit(model or OrnsteinUhlenbeck(0.5, 1, 0.5), TIMES, VALUES, **settings | changes)
+
+
+@pytest.fixture(scope="module")
+def unbroken():
+    return run()
+
+
+def test_processes_give_the_same_draws(unbroken):
+    assert unbroken.draws["sigma"].shape == (2, 450) and len(np.unique(unbroken.draws["sigma"][:, -1])) == 2
+    np.testing.assert_equal(run(workers=2).draws, unbroken.draws)
+
+
+@pytest.mark.parametrize("stretches", [1, 5])
+def test_ctrl_c_keeps_the_draws_and_a_checkpoint_resumes(unbroken, tmp_path, monkeypatch, stretches):
+    real, calls = fitting.run_stretch, []
+
+    def interrupted(problem, chain):
+        calls.append(chain)
+        if len(calls) > stretches:
+            raise KeyboardInterrupt
+        return real(problem, chain)
+
+    with monkeypatch.context() as patch, pytest.warns(match="interrupted"):
+        patch.setattr(fitting, "run_stretch", interrupted)
+        partial = run(checkpoint=tmp_path / "fit.npz")
+    kept = 150 if stretches == 5 else 0
+    assert partial.interrupted and np.array_equal(partial.draws["sigma"], unbroken.draws["sigma"][:, :kept])
+    np.testing.assert_equal(run(checkpoint=tmp_path / "fit.npz", rng=None).draws, unbroken.draws)
+    for change, words in (({"rng": 2}, "another rng"), ({"prior": {"sigma": stats.expon()}}, "another prior")):
+        with pytest.raises(ValueError, match=words):
+            run(checkpoint=tmp_path / "fit.npz", **change)
+
+
+def test_a_foreign_file_is_not_taken_for_a_checkpoint(tmp_path):
+    (tmp_path / "notes").write_text("mine")
+    with pytest.raises(ValueError, match="not written by rangeea_graph"):
+        run(checkpoint=tmp_path / "notes")
+    assert (tmp_path / "notes").read_text() == "mine"
+
+
+def test_tuning_stops_with_the_warm_up():
+    model, rng = OrnsteinUhlenbeck(0.5, 1, 0.5), np.random.default_rng(0)
+    hidden, state = rg.inference.bridges.init(model, TIMES, VALUES, rng), rg.inference.parameters.init(model, PRIOR)
+    adapted, _ = rg.inference.parameters.step(state, hidden, VALUES, rng, adapt=True)
+    kept, info = rg.inference.parameters.step(adapted, hidden, VALUES, rng)
+    assert adapted._tuning is not state._tuning and kept._tuning is adapted._tuning and info.proposed > 0
+
+
+def test_an_unsupported_prior_is_announced():
+    with pytest.warns(match="method does not support") as caught:
+        result = run(CIR(1, 0.5, 0.4), prior={"kappa": stats.lognorm(2)}, chains=1)
+    assert "4*kappa*theta/sigma^2 >= 3" in str(caught[0].message) and result.unsupported > 0
+    assert "cuts the posterior off" in str(caught[1].message)
+
+
+def test_summary_and_its_warning(unbroken):
+    with pytest.warns(match="R-hat is above"):
+        summary = run(draws=20, warmup=0).summary()
+    assert "Warning" in str(summary) and list(summary) == ["theta2", "sigma"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_diagnostics_agree_with_arviz(unbroken):
+    import arviz
+
+    posterior = unbroken.to_arviz()
+    for name, row in unbroken.summary().items():
+        assert row["r_hat"] == pytest.approx(float(arviz.rhat(posterior)[name]), rel=1e-9)
+        assert row["ess"] == pytest.approx(float(arviz.ess(posterior)[name]), rel=0.05)
+    apart = np.random.default_rng(0).normal([[0], [1]], size=(2, 500))
+    assert r_hat(apart) > 1.1 and effective_size(apart) < 50
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.norm(1, 2),
+        stats.halfnorm(scale=2),
+        stats.lognorm(0.7, scale=3),
+        stats.lognorm(s=2, loc=1),
+        stats.uniform(1, 2),
+        stats.expon(1, 2),
+        stats.gamma(3, 1, 2),
+        stats.invgamma(a=3, scale=2),
+        stats.beta(2, b=5),
+        stats.t(4),
+    ],
+)
+def test_quick_prior_densities_are_scipys(law):
+    points = law.ppf([0.01, 0.3, 0.99])
+    assert np.ptp([priors.log_density_of(law)(point) - law.logpdf(point) for point in points]) < 1e-12
+
+
+@pytest.mark.parametrize(
+    "changes, words",
+    [
+        ({"prior": {}}, "prior must map"),
+        ({"prior": {"kappa": stats.norm()}}, "which the model lacks"),
+        ({"prior": {"sigma": stats.norm}}, "frozen"),
+        ({"prior": {"sigma": stats.poisson(1)}}, "continuous"),
+        ({"prior": {"sigma": stats.uniform(1, 1)}}, "not inside its prior's support"),
+        ({"draws": 0}, "draws must be"),
+    ],
+)
+def test_bad_arguments(changes, words):
+    with pytest.raises(ValueError, match=words):
+        run(**changes)

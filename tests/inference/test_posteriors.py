@@ -1,0 +1,159 @@
+"""Posteriors against closed-form likelihoods, and the kernels against their joint law."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import rangeea_graph as rg
+from rangeea_graph.inference import bridges, parameters
+from rangeea_graph.models import CIR, DoubleWell, OrnsteinUhlenbeck
+from tests.support.closed_forms import cir_law, ou_bridge_moments, ou_law, ou_moments
+from tests.support.significance import accept, p_chain_mean, p_normal, reject
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*method does not")
+
+
+def on_grid(prior, log_likelihood, around):
+    """The posterior's weights on a grid that spans `around`'s draws widely."""
+    axes = []
+    for name, law in prior.items():
+        low, high = np.quantile(around[name], [0, 1]) + np.ptp(around[name]) * np.array([-0.3, 0.3])
+        edges = np.linspace(max(low, law.support()[0]), min(high, law.support()[1]), 33)
+        axes.append((edges[1:] + edges[:-1]) / 2)
+    grid = dict(zip(prior, (axis.ravel() for axis in np.meshgrid(*axes)), strict=True))
+    logs = log_likelihood(*(axis[:, None] for axis in grid.values())).sum(axis=1)
+    logs += sum(law.logpdf(grid[name]) for name, law in prior.items())
+    weights = np.exp(logs - logs.max())
+    return grid, weights / weights.sum()
+
+
+def p_moments(draws, grid, weights):
+    """The means, the variances and the covariances."""
+    names, means = list(draws), {name: weights @ grid[name] for name in draws}
+    p_values = [p_chain_mean(draws[name], means[name]) for name in names]
+    for later, one in enumerate(names):
+        for other in names[: later + 1]:
+            product = (draws[one] - means[one]) * (draws[other] - means[other])
+            p_values.append(p_chain_mean(product, weights @ ((grid[one] - means[one]) * (grid[other] - means[other]))))
+    return np.array(p_values)
+
+
+CASES = {
+    "ou": (
+        OrnsteinUhlenbeck(0.5, 1, 0.7),
+        {"theta1": stats.norm(0, 2), "theta2": stats.lognorm(0.4), "sigma": stats.gamma(4, scale=0.2)},
+        ou_law,
+        lambda a, b, s, x, dt: stats.norm(x + (a - b * x) * dt, s * np.sqrt(dt)),
+    ),
+    "cir": (
+        CIR(1, 0.5, 0.4),
+        {"kappa": stats.lognorm(0.3), "theta": stats.uniform(0.3, 1), "sigma": stats.halfnorm(scale=0.5)},
+        cir_law,
+        lambda k, m, s, x, dt: stats.norm(x + k * (m - x) * dt, s * np.sqrt(x * dt)),
+    ),
+}
+
+
+@pytest.mark.parametrize("gap", [0.2, 1.5])
+@pytest.mark.parametrize("case", CASES)
+def test_the_posterior_is_that_of_the_closed_form_and_not_eulers(case, gap):
+    model, prior, exact, euler = CASES[case]
+    rng = np.random.default_rng(1)
+    gaps, values = rng.uniform(0.3, 1.7, 50) * gap, [0.5]
+    for length in gaps:
+        values.append(exact(*model._values.values(), values[-1], length).rvs(random_state=rng))
+    times, values = np.cumsum([0, *gaps]), np.array(values)
+    draws = rg.fit(model, times, values, prior=prior, draws=12_000, warmup=600, chains=1, rng=2, progress=False).draws
+
+    def p_against(law):
+        return p_moments(draws, *on_grid(prior, lambda *free: law(*free, values[:-1], gaps).logpdf(values[1:]), draws))
+
+    accept(p_against(exact))
+    if gap > 1:
+        reject(p_against(euler))
+
+
+def test_a_typed_model_beside_its_boundary():
+    """With data this near 0, most gaps have no finite bound until they are halved."""
+    times, values = np.arange(8) * 0.3, np.array([0.05, 0.002, 0.2, 0.01, 0.0005, 0.3, 0.04, 0.1])
+    model = rg.SDE("k*(0.2 - x)", "s*sqrt(x)", params={"k": 6, "s": 1}, domain=(0, np.inf))
+    prior = {"k": stats.uniform(5.5, 4), "s": stats.uniform(0.7, 0.5)}
+    draws = rg.fit(model, times, values, prior=prior, draws=6000, warmup=300, chains=1, rng=3, progress=False).draws
+    accept(
+        p_moments(draws, *on_grid(prior, lambda k, s: cir_law(k, 0.2, s, values[:-1], 0.3).logpdf(values[1:]), draws))
+    )
+
+
+def joint_chain(spoil):
+    """Geweke's test: parameters given data, then data given parameters, must leave the prior alone."""
+    rng, times = np.random.default_rng(4), np.array([0, 0.3, 0.7, 0.9])
+    prior = {"gamma": stats.uniform(0.3, 1.2), "sigma": stats.uniform(0.6, 0.6)}
+    state, kept = parameters.init(DoubleWell(0.9, 0.9), prior), []
+    for iteration in range(8_200):
+        values = rg.Diffusion(spoil(state.model), -1, 0.9).sample(rng=rng).at(times)
+        grid = bridges.Grid.of(np.diff(times), np.ones(3, np.int64))  # uncut, so one draw of the bridges is exact
+        hidden = bridges.start(grid, np.zeros(4), state.model, values, rng)
+        state, _ = parameters.step(state, hidden, values, rng, adapt=iteration < 200)
+        kept.append([law.cdf(getattr(state.model, name)) for name, law in prior.items()])
+    gamma, sigma = np.array(kept[200:]).T - 0.5
+    moments = ((gamma, 0), (sigma, 0), (gamma**2, 1 / 12), (sigma**2, 1 / 12), (gamma * sigma, 0))
+    return [p_chain_mean(*moment) for moment in moments]
+
+
+def test_the_double_wells_joint_law():
+    accept(*joint_chain(lambda model: model))
+
+
+def test_the_joint_law_notices_slightly_wrong_data():
+    reject(*joint_chain(lambda model: DoubleWell(model.gamma, 1.15 * model.sigma)))
+
+
+def test_the_bridge_kernel_in_a_gibbs_sampler_for_noisy_observations():
+    model, times, noise = OrnsteinUhlenbeck(0, 2), np.array([0, 0.5, 3.0, 3.4]), 0.5
+    observed, rng = np.array([1.0, 1.4, -0.8, 0.1]), np.random.default_rng(5)
+    values, kept = observed.copy(), []
+    state = bridges.init(model, times, values, rng)
+    assert len(state._grid.gaps) > 3  # the long gap has imputed values
+    for _ in range(8000):
+        for index in (1, 2, 3):
+            proposed = values + 0.8 * rng.standard_normal() * (np.arange(4) == index)
+            gain = (state.log_density(model, proposed) - state.log_density(model, values)).sum()
+            gain -= ((proposed - observed) ** 2 - (values - observed) ** 2).sum() / (2 * noise**2)
+            values = proposed if gain > -rng.exponential() else values
+        state = bridges.step(state, model, values, rng)
+        kept.append(values[1:])
+    mean, covariance = ou_moments(0, 2, 1, 1.0, times[1:])
+    gain = covariance @ np.linalg.inv(covariance + noise**2 * np.eye(3))
+    mean, variance = mean + gain @ (observed[1:] - mean), np.diag(covariance - gain @ covariance)
+    centred = (np.array(kept) - mean).T
+    accept(*(p_chain_mean(row, 0) for row in centred), *map(p_chain_mean, centred**2, variance))
+
+
+def test_posterior_paths_are_lazy_bridges_on_the_datas_time_axis():
+    times, values = 1990 + np.array([0, 1, 2, 4.0]), np.array([0.3, 0.1, 0.9, 0.4])
+    nearly_fixed = {"sigma": stats.uniform(0.7 - 1e-9, 2e-9)}
+    result = rg.fit(
+        OrnsteinUhlenbeck(1, 2, 0.7), times, values, prior=nearly_fixed, draws=20, warmup=0, chains=1, rng=6
+    )
+    paths = result.paths(5000, rng=7)
+    accept(p_normal(paths.at([1991.2, 1991.7]), *ou_bridge_moments(1, 2, 0.7, 0.1, 0.9, 1, [0.2, 0.7])))
+    assert (paths.max(1991.1, 1991.9) >= paths.at(1991.7)).all()
+    known = paths[0].skeleton()[0]
+    assert known[(known < 1991) | (known > 1992)].tolist() == [1990, 1994]
+    assert (paths.at(times) == values).all() and (paths.first_passage(0.9) <= 1992).all()
+    with pytest.raises(ValueError, match=r"outside \[1990, T\]"):
+        paths.at(1)
+
+
+def test_the_treasury_bill_rate():
+    from statsmodels.datasets import macrodata
+
+    rates = macrodata.load_pandas().data["tbilrate"].to_numpy() / 100
+    times = np.arange(len(rates)) / 4
+    prior = {"kappa": stats.uniform(0.13, 0.4), "theta": stats.uniform(0.04, 0.06), "sigma": stats.uniform(0.04, 0.04)}
+    result = rg.fit(
+        CIR(0.2, 0.05, 0.06), times, rates, prior=prior, draws=4000, warmup=400, chains=1, rng=8, progress=False
+    )
+    grid = on_grid(prior, lambda *free: cir_law(*free, rates[:-1], 0.25).logpdf(rates[1:]), result.draws)
+    accept(p_moments(result.draws, *grid))
+    assert result.unsupported == 0

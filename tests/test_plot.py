@@ -1,0 +1,33 @@
+import sys
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import rangeea_graph as rg
+
+LAW = rg.Diffusion(rg.models.CIR(1, 0.5, 0.4), 0.5, 1, step=1, method="range")
+
+
+def test_a_path_and_its_graph_show_all_that_is_known_and_reveal_nothing():
+    path, (left, right) = LAW.sample(rng=1), Figure().subplots(1, 2)
+    path.at(0.5)
+    size = len(path.graph())
+    assert rg.plot.path(path, ax=left) is left and rg.plot.graph(path, ax=right) is right
+    assert repr(path) == f"<Path on [0, 1]: {size - 1} knots revealed>" and len(path.graph()) == size
+    marked = np.vstack([points.get_offsets() for points in left.collections if points.get_label() != "bounds"])
+    assert sorted(marked.tolist()) == np.column_stack(path.skeleton()).tolist()
+    assert (left.lines[0].get_ydata().min(), left.lines[1].get_ydata().max()) == (path.min(), path.max())
+    assert {"BridgeMax", "RBMMax", "ICB", "PoissonTest"} <= {text.get_text() for text in right.texts}
+
+
+def test_a_fan_chart():
+    paths = LAW.sample(300, rng=1)
+    median = rg.plot.fan(paths, [0, 0.5, 1], ax=Figure().subplots()).lines[-1]
+    assert median.get_ydata().tolist() == np.median(paths.at([0, 0.5, 1]), axis=0).tolist()
+
+
+def test_a_missing_extra_names_its_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match="pip install matplotlib"):
+        rg.plot.path(LAW.sample())
