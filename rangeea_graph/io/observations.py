@@ -109,9 +109,8 @@ class _Reader:
         if isinstance(wanted, int | np.integer) and 0 <= wanted < len(names):
             return int(wanted)
         if not (isinstance(wanted, str) and names.count(wanted.strip().casefold()) == 1):
-            self.fail(
-                f"no single column is {wanted!r}. Choose from {self._listed(range(len(names)))} with {self.options[option]}."
-            )
+            choices = self._listed(range(len(names)))
+            self.fail(f"no single column is {wanted!r}. Choose from {choices} with {self.options[option]}.")
         return names.index(wanted.strip().casefold())
 
     def _is_row_count(self, column: int) -> bool:
@@ -180,6 +179,9 @@ class _Reader:
 
     def times(self, rows: list[Row], column: int, dayfirst: bool | None) -> Floats:
         texts, name = [row.cells[column] for row in rows], self.table.names[column].lower()
+        for row, text in zip(rows, texts, strict=True):
+            if cells.kind_of(text) == cells.GAP:
+                self.fail("it has a value but no time. Fill the time in, or remove the row.", row.line)
         if self.table.kinds[column] != cells.DATE:
             is_packed = all(re.fullmatch(r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])([0-3]\d)?", text) for text in texts)
             if not (is_packed and (len(texts[0]) == 8 or "date" in name or "month" in name)):

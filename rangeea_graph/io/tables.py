@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from typing import NamedTuple
 
@@ -17,12 +18,15 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_COMMENT = re.compile(r"#(?!N/?A|[A-Z/0]+[!?]|#+$)")  # not a spreadsheet's error
+_BROKEN_NUMBER = re.compile(r"\d[.,]\d|^#|^[-+]?inf(inity)?$|^[\W\d]+$", re.IGNORECASE)
 _SAMPLE = 200  # rows that decide the layout
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    is_split: bool = True
 
 
 class Table(NamedTuple):
@@ -52,19 +56,20 @@ def _decoded(file: str) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return re.sub("[\xa0\u2009\u202f]", " ", text.replace("\u200b", ""))
+            return re.sub(r"(?m)^ +(?=\r?$)", "", unicodedata.normalize("NFKC", text).replace("\u200b", ""))
     raise FileFormatError(f"{file} is not a text file. Save the table as CSV.")
 
 
 def _split(file: str, text: str, delimiter: str, most: int | None = None) -> list[Row]:
+    """Without empty rows and comments, and without empty cells at the end of a row."""
     reader, rows = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True), []
     try:
-        for cells in reader:
-            cells = [cell.strip() for cell in cells]
-            while cells and not cells[-1] and len(cells) > 1:
+        for raw in reader:
+            cells = [cell.strip() for cell in raw]
+            while len(cells) > 1 and not cells[-1]:
                 cells.pop()
-            if cells and (any(cells) or reader.dialect.delimiter not in text):
-                rows.append(Row(reader.line_num, cells))
+            if (any(cells) or raw == [""]) and not _COMMENT.match(cells[0]):  # a lone "" is a gap
+                rows.append(Row(reader.line_num, cells, len(raw) > 1))
             if len(rows) == most:
                 break
     except csv.Error as error:
@@ -81,9 +86,9 @@ def _delimiter(file: str, text: str) -> str:
     for delimiter in "\t;|, ":
         rows = _split(file, text, delimiter, _SAMPLE)
         data = [row for row in rows if _has_data(row)]
-        if 2 * sum(len(row.cells) > 1 for row in data) > len(data):
+        if 2 * sum(row.is_split for row in data) > len(data):
             above = [row for row in rows if row.line < data[0].line]
-            is_one_column = above and len(above[-1].cells) == 1 and " " not in above[-1].cells[0].split("(")[0].strip()
+            is_one_column = above and not above[-1].is_split and " " not in above[-1].cells[0].split("(")[0].strip()
             if not (
                 delimiter in ", " and is_one_column and all(kind_of(delimiter.join(row.cells)) != TEXT for row in data)
             ):
@@ -95,53 +100,58 @@ def read_table(file: str) -> Table:
     text = _decoded(file)
     declared = re.match(r'"?sep=(.)', text, re.IGNORECASE)
     delimiter = declared[1] if declared else _delimiter(file, text)
-    rows = [row for row in _split(file, text, delimiter) if not re.match("#(?!N/?A)", row.cells[0], re.IGNORECASE)]
-    sample = [row for row in rows[:_SAMPLE] if _has_data(row)]
-    if not sample:
+    rows = _split(file, text, delimiter)
+    kinds = _column_kinds([row for row in rows[:_SAMPLE] if _has_data(row)])
+    extent = _extent(rows, kinds)
+    if extent is None:
         raise FileFormatError(f"{file} holds no numbers. It needs a column of values, and one of times or dates.")
-    lengths = Counter(len(row.cells) for row in sample)
-    width = max(length for length, times in lengths.items() if 4 * times >= max(lengths.values()))
-    kinds = []
-    for column in range(width):
-        seen = Counter(kind_of(row.cells[column]) for row in sample if column < len(row.cells))
-        kinds.append(max((NUMBER, DATE, TEXT), key=seen.__getitem__) if set(seen) != {GAP} else GAP)
-
-    def is_data(row: Row) -> bool:
-        """A title may hold a year or a date, but not as the first thing in a row of its own kind."""
-        found = [(kind_of(cell), kind) for cell, kind in zip(row.cells, kinds, strict=False) if kind in (NUMBER, DATE)]
-        return bool(found) and (
-            found[0][0] == found[0][1] or (found[0][0] == GAP and all(own != TEXT for own, _ in found))
-        )
-
-    starts = [number for number, row in enumerate(rows[:_SAMPLE]) if is_data(row)]
-    if not starts:
-        raise FileFormatError(f"{file} has no column of numbers or dates. Check its first rows.")
-    first, last = (
-        starts[0],
-        max(
-            number
-            for number in range(max(len(rows) - _SAMPLE, 0), len(rows))
-            if _has_data(rows[number]) or number == starts[0] or is_data(rows[number])
-        ),
-    )
-    while (
-        first
-        and width > 1
-        and any(
-            kind_of(cell) == kind
-            for cell, kind in zip(rows[first - 1].cells, kinds, strict=False)
-            if kind in (NUMBER, DATE)
-        )
-    ):
-        first -= 1  # a row of data with a mistake in it, which will be reported
-    headers = [row.cells for row in rows[:first] if len(row.cells) >= width]
-    names = headers[-1] if headers else [""] * width
-    for row in rows[first : last + 1]:
+    headers = [row.cells for row in rows[: extent.start] if len(row.cells) >= len(kinds)]
+    names = headers[-1] if headers else [""] * len(kinds)
+    for row in rows[extent]:
         if len(row.cells) > len(names):
             raise FileFormatError(
                 f"{file}, row {row.line}: it has {len(row.cells)} cells, and the table {len(names)} columns. "
                 "If commas mark decimals, separate the columns with semicolons."
             )
-    data = [Row(row.line, row.cells + [""] * (len(names) - len(row.cells))) for row in rows[first : last + 1]]
+    data = [Row(row.line, row.cells + [""] * (len(names) - len(row.cells))) for row in rows[extent]]
     blank = data[-1].line - data[0].line + 1 - len(data)
-    return Table(delimiter, names, kinds + [GAP] * (len(names) - width), data, blank, len(rows) - 1 - last)
+    return Table(delimiter, names, kinds + [GAP] * (len(names) - len(kinds)), data, blank, len(rows) - extent.stop)
+
+
+def _column_kinds(sample: list[Row]) -> list[int]:
+    """What most cells of each column are. A few overlong rows add no column."""
+    lengths, kinds = Counter(len(row.cells) for row in sample), []
+    for column in range(
+        max((length for length, times in lengths.items() if 4 * times >= max(lengths.values())), default=0)
+    ):
+        seen = Counter(kind_of(row.cells[column]) for row in sample if column < len(row.cells))
+        kinds.append(max((NUMBER, DATE, TEXT), key=seen.__getitem__) if set(seen) != {GAP} else GAP)
+    return kinds
+
+
+def _extent(rows: list[Row], kinds: list[int]) -> slice | None:
+    """The rows of data, between any titles and any footer. Faulty rows at its edges belong to it, to be reported."""
+
+    def typed(row: Row) -> list[tuple[int, int]]:
+        return [(kind_of(cell), kind) for cell, kind in zip(row.cells, kinds, strict=False) if kind in (NUMBER, DATE)]
+
+    def is_data(row: Row) -> bool:
+        cells = typed(row)
+        return bool(cells) and (cells[0][0] == cells[0][1] or all(own in (GAP, kind) for own, kind in cells))
+
+    def is_faulty(row: Row) -> bool:
+        return (
+            any(own == kind for own, kind in typed(row))
+            if len(kinds) > 1
+            else bool(_BROKEN_NUMBER.search(row.cells[0]))
+        )
+
+    start = next((number for number, row in enumerate(rows[:_SAMPLE]) if is_data(row)), None)
+    if start is None:
+        return None
+    while start and is_faulty(rows[start - 1]):
+        start -= 1
+    stop = len(rows)
+    while stop > start + 1 and not (is_data(rows[stop - 1]) or is_faulty(rows[stop - 1])):
+        stop -= 1
+    return slice(start, stop)

@@ -87,6 +87,19 @@ def test_numeric_times_are_kept_and_columns_can_be_picked(read):
     assert [column.tolist() for column in read(table, time=1, value=2)] == [[1, 3], [2, 4]]
 
 
+@pytest.mark.filterwarnings("ignore:.*empty row")
+@pytest.mark.parametrize(
+    "content", ["rate\n1.5\n  \n2\n", "rate,\n1.5,\n2,\n", "rate\n１．５\n2\n", "Rates\n\nrate\n1.5\n2"]
+)
+def test_one_column(read, content):
+    assert [column.tolist() for column in read(content, dt=1)] == [[0, 1], [1.5, 2]]
+
+
+def test_a_broken_first_value_is_not_taken_for_the_header(read):
+    with pytest.raises(ValueError, match=r"row 2: 'about 1\.5'"):
+        read("rate\nabout 1.5\n2\n3\n", dt=1)
+
+
 def test_gaps_are_skipped_and_counted(read):
     with pytest.warns(match="Skipped 3 row"):
         times, values = read("t,x\n0,1\n1,\n2,NA\n3,.\n4,2\n")
@@ -127,6 +140,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(read, content, words
         (CLEAN + "2020-02-30,1\n", "row 5: '2020-02-30' is not a date"),
         (with_dates("31/12/67", "31/12/68", "31/12/69"), "two-digit year"),
         ("t,x\n" + "".join(f"{k},1\n" for k in range(9)) + "9,1,5\n", "row 11: it has 3 cells"),
+        ("t,x\n#DIV/0!,1\n1,2\n2,3\n", "row 2: '#DIV/0!'"),
         ("", "no numbers"),
         ("t,x\n0,1\n", "fewer than two"),
         (b"PK\x03\x04", "workbook"),
