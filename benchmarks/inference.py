@@ -14,6 +14,7 @@ from rangeea_graph.models import CIR, DoubleWell, OrnsteinUhlenbeck
 POSITIVE = stats.lognorm(1)
 PROBLEMS = {
     "OU": (OrnsteinUhlenbeck(0.5, 1, 0.7), {"theta1": stats.norm(0, 5), "theta2": POSITIVE, "sigma": POSITIVE}),
+    "double well": (DoubleWell(1), {"gamma": POSITIVE, "sigma": POSITIVE}),
     "CIR": (CIR(1, 0.5, 0.4), {"kappa": POSITIVE, "theta": POSITIVE, "sigma": POSITIVE}),
 }
 
@@ -24,9 +25,9 @@ def run(name, observations, gap=0.25, draws=4_000):
     times = gap * np.arange(observations)
     values = rg.Diffusion(model, 0.5, times[-1]).sample(rng=1).at(times)
     began = time.perf_counter()
-    result = rg.fit(model, times, values, prior=prior, draws=draws, warmup=500, chains=1, rng=1, progress=False)
+    result = rg.fit(model, times, values, prior=prior, draws=draws, warmup=1_000, chains=1, rng=1, progress=False)
     elapsed = time.perf_counter() - began
-    return elapsed / (draws + 500), min(row["ess"] for row in result.summary().values()) / elapsed
+    return elapsed / (draws + 1_000), min(row["ess"] for row in result.summary().values()) / elapsed
 
 
 def peak_memory(draws):
@@ -51,8 +52,7 @@ def main():
         report("    the same in Euler steps", seconds / euler_step())
         report("    effective samples a second, worst parameter", rate, 100, at_least=True)
         report("    time an iteration for 3,000 observations, over that", run(name, 3_000)[0] / seconds, 10)
-        for gap in (1.0, 2.5):
-            report(f"    effective samples a second, 100 gaps of {gap}", run(name, 101, gap)[1])
+        report("    effective samples a second, 100 gaps of 1.5", run(name, 101, 1.5)[1])
     report("peak memory for 10 times the draws", peak_memory(3_000) / peak_memory(300))
 
 

@@ -1,8 +1,8 @@
 """The compiled side of exact data augmentation. See docs/inference.md.
 
-Between observations the path is a straight line plus a bridge ω from 0 to 0, which is free of the parameters. A long
-gap is cut into *pieces* at imputed values of ω. Each piece is the root of a binary tree of *nodes*; a node has a box
-that holds ω, and its own unit Poisson process, revealed upward on demand. A node whose bound M on φ is small enough
+A long gap between observations is cut into *pieces* at imputed values. On a piece the path is a straight line plus a
+bridge ω from 0 to 0, which is free of the parameters. Each piece is the root of a binary tree of *nodes*. A node has a
+box that holds ω, and its own unit Poisson process, revealed upward on demand. A node whose bound M on φ is small enough
 contributes Π (1 - φ / M) over its points below M; any other defers to its two halves.
 
 Boxes and halving are fixed functions of ω and the parameters. They must not depend on what else has been revealed.
@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats, Integers
+from rangeea_graph.arguments import Floats
 from rangeea_graph.graph.layout import NONE, START, TABLE, UNBOUNDED, VALUE, knot_at, recipe_at, store_at, strand_at
 from rangeea_graph.graph.moves import DOWN, UP, has_interior, midpoint, reveal_value
 from rangeea_graph.graph.queries import best_knot, seek_extremum
 from rangeea_graph.graph.tables import add_knot, begin_move, reserve
+from rangeea_graph.inference.joints import Guide, Layout, add_joint_densities, place_joints, score_joints
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel, native, wide
 from rangeea_graph.kernels.pointers import call_native, record_reader, row_reader
 from rangeea_graph.kernels.stream import exponential, uniform
@@ -74,40 +75,39 @@ def lifted_bound(address: int, start: float, stop: float, lower: float, upper: f
 
 @entry
 def run(
-    address: int, task: int, floor: float, lengths: Floats, gaps: Integers, line: Floats, offsets: Floats, logs: Floats
+    address: int, task: int, floor: float, guide: Guide, layout: Layout, units: Floats, joints: Floats, logs: Floats
 ) -> None:
-    """Piece k lies in the gap gaps[k], and runs from line[k] + offsets[k] to the next such value.
-
-    REDRAW draws ω and its points given the parameters. Either task then adds each gap's log-product to `logs`, and
-    stops with -inf once their sum is below `floor`.
+    """REDRAW draws the scores, ω and its points given the parameters. Either task then completes each gap's
+    log-density in `logs`, and stops with a -inf once their sum is certain to be below `floor`.
     """
-    store = store_at(address)
+    store, (lengths, gaps, _, _) = store_at(address), layout
     sheet = _sheet_at(recipe_at(store, 0).potential.parameters)
     store.deadline = store.moves + store.budget
+    place_joints(guide, layout, units, joints)
     if task == REDRAW:
         for joint in range(1, lengths.size):
             if gaps[joint - 1] == gaps[joint]:
-                _set_line(sheet, line, offsets, joint - 1, joint + 1, lengths[joint - 1] + lengths[joint])
-                offsets[joint] = _impute(store, sheet, lengths[joint - 1], lengths[joint]) - line[joint]
+                _set_line(sheet, joints[joint - 1], joints[joint + 1], lengths[joint - 1] + lengths[joint])
+                joints[joint] = _impute(store, sheet, lengths[joint - 1], lengths[joint])
+        score_joints(guide, layout, units, joints)
         for piece in range(lengths.size):
-            _set_line(sheet, line, offsets, piece, piece + 1, lengths[piece])
+            _set_line(sheet, joints[piece], joints[piece + 1], lengths[piece])
             first, last = _draw_bridge(store, lengths[piece])
             _add_node(store, sheet, first, last, NONE)
-    total = 0.0
+    room = add_joint_densities(guide, layout, joints, logs) - floor
     for piece in range(lengths.size):
-        _set_line(sheet, line, offsets, piece, piece + 1, lengths[piece])
-        log_product = _weigh(store, sheet, piece, task == REDRAW, floor - total)
+        _set_line(sheet, joints[piece], joints[piece + 1], lengths[piece])
+        log_product = _weigh(store, sheet, piece, task == REDRAW, -room)
         logs[gaps[piece]] += log_product
-        total += log_product
-        if total == -math.inf and floor > -math.inf:
-            return
-        total = total if floor > -math.inf else 0.0
+        if floor > -math.inf:
+            room += log_product
+            if room == -math.inf:
+                return
 
 
 @inline_kernel
-def _set_line(sheet: Record, line: Floats, offsets: Floats, first: int, last: int, length: float) -> None:
-    sheet.start = line[first] + offsets[first]
-    sheet.slope = (line[last] + offsets[last] - sheet.start) / length
+def _set_line(sheet: Record, start: float, stop: float, length: float) -> None:
+    sheet.start, sheet.slope = start, (stop - start) / length
 
 
 @kernel

@@ -20,6 +20,7 @@ from rangeea_graph.graph.layout import IDENTITY, RECIPE
 from rangeea_graph.graph.store import Buffers, Rows, Store, free_with
 from rangeea_graph.inference import augmentation
 from rangeea_graph.inference.data import checked_series
+from rangeea_graph.inference.joints import Guide
 from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models.calls import call_each
 from rangeea_graph.models.model import Model
@@ -29,25 +30,27 @@ from rangeea_graph.samplers.runner import DEFAULT_BUDGET
 
 __all__ = ["State", "init", "step"]
 
+_WHOLE_LOAD, _PIECE_LOAD = 1.2, 0.6  # about -log of the chance of acceptance
 _MOST_PIECES = 200  # in one gap
 _MOVES_PER_PIECE = 1000
 _ONE_SLOT = np.zeros(1, np.int64)
 
 
 class Grid(NamedTuple):
-    """The gaps between observations, cut into pieces short enough for rejection. Joints lie between pieces."""
+    """The gaps between observations, cut into pieces short enough for rejection."""
 
     spans: Floats  # of the gaps
     pieces: Integers  # in each gap
-    gaps: Integers  # of the pieces
     lengths: Floats  # of the pieces
-    places: Floats  # of the joints, counted in observations
+    gaps: Integers  # of the pieces
+    left: Integers  # how many pieces follow each in its gap
+    landmarks: Floats  # a low, a middle and a high value, at which the drift is looked at
 
     @classmethod
-    def of(cls, spans: Floats, pieces: Integers) -> "Grid":
+    def of(cls, spans: Floats, pieces: Integers, values: Floats) -> "Grid":
         gaps = np.repeat(np.arange(len(spans)), pieces)
-        shares = (np.arange(len(gaps)) - (np.cumsum(pieces) - pieces)[gaps]) / pieces[gaps]
-        return cls(spans, pieces, gaps, (spans / pieces)[gaps], np.append(gaps + shares, len(spans)))
+        left = np.cumsum(pieces)[gaps] - 1 - np.arange(len(gaps))
+        return cls(spans, pieces, (spans / pieces)[gaps], gaps, left, np.quantile(values, [0.1, 0.5, 0.9]))
 
 
 def pieces_needed(model: Model, spans: Floats, values: Floats) -> Integers:
@@ -56,7 +59,8 @@ def pieces_needed(model: Model, spans: Floats, values: Floats) -> Integers:
     potential = functools.partial(call_each, native_address(model._natives.potential), model._bare_address, 0.0)
     ends = potential(units)
     rate = (ends[:-1] + ends[1:] + 4 * potential((units[:-1] + units[1:]) / 2)) / 6 + model._step_rate() / 4
-    return np.clip(np.ceil(np.nan_to_num(spans * rate / 1.5, nan=1.0)), 1, _MOST_PIECES).astype(np.int64)
+    load = spans * rate
+    return np.where(load > _WHOLE_LOAD, np.minimum(np.ceil(load / _PIECE_LOAD), _MOST_PIECES), 1).astype(np.int64)
 
 
 class _Prepared(NamedTuple):
@@ -64,8 +68,9 @@ class _Prepared(NamedTuple):
 
     model: Model
     values: Floats
-    line: Floats  # at the joints
-    logs: Floats  # each gap's log-density, less its log-product
+    units: Floats
+    guide: Guide
+    logs: Floats  # the part of each gap's log-density that depends on its ends alone
     natives: tuple[int, int, int]
     owner: Any  # of the memory that `natives` points to
 
@@ -73,12 +78,24 @@ class _Prepared(NamedTuple):
 def _prepare(model: Model, values: Floats, grid: Grid) -> _Prepared:
     units, spans = model._to_unit(values), grid.spans
     logs = model._log_weight(units[:-1], units[1:], spans) + model._log_stretch(values[1:])
-    logs -= 0.5 * (np.diff(units) ** 2 / spans + np.log(2 * np.pi * spans))
-    line = units if len(grid.gaps) == len(spans) else np.interp(grid.places, np.arange(len(units)), units)
     margin = 2 * math.sqrt(grid.lengths.max())
     address, owner = model._near(units.min() - margin, units.max() + margin)
     natives = native_address(model._natives.potential), native_address(model._natives.bound), address
-    return _Prepared(model, values, line, logs, natives, owner)
+    return _Prepared(model, values, units, _guide(model, grid), logs, natives, owner)
+
+
+def _guide(model: Model, grid: Grid) -> Guide:
+    """From the parabola through A at the landmarks; nearly a Brownian bridge where that does not pull inward."""
+    weakest = 1e-3 / float(grid.spans.max())
+    if len(grid.gaps) == len(grid.spans):
+        return weakest, 0.0
+    units = model._to_unit(grid.landmarks)
+    with np.errstate(all="ignore"):
+        drifts = model._log_weight(units[:-1], units[1:], 0.0) / np.diff(units)
+        rate = float(2 * (drifts[0] - drifts[1]) / (units[2] - units[0]))
+    if not weakest < rate < math.inf:
+        return weakest, float(units[1])
+    return rate, float((units[0] + units[1]) / 2 + drifts[0] / rate)
 
 
 class _Lifted:
@@ -113,9 +130,9 @@ class State:
     """The hidden bridges between observations, revealed as far as the likelihoods asked for have needed."""
 
     def __init__(
-        self, grid: Grid, offsets: Floats, prepared: _Prepared, rng: np.random.Generator, spares: list[Buffers]
+        self, grid: Grid, scores: Floats, prepared: _Prepared, rng: np.random.Generator, spares: list[Buffers]
     ) -> None:
-        self._grid, self._offsets, self._spares = grid, offsets.copy(), spares
+        self._grid, self._scores, self._spares = grid, scores.copy(), spares
         self._lifted, self._store = _Lifted(), Store(rng, spares)
         self._store.add_strands(_ONE_SLOT, self._lifted)
         self._store.header["budget"] = DEFAULT_BUDGET + _MOVES_PER_PIECE * len(grid.gaps)
@@ -149,7 +166,7 @@ class State:
         if known := self._known(model, values):
             return known[1]
         prepared = _prepare(model, values, self._grid)
-        logs = self._run(augmentation.WEIGH, prepared, floor - prepared.logs.sum())
+        logs = self._run(augmentation.WEIGH, prepared, floor)
         if np.isfinite(logs).all():
             self._recent = [(prepared, logs), *self._recent[:7]]
         return logs
@@ -159,9 +176,8 @@ class State:
         try:
             with self._store.lock:
                 self._lifted.words[8:11] = prepared.natives
-                augmentation.run(
-                    self._store.address, task, floor, grid.lengths, grid.gaps, prepared.line, self._offsets, logs
-                )
+                layout, joints = (grid.lengths, grid.gaps, grid.left, self._scores), np.empty(len(grid.gaps) + 1)
+                augmentation.run(self._store.address, task, floor, prepared.guide, layout, prepared.units, joints, logs)
         except Fault as fault:
             raise fault.error(*self._store.header["evidence"][0].tolist()) from None
         except BudgetSpent:
@@ -175,13 +191,13 @@ class State:
 def init(model: Model, times: Any, values: Any, rng: Any = None) -> State:
     """A first state. `model` also decides, once, how finely long gaps are cut."""
     times, values = checked_series(model, times, values)
-    grid = Grid.of(np.diff(times), pieces_needed(model, np.diff(times), values))
-    return start(grid, np.zeros(len(grid.places)), model, values, generator(rng))
+    grid = Grid.of(np.diff(times), pieces_needed(model, np.diff(times), values), values)
+    return start(grid, np.zeros(len(grid.gaps)), model, values, generator(rng))
 
 
-def start(grid: Grid, offsets: Floats, model: Model, values: Floats, rng: np.random.Generator) -> State:
-    """`step`, from the only part of a state that outlives it: ω at the joints."""
-    return State(grid, offsets, _prepare(model, values, grid), rng, [])
+def start(grid: Grid, scores: Floats, model: Model, values: Floats, rng: np.random.Generator) -> State:
+    """`step`, from the only part of a state that outlives it: the scores of the imputed values."""
+    return State(grid, scores, _prepare(model, values, grid), rng, [])
 
 
 def step(state: State, model: Model, values: Any, rng: Any = None) -> State:
@@ -192,4 +208,4 @@ def step(state: State, model: Model, values: Any, rng: Any = None) -> State:
     else:
         model._check_inside(values=values)
         prepared = _prepare(model, values, state._grid)
-    return State(state._grid, state._offsets, prepared, generator(rng), state._spares)
+    return State(state._grid, state._scores, prepared, generator(rng), state._spares)

@@ -29,7 +29,7 @@ class Chain(NamedTuple):
     parameters: Floats  # the present values of the free ones
     position: Floats
     pieces: Integers
-    offsets: Floats
+    scores: Floats
     counts: Integers  # as parameters.Info, after the warm-up
     tuning: parameters.Tuning
 
@@ -37,9 +37,9 @@ class Chain(NamedTuple):
 def begin(problem: Problem, number: int) -> Chain:
     state = parameters.init(problem.model, problem.prior)
     pieces = bridges.pieces_needed(problem.model, np.diff(problem.times), problem.values)
-    start = np.array([problem.model._values[name] for name in problem.prior])
+    start = state._prior.values_of(problem.model)
     return Chain(
-        number, 0, start, state._position, pieces, np.zeros(pieces.sum() + 1), np.zeros(3, np.int64), state._tuning
+        number, 0, start, state._position, pieces, np.zeros(pieces.sum()), np.zeros(3, np.int64), state._tuning
     )
 
 
@@ -48,22 +48,22 @@ def run_stretch(problem: Problem, chain: Chain) -> tuple[Chain, Floats]:
     rng = np.random.default_rng(np.random.SeedSequence(problem.entropy.tolist(), spawn_key=(chain.number, chain.done)))
     state, values, names = parameters.init(problem.model, problem.prior), problem.values, list(problem.prior)
     model = problem.model._with(dict(zip(names, chain.parameters.tolist(), strict=True)))
-    log_prior = state._prior.at(chain.position)[1]
+    log_prior = state._prior.at(chain.position, chain.tuning.plain)[1]
     state = attrs.evolve(state, model=model, position=chain.position, log_prior=log_prior, tuning=chain.tuning)
-    grid, counts, draws = bridges.Grid.of(np.diff(problem.times), chain.pieces), chain.counts.copy(), []
-    hidden = bridges.start(grid, chain.offsets, model, values, rng)
+    grid, counts, draws = bridges.Grid.of(np.diff(problem.times), chain.pieces, values), chain.counts.copy(), []
+    hidden = bridges.start(grid, chain.scores, model, values, rng)
     stop = min(chain.done + STRETCH, problem.warmup + problem.draws)
     for iteration in range(chain.done, stop):
         warming = iteration < problem.warmup
         state, info = parameters.step(state, hidden, values, rng, adapt=warming)
         if not warming:
             counts += info
-            draws.append([state.model._values[name] for name in names])
+            draws.append(state._prior.values_of(state.model))
         if warming and iteration % _RECUT_EVERY == 0 and iteration < 0.8 * problem.warmup:
             grid, hidden = _recut(grid, hidden, state.model, values, rng, keep=iteration > 0.3 * problem.warmup)
         hidden = bridges.step(hidden, state.model, values, rng)
-    present = np.array([state.model._values[name] for name in names])
-    chain = Chain(chain.number, stop, present, state._position, grid.pieces, hidden._offsets, counts, state._tuning)
+    present = state._prior.values_of(state.model)
+    chain = Chain(chain.number, stop, present, state._position, grid.pieces, hidden._scores, counts, state._tuning)
     return chain, np.array(draws).reshape(-1, len(names))
 
 
@@ -75,5 +75,5 @@ def _recut(
     pieces = np.maximum(pieces, grid.pieces) if keep else pieces
     if np.array_equal(pieces, grid.pieces):
         return grid, hidden
-    finer = bridges.Grid.of(grid.spans, pieces)
-    return finer, bridges.start(finer, np.interp(finer.places, grid.places, hidden._offsets), model, values, rng)
+    finer = bridges.Grid.of(grid.spans, pieces, values)
+    return finer, bridges.start(finer, np.zeros(len(finer.gaps)), model, values, rng)

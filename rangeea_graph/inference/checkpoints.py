@@ -13,7 +13,7 @@ from rangeea_graph.inference.parameters import Tuning
 from rangeea_graph.io.archive import Archive, write_archive
 
 KIND = "checkpoint"
-_ARRAYS = ("parameters", "position", "pieces", "offsets", "counts")
+_ARRAYS = ("parameters", "position", "pieces", "scores", "counts")
 
 
 def _settings(problem: Problem, chains: int) -> dict[str, Any]:
@@ -72,6 +72,7 @@ def _chain(archive: Archive, problem: Problem, number: int) -> Chain:
     archive.require(root.shape in ((0, 0), (size, size)), "the proposal has the wrong shape")
     tuning = Tuning(
         array("history", None, size),
+        array("plain", dtype=np.bool_),
         array("shape", size, size),
         array("centre", size),
         root,
@@ -80,5 +81,5 @@ def _chain(archive: Archive, problem: Problem, number: int) -> Chain:
     )
     present = array("parameters", size), array("position", size)
     return Chain(
-        number, done, *present, pieces, array("offsets", pieces.sum() + 1), array("counts", 3, dtype=np.int64), tuning
+        number, done, *present, pieces, array("scores", pieces.sum()), array("counts", 3, dtype=np.int64), tuning
     )

@@ -33,7 +33,8 @@ _SCREEN_DEPTH = 8.0
 
 
 class Tuning(NamedTuple):
-    history: Floats  # the positions after each adapting step
+    history: Floats  # the values after each adapting step
+    plain: bool  # whether proposals move the values themselves, or their logarithms and logits
     shape: Floats  # a square root of the random walk's covariance
     centre: Floats
     root: Floats  # of the independent proposal's covariance; empty until there is one
@@ -63,15 +64,17 @@ class Info(NamedTuple):
 def init(model: Model, prior: Any) -> State:
     """`prior` maps the names of the free parameters to frozen `scipy.stats` distributions."""
     prior = Prior(checked_model("model", model), prior)
-    position = prior.position(model)
+    position = prior.positions(prior.values_of(model), False)[0]
     scales = np.array(
         [
             0.1 * (1.0 if np.isfinite(law.support()).any() else np.diff(law.interval(0.5))[0])
             for law in prior.laws.values()
         ]
     )
-    log_prior, size = prior.at(position)[1], len(position)
-    tuning = Tuning(np.empty((0, size)), np.diag(scales), position, np.empty((0, 0)), 0.5, log_prior - _SCREEN_DEPTH)
+    log_prior, size = prior.at(position, False)[1], len(position)
+    tuning = Tuning(
+        np.empty((0, size)), False, np.diag(scales), position, np.empty((0, 0)), 0.5, log_prior - _SCREEN_DEPTH
+    )
     return State(model, prior, position, log_prior, tuning)
 
 
@@ -85,7 +88,7 @@ def step(
     jumps_well = tuning.root.size and jump_rate > _GOOD_JUMP_RATE
     if tuning.root.size:
         jump_rate += 0.02 * (mover.jump() - jump_rate)
-    for _ in range(int(rng.random() < 0.25) if jumps_well and not adapt else size + 1):
+    for _ in range(int(rng.random() < 0.15) if jumps_well and not adapt else size + 1):
         noise = rng.standard_normal(size)
         surprise = mover.walk(shape @ noise) - _WALK_RATE
         if adapt:  # stretch or shrink along the direction just tried
@@ -95,14 +98,28 @@ def step(
 
 
 def _adapted(state: State, shape: Floats, jump_rate: float) -> State:
-    history, screen = np.vstack([state._tuning.history, state._position]), state._log_prior - _SCREEN_DEPTH
-    tuning = state._tuning._replace(history=history, shape=shape, jump_rate=jump_rate, screen=screen)
+    history = np.vstack([state._tuning.history, state._prior.values_of(state.model)])
+    state = attrs.evolve(state, tuning=state._tuning._replace(history=history, shape=shape, jump_rate=jump_rate))
     if len(history) >= _JUMPS_FROM and len(history) % _REFIT_EVERY == 0:
-        recent = history[len(history) // 3 :]
-        covariance = np.atleast_2d(np.cov(recent.T)) + shape @ shape.T / len(recent)
-        covariance += 1e-12 * np.diag(covariance.diagonal())
-        tuning = tuning._replace(centre=recent.mean(axis=0), root=np.linalg.cholesky(covariance).astype(float))
-    return attrs.evolve(state, tuning=tuning)
+        state = _refitted(state, history[len(history) // 3 :])
+    return attrs.evolve(state, tuning=state._tuning._replace(screen=state._log_prior - _SCREEN_DEPTH))
+
+
+def _refitted(state: State, recent: Floats) -> State:
+    """On whichever scale a normal law fits better: logarithms straighten some ridges, and bend others."""
+    prior, old = state._prior, state._tuning
+    old_slopes, fits = prior.positions(recent[-1], old.plain)[1], []
+    for plain in (False, True):
+        positions, slopes = prior.positions(recent, plain)
+        shape = old.shape * (slopes[-1] / old_slopes)[:, None]
+        covariance = np.atleast_2d(np.cov(positions.T)) + shape @ shape.T / len(recent)
+        root = np.linalg.cholesky(covariance + 1e-12 * np.diag(covariance.diagonal())).astype(float)
+        fit = np.log(slopes).sum(axis=1).mean() - np.log(root.diagonal()).sum()
+        fits.append(
+            (fit, positions[-1], old._replace(plain=plain, shape=shape, centre=positions.mean(axis=0), root=root))
+        )
+    _, position, tuning = max(fits, key=lambda scored: scored[0])
+    return State(state.model, prior, position, prior.at(position, tuning.plain)[1], tuning)
 
 
 class _Mover:
@@ -116,16 +133,17 @@ class _Mover:
 
     def jump(self) -> bool:
         tuning, size = self.state._tuning, len(self.state._position)
+        root = tuning.root * (2.5 if self.rng.random() < 0.1 else 1.0)  # at times wider, to get out of a tail
         new = self.rng.standard_normal(size) * math.sqrt(_FREEDOM / self.rng.chisquare(_FREEDOM))
-        old = np.linalg.solve(tuning.root, self.state._position - tuning.centre)
+        old = np.linalg.solve(root, self.state._position - tuning.centre)
         log_ratio = 0.5 * (_FREEDOM + size) * math.log((_FREEDOM + new @ new) / (_FREEDOM + old @ old))
-        return self._try(tuning.centre + tuning.root @ new, log_ratio)
+        return self._try(tuning.centre + root @ new, log_ratio)
 
     def _try(self, position: Floats, log_proposal_ratio: float) -> bool:
         """Delayed acceptance: the far tail of the prior, where the likelihood can be very costly, is screened first."""
         state, screen = self.state, self.state._tuning.screen
         self.counts[0] += 1
-        parameters, log_prior = state._prior.at(position)
+        parameters, log_prior = state._prior.at(position, state._tuning.plain)
         screened = min(log_prior, screen) - min(state._log_prior, screen)
         if not screened > -self.rng.exponential():
             return False

@@ -1,4 +1,4 @@
-"""Priors on a model's parameters, seen on an unbounded scale."""
+"""Priors on a model's parameters."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -45,8 +45,19 @@ def log_density_of(law: Any) -> Callable[[float], float]:
     return log_density
 
 
+def _bounded(u: float, low: float, high: float) -> tuple[float, float]:
+    """The value in (low, high) at the position u, and the logarithm of its derivative."""
+    if low == -math.inf and high == math.inf:
+        return u, 0.0
+    if abs(u) > _FARTHEST:
+        return math.nan, 0.0
+    if high == math.inf or low == -math.inf:
+        return (low + math.exp(u), u) if high == math.inf else (high - math.exp(-u), -u)
+    return low + (high - low) / (1 + math.exp(-u)), math.log(high - low) - abs(u) - 2 * math.log1p(math.exp(-abs(u)))
+
+
 class Prior:
-    """A *position* has one coordinate a parameter: its logarithm or logit where the prior's support is bounded."""
+    """A *position* has a coordinate for each parameter: its value if `plain`, else its logarithm or logit."""
 
     def __init__(self, model: Model, prior: Any) -> None:
         known = ", ".join(model._values) or "none"
@@ -74,36 +85,31 @@ class Prior:
         self._densities = {name: log_density_of(law) for name, law in self.laws.items()}
         self._supports = [tuple(map(float, law.support())) for law in self.laws.values()]
 
-    def position(self, model: Model) -> Floats:
-        def coordinate(value: float, low: float, high: float) -> float:
-            if low == -math.inf and high == math.inf:
-                return value
-            return (math.log(value - low) if low > -math.inf else 0) - (
-                math.log(high - value) if high < math.inf else 0
-            )
+    def values_of(self, model: Model) -> Floats:
+        return np.array([model._values[name] for name in self.laws])
 
-        return np.array(
-            [coordinate(model._values[name], *ends) for name, ends in zip(self.laws, self._supports, strict=True)]
-        )
+    def positions(self, values: Floats, plain: bool) -> tuple[Floats, Floats]:
+        """For values along the last axis; with each coordinate's derivative by its value."""
+        positions, slopes = values.copy(), np.ones(values.shape)
+        for axis, (low, high) in enumerate([] if plain else self._supports):
+            distances = [
+                (side, side * (values[..., axis] - end)) for side, end in ((1, low), (-1, high)) if math.isfinite(end)
+            ]
+            if distances:
+                positions[..., axis] = sum(side * np.log(distance) for side, distance in distances)
+                slopes[..., axis] = sum(1 / distance for _, distance in distances)
+        return positions, slopes
 
-    def at(self, position: Floats) -> tuple[dict[str, float], float]:
+    def at(self, position: Floats, plain: bool) -> tuple[dict[str, float], float]:
         """The parameters' values, and the log-density of the position."""
         values, total = {}, 0.0
-        for (name, log_density), (low, high), u in zip(
+        for (name, density), (low, high), u in zip(
             self._densities.items(), self._supports, position.tolist(), strict=True
         ):
-            if low == -math.inf and high == math.inf:
-                value, log_slope = u, 0.0
-            elif abs(u) > _FARTHEST:
-                return {}, -math.inf
-            elif high == math.inf or low == -math.inf:
-                value, log_slope = (low + math.exp(u), u) if high == math.inf else (high - math.exp(-u), -u)
-            else:
-                value = low + (high - low) / (1 + math.exp(-u))
-                log_slope = math.log(high - low) - abs(u) - 2 * math.log1p(math.exp(-abs(u)))
+            value, log_slope = (u, 0.0) if plain else _bounded(u, low, high)
             if not low < value < high:
                 return {}, -math.inf
-            values[name], total = value, total + log_slope + log_density(value)
+            values[name], total = value, total + log_slope + density(value)
         return values, total
 
     def model_with(self, values: dict[str, float]) -> Model | str:

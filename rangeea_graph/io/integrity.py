@@ -12,8 +12,7 @@ from rangeea_graph.graph.layout import NONE
 from rangeea_graph.graph.store import Rows, Store
 from rangeea_graph.graph.strands import map_to_user
 from rangeea_graph.models.model import Model
-from rangeea_graph.samplers.concat import Sequel
-from rangeea_graph.samplers.law import Law
+from rangeea_graph.samplers.concat import Concat, Sequel
 from rangeea_graph.samplers.recipes import Deferred, Steps
 
 Require = Callable[[Any, str], None]
@@ -33,10 +32,10 @@ def check_recipe(require: Require, recipe: Any) -> None:
         require(recipe.step == math.inf or (recipe.tested and not recipe.pinned), "a recipe cannot take steps")
     else:
         require(isinstance(recipe, Deferred), "a recipe is of no known kind")
-        while isinstance(recipe, Sequel):
-            require(isinstance(recipe.piece, Law) or callable(recipe.piece), "a Concat holds no law")
-            require(recipe.then is None or isinstance(recipe.then, Sequel), "a Concat is broken")
-            recipe = recipe.then
+        if isinstance(recipe, Sequel):
+            require(
+                isinstance(recipe.whole, Concat) and 0 < recipe.number < len(recipe.whole.pieces), "a Concat is broken"
+            )
 
 
 def _within(numbers: Any, least: int, length: int) -> bool:

@@ -15,7 +15,7 @@ def call_once(function: int, parameters: int, *numbers: float) -> float:
 
 def call_each(function: int, parameters: int, first: Any, second: Any = 0.0) -> Floats:
     """Over arrays that broadcast. A function of one number ignores the second."""
-    pairs = np.empty((2, *np.broadcast_shapes(np.shape(first), np.shape(second))))
+    pairs = np.empty((2, *np.broadcast(first, second).shape))
     pairs[0], pairs[1] = first, second
     _overwrite_first(function, parameters, pairs.reshape(2, -1))
     return pairs[0, ...]

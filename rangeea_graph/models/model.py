@@ -89,7 +89,7 @@ class Model(abc.ABC):
     @property
     def _values(self) -> dict[str, float]:
         """The parameters, by name."""
-        return attrs.asdict(self)  # type: ignore[arg-type]
+        return {field.name: getattr(self, field.name) for field in attrs.fields(type(self))}  # type: ignore[arg-type]
 
     def _near(self, lower: float, upper: float) -> tuple[int, Any]:
         """As `_address`, for brief use on paths mostly between these unit values; and what keeps it valid."""

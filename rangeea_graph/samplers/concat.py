@@ -52,18 +52,10 @@ class Concat(Law):
         horizon, steps = sum(outline.T for outline in outlines), sum(outline.steps for outline in outlines)
         return Outline(outlines[0].x0, outlines[-1].end, horizon, size, steps)
 
-    @functools.cached_property
-    def _sequels(self) -> list["Sequel | None"]:
-        """What follows each piece."""
-        sequels: list[Sequel | None] = [None]
-        for piece in self.pieces[:0:-1]:
-            sequels.append(Sequel(piece, sequels[-1]))
-        return sequels[::-1]
-
     def _open(self, store: Store, strands: Integers, slots: Integers) -> None:
         first = self.pieces[0]
         assert isinstance(first, Law)
-        _insert(store, strands, slots, self._sequels[0])
+        _insert(store, strands, slots, self, 0)
         first._open(store, strands, slots)
 
 
@@ -71,8 +63,8 @@ class Concat(Law):
 class Sequel(Deferred):
     """The rest of a Concat, which is opened when a query gets there."""
 
-    piece: Piece
-    then: "Sequel | None" = attrs.field(repr=False)
+    whole: Concat = attrs.field(repr=False)
+    number: int  # of the piece that comes next
 
     def resolve(self, runner: Runner, strands: Integers) -> None:
         waiting = runner.store.table("strands")[strands]
@@ -80,18 +72,19 @@ class Sequel(Deferred):
         for law, chosen, own_slots in self._laws(reached, slots):
             _check_joint(reached[chosen], law, own_slots)
             with uninterrupted():
-                _insert(runner.store, strands[chosen], slots[chosen], self.then)
+                _insert(runner.store, strands[chosen], slots[chosen], self.whole, self.number)
                 law._open(runner.store, strands[chosen], own_slots)
 
     def _laws(self, reached: Floats, slots: Integers) -> list[tuple[Law, slice, Integers]]:
         """Each law that follows, the strands that it is for, and their entries in its arrays."""
-        if isinstance(self.piece, Law):
-            return [(self.piece, slice(None), slots)]
-        law = on_batch(self.piece, reached.copy())
+        piece = self.whole.pieces[self.number]
+        if isinstance(piece, Law):
+            return [(piece, slice(None), slots)]
+        law = on_batch(piece, reached.copy())
         if law is not None:
             return [(_checked(law, len(reached)), slice(None), np.arange(len(reached)))]
         return [
-            (_checked(self.piece(value), 1), slice(row, row + 1), np.zeros(1, np.int64))
+            (_checked(piece(value), 1), slice(row, row + 1), np.zeros(1, np.int64))
             for row, value in enumerate(reached.tolist())
         ]
 
@@ -107,9 +100,10 @@ def _checked(law: Any, size: int) -> Law:
     return law
 
 
-def _insert(store: Store, strands: Integers, slots: Integers, sequel: Sequel | None) -> None:
-    if sequel is not None:
-        added = store.add_strands(slots, sequel)
+def _insert(store: Store, strands: Integers, slots: Integers, whole: Concat, number: int) -> None:
+    """After each strand, a placeholder for what follows piece `number`."""
+    if number + 1 < len(whole.pieces):
+        added = store.add_strands(slots, Sequel(whole, number + 1))
         following = store.table("strands")["next"]
         following[added], following[strands] = following[strands], added
 

@@ -75,6 +75,11 @@ class RanAway(Fault):
     @staticmethod
     def error(*evidence: float) -> RangeEAError:
         time, x, drawn, _ = evidence
+        if drawn == -float("inf"):
+            return NumericalError(
+                f"After t = {time:g}, x = {x:g} the path leaves the range of double precision. Use a shorter T, or "
+                "simulate its logarithm."
+            )
         if drawn == float("inf"):
             return BoundError(
                 f"The envelope for the end of the step from t = {time:g}, x = {x:g} was violated: the drift's slope "

@@ -91,8 +91,10 @@ def joint_chain(spoil):
     state, kept = parameters.init(DoubleWell(0.9, 0.9), prior), []
     for iteration in range(8_200):
         values = rg.Diffusion(spoil(state.model), -1, 0.9).sample(rng=rng).at(times)
-        grid = bridges.Grid.of(np.diff(times), np.ones(3, np.int64))  # uncut, so one draw of the bridges is exact
-        hidden = bridges.start(grid, np.zeros(4), state.model, values, rng)
+        grid = bridges.Grid.of(
+            np.diff(times), np.ones(3, np.int64), values
+        )  # uncut, so one draw of the bridges is exact
+        hidden = bridges.start(grid, np.zeros(3), state.model, values, rng)
         state, _ = parameters.step(state, hidden, values, rng, adapt=iteration < 200)
         kept.append([law.cdf(getattr(state.model, name)) for name, law in prior.items()])
     gamma, sigma = np.array(kept[200:]).T - 0.5

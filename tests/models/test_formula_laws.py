@@ -101,6 +101,18 @@ def test_cost_stays_bounded_beside_the_boundary(theta):
     assert paths.stats.proposals.max() + paths.stats.poisson_points.max() < 3_000
 
 
+def test_beside_a_boundary_where_values_are_coarse():
+    """Doubles are dense near 0 and sparse near 1, and this model is symmetric."""
+    near_one, near_zero = (rg.Diffusion(Jacobi(1.5, 0.5, 1), x0, 0.1) for x0 in (1 - 2.0**-44, 2.0**-44))
+    accept(p_same(1 - near_one.sample(5000, rng=1).at([0.01, 0.1]), near_zero.sample(5000, rng=2).at([0.01, 0.1])))
+
+
+@pytest.mark.parametrize("mu", [0.1, 9])
+def test_leaving_the_range_of_doubles_is_an_error_and_no_truncation(mu):
+    with pytest.raises(rg.RangeEAError, match="range of double precision"):
+        rg.Diffusion(GeometricBrownian(mu, 3), 1, 160).sample(100, rng=1).max()
+
+
 def test_a_shifted_square_root_process():
     paths = rg.Diffusion(rg.SDE("1 - x", "sqrt(1 + x)", domain=(-1, inf)), 1, 10).sample(N, rng=5)
     accept(p_uniform(cir_law(1, 2, 1, 2, 10).cdf(1 + paths.at(10))))

@@ -151,6 +151,10 @@ def test_concat_of_arrays_keeps_each_paths_entries():
     assert (paths.at([1, 2, 3]) == np.outer(joints, [1, 2, -1])).all() and (paths.at(0.5) > 0).all()
 
 
+def test_concat_of_very_many_laws():
+    assert rg.Concat(*[rg.BrownianBridge(0, 0, 0.125)] * 1500).sample(rng=1).at([100, 187.5]).tolist() == [0, 0]
+
+
 def test_concat_calls_a_function_only_when_a_query_gets_there():
     calls = []
     path = rg.Concat(rg.Diffusion(WELL, -1, 1), lambda x: calls.append(x) or rg.Diffusion(WELL, x, 1)).sample(rng=1)

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from hypothesis import Phase, settings
 
 import rangeea_graph as rg
 from rangeea_graph import testing
+from rangeea_graph.testing import consistency
 
 WELL = rg.models.DoubleWell(1)
 LAW = rg.Diffusion(WELL, -1, 1)
@@ -17,6 +19,9 @@ def test_same_law():
 
 
 def test_a_maximum_read_off_the_skeleton_is_caught(monkeypatch):
+    unshrunk = settings(consistency._settings(5), phases=[Phase.generate])
+    monkeypatch.setattr(consistency, "_settings", lambda _: unshrunk)
+
     def known_maximum(paths, start=None, stop=None):
         paths.at(1.0)
         return np.array([values.max() for values in paths.skeleton()[1]])

@@ -6,7 +6,7 @@ from rangeea_graph.kernels.jit import Record, entry, kernel, wide
 from rangeea_graph.kernels.pointers import doubles_at
 from rangeea_graph.models.bounds.intervals import enclose
 from rangeea_graph.models.bounds.layout import CELL_LEVELS, CELLS, block_at
-from rangeea_graph.models.bounds.maps import lay_anchors, unit_value, user_value, value_of
+from rangeea_graph.models.bounds.maps import kept_inside, lay_anchors, unit_value, user_value, value_of
 from rangeea_graph.models.bounds.search import NO_TIME, farthest_reach, least_between, least_on, least_on_tail
 from rangeea_graph.models.bounds.tails import growth, leading, on_tail
 
@@ -109,11 +109,8 @@ def bound_between(block: Record, lower: float, upper: float, effort: int) -> flo
     low, high = min(first, second), max(first, second)
     if not (math.isfinite(low) and math.isfinite(high)):
         return math.inf
-    # The map is monotone only to rounding.
-    low, high = (
-        max(low - 2.0**-49 * abs(low), 0.5 * (low + block.lower)),
-        min(high + 2.0**-49 * abs(high), 0.5 * (high + block.upper)),
-    )
+    low, high = low - 2.0**-49 * abs(low), high + 2.0**-49 * abs(high)  # the map is monotone only to rounding
+    low, high = kept_inside(block, low), kept_inside(block, high)
     tolerance = (-block.least, 0.25, 0.05 * abs(block.least))
     bound, _ = least_between(block.tapes.psi, block.constants, -1.0, (low, high), (math.inf, low), tolerance, effort)
     return _over_least(block, -bound)

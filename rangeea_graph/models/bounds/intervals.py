@@ -36,6 +36,8 @@ def _product(a: float, b: float) -> float:
 def times(a: Interval, b: Interval) -> Interval:
     if math.isnan(a[0]) or math.isnan(b[0]):
         return UNDEFINED
+    if b == (-1.0, -1.0):  # exact, so that 1 - x keeps its sign right up to x = 1
+        return -a[1], -a[0]
     p, q, r, s = _product(a[0], b[0]), _product(a[0], b[1]), _product(a[1], b[0]), _product(a[1], b[1])
     return rounded(min(p, q, r, s), max(p, q, r, s))
 

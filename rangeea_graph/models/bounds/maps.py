@@ -24,7 +24,13 @@ def user_value(block: Record, unit: float) -> float:
     if not block.unit_lower < unit < block.unit_upper:
         return float(block.lower if unit <= block.unit_lower else block.upper)
     value = value_of(block, block.functions.to_user, unit) if block.functions.to_user else _invert(block, unit)
-    if value <= block.lower > -math.inf or value >= block.upper < math.inf:  # by rounding alone
+    return kept_inside(block, value)
+
+
+@inline_kernel
+def kept_inside(block: Record, value: float) -> float:
+    """For a value that only rounding can have put on a finite end of the domain."""
+    if value <= block.lower > -math.inf or value >= block.upper < math.inf:
         return float(np.nextafter(min(max(value, block.lower), block.upper), block.inside))
     return value
 

@@ -13,6 +13,7 @@ from rangeea_graph.models.bounds.maps import integral_between, unit_value, user_
 from rangeea_graph.models.bounds.search import least_between
 
 MOST_CURVATURE = 0.9  # the tangent envelope serves while span · L is below this
+_SMALLEST_NORMAL = 2.0**-1022
 _MOST_TRIALS = 10**6
 _BOX_EFFORT, _PUSH_EFFORT = wide(24), wide(200)
 _LEVELS = np.array([max(length, 1).bit_length() - 1 for length in range(CELLS + 1)])
@@ -92,9 +93,19 @@ def _outward_push(block: Record, value: float, outward: float) -> float:
     return float(max(push, -pull)) if pull > -math.inf else math.nan
 
 
+@kernel
+def _rounding(block: Record, envelope: float, start: float, stop: float) -> float:
+    """How far rounding may put A above its envelope. Beside a boundary other than 0, the user's values are coarse."""
+    total = 1e-7 * (1.0 + abs(envelope))
+    for value in (start, stop):
+        steepness = value_of(block, block.functions.drift, value) * value_of(block, block.functions.stretch, value)
+        total += 2.0**-48 * abs(value * steepness)
+    return total
+
+
 @native
 def endpoint(address: int, stream: int, x: float, span: float) -> float:
-    """A draw from h. Returns inf if the envelope is found violated, and NaN if nothing is accepted.
+    """A draw from h. Or inf if the envelope is violated, -inf if doubles run out, and NaN if nothing is accepted.
 
     The envelope of A is its tangent with curvature L. For a step too long for that, it is a wedge: the steepest
     that A can rise on each side of x.
@@ -118,8 +129,11 @@ def endpoint(address: int, stream: int, x: float, span: float) -> float:
         move = (pull if is_short else slope) * variance + deviation * normal(random)
         if block.unit_lower < y + move < block.unit_upper and (is_short or (move > 0.0) == is_right):
             envelope = move * (slope + 0.5 * curvature * move)
-            gap = envelope - integral_between(block, value, user_value(block, y + move))
-            if not gap > -1e-7 * (1.0 + abs(envelope)) - 2.0**-44 * abs(slope * y):
+            proposed = user_value(block, y + move)
+            if math.isinf(proposed) or 0.0 < abs(proposed) < _SMALLEST_NORMAL:
+                return -math.inf
+            gap = envelope - integral_between(block, value, proposed)
+            if not gap > 0.0 and not gap > -_rounding(block, envelope, value, proposed) - 2.0**-44 * abs(slope * y):
                 return math.inf if gap < 0.0 else math.nan
             if gap < exponential(random):
                 return float(y + move)
