@@ -161,10 +161,10 @@ def _release(tables: Integers) -> None:
         _free(address)
 
 
-def _heartbeat(knot_bytes: float) -> float:
+def _heartbeat(growing_bytes: float) -> float:
     """Compiled loops call this now and then. Merely entering it lets Python raise KeyboardInterrupt."""
     check_cancelled()
-    require_memory(knot_bytes / 2)
+    require_memory(growing_bytes / 2)
     return 0.0
 
 

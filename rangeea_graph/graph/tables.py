@@ -11,7 +11,7 @@ from rangeea_graph.kernels.pointers import call_python, reallocate
 
 MOST_ROWS = 2**31 - 1
 _ROWS_PER_MOVE = 3  # of each table, at most
-_MOVES_PER_HEARTBEAT = 1 << 17
+_MOVES_PER_HEARTBEAT = 1 << 15
 
 
 @kernel
@@ -44,7 +44,8 @@ def begin_move(store: Record) -> None:
 def _attend(store: Record) -> None:
     if store.moves >= store.next_heartbeat:  # lets Python see Ctrl-C and a shortage of memory
         store.next_heartbeat = store.moves + _MOVES_PER_HEARTBEAT
-        call_python(store.heartbeat, (float(store.knots.count * store.knots.row_bytes),))
+        may_grow = store.knots.count + _MOVES_PER_HEARTBEAT > store.knots.capacity
+        call_python(store.heartbeat, (float(may_grow * store.knots.count * store.knots.row_bytes),))
     reserve(store.knots, 16 * _ROWS_PER_MOVE)
     reserve(store.events, 16 * _ROWS_PER_MOVE)
     room = min(store.knots.capacity - store.knots.count, store.events.capacity - store.events.count)

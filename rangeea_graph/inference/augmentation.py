@@ -54,7 +54,6 @@ _sheet_at, _node_at, _point_at = record_reader(SHEET), row_reader(0, NODE), row_
 
 REDRAW, WEIGH = 0, 1
 _SPLIT_LOAD = 4.0
-_HEADROOM = 3.0  # M over the bound on φ: more points, each with a factor nearer 1, make a smoother likelihood
 _PINNED: Any = np.bool_(True)
 
 
@@ -151,7 +150,9 @@ def _add_node(store: Record, sheet: Record, first: int, last: int, after: int) -
 def _box_side(store: Record, first: int, last: int, side: float) -> float:
     """The margin beyond the ends, or the extremum if that lies farther out."""
     start, stop = knot_at(store, first), knot_at(store, last)
-    level = max(side * start.value, side * stop.value) + BOX_MARGIN * math.sqrt(stop.time - start.time)
+    level = max(side * start.value, side * stop.value)
+    if has_interior(start.time, stop.time):  # halving gets this far where a path first meets a boundary
+        level += BOX_MARGIN * math.sqrt(stop.time - start.time)
     level = side * max(level, side * knot_at(store, best_knot(store, first, last, side)).value)
     found = seek_extremum(store, first, last, side, level)
     return float(level if found == NONE else knot_at(store, found).value)
@@ -167,7 +168,7 @@ def _weigh(store: Record, sheet: Record, number: int, is_current: bool, floor: f
         first, last, after = node.first, node.last, node.after
         start, stop = knot_at(store, first).time, knot_at(store, last).time
         ceiling = ceiling_on(store, strand, potential, start, stop, node.lower, node.upper)
-        if not (stop - start) * ceiling <= _SPLIT_LOAD:
+        if not (stop - start) * ceiling <= _SPLIT_LOAD and (has_interior(start, stop) or not ceiling < math.inf):
             ends = value_at(store, strand, potential, first, math.inf) + value_at(
                 store, strand, potential, last, math.inf
             )
@@ -183,7 +184,7 @@ def _weigh(store: Record, sheet: Record, number: int, is_current: bool, floor: f
                 _node_at(sheet, number).child = child
             number = _node_at(sheet, number).child
             continue
-        ceiling *= _HEADROOM
+        ceiling = _with_headroom(ceiling, stop - start)
         _reveal_points(store, sheet, node, ceiling, is_current)
         row = node.points
         while row != NONE:
@@ -195,6 +196,12 @@ def _weigh(store: Record, sheet: Record, number: int, is_current: bool, floor: f
             return -math.inf
         number = after
     return total
+
+
+@inline_kernel
+def _with_headroom(bound: float, length: float) -> float:
+    """M. Each point that comes or goes with the parameters jolts the likelihood, the less so the higher M is."""
+    return bound * (1.0 + 9.0 / (1.5 + bound * length))
 
 
 @kernel

@@ -1,7 +1,6 @@
 """Models that the general native functions run, from a block of data: formulas, and users' own functions."""
 
 import abc
-import functools
 import math
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rangeea_graph.arguments import Floats, reals
+from rangeea_graph.caching import once
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models.bounds import natives
@@ -44,7 +44,7 @@ class BlockModel(Model):
     def _address(self) -> int:
         return self._bare_address
 
-    @functools.cached_property
+    @once
     def _bare_address(self) -> int:
         """The block without its table of bounds, which only simulation repays."""
         return int(self._block.ctypes.data)

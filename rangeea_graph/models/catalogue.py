@@ -10,6 +10,7 @@ from typing import ClassVar
 import attrs
 
 from rangeea_graph.arguments import checked, positive, real
+from rangeea_graph.caching import once
 from rangeea_graph.errors import ModelError
 from rangeea_graph.models.formula_model import FormulaModel
 from rangeea_graph.models.formulas.expression import Expr
@@ -42,7 +43,7 @@ class _Named(FormulaModel):
     def _domain(self) -> tuple[float, float]:
         return self._ends
 
-    @functools.cached_property
+    @once
     def _form(self) -> UnitForm:
         return _unit_form(tuple(self._values), (("noise", self._equation[1]), *self._variant().items()))
 

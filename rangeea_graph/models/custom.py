@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rangeea_graph.arguments import checked, real
+from rangeea_graph.caching import once
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.block_model import BlockModel, domain_of
 from rangeea_graph.models.bounds.layout import BLOCK
@@ -90,7 +91,7 @@ class Custom(BlockModel):
     def _formula(self, name: str, x: float) -> float:
         return call_once(int(self._block["functions"][name][0]), 0, 0.0, x)
 
-    @functools.cached_property
+    @once
     def _block(self) -> NDArray[np.void]:
         block, functions = np.zeros(1, BLOCK), {"to_unit": _identity, "to_user": _identity, "stretch": _one}
         functions |= {"drift": self.drift, "slope": self.slope, "integral": self.integral}  # type: ignore[dict-item]

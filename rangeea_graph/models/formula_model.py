@@ -1,13 +1,13 @@
 """Models given by formulas, typed or from the catalogue: their bounds are certified for each set of parameters."""
 
 import abc
-import functools
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rangeea_graph.caching import once
 from rangeea_graph.errors import ModelError
 from rangeea_graph.models.block_model import BlockModel
 from rangeea_graph.models.bounds import certify
@@ -64,7 +64,7 @@ class FormulaModel(BlockModel):
     def _block(self) -> NDArray[np.void]:
         return self._certified[0]
 
-    @functools.cached_property
+    @once
     def _certified(self) -> tuple[NDArray[np.void], ...]:
         """The block, and the arrays that it points to."""
         code = self._form.code
@@ -79,7 +79,7 @@ class FormulaModel(BlockModel):
             raise error
         return block, constants, anchors  # type: ignore[return-value]
 
-    @functools.cached_property
+    @once
     def _prepared(self) -> tuple[NDArray[np.void], NDArray[np.float64]]:
         """A copy of the block with the table, so that bounds never depend on what the model was used for before."""
         block, cells = self._block.copy(), np.empty(CELLS * CELL_LEVELS)

@@ -14,6 +14,7 @@ import attrs
 import numpy as np
 
 from rangeea_graph.arguments import Floats, reals
+from rangeea_graph.caching import once
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models.calls import call_each
@@ -124,9 +125,13 @@ class Model(abc.ABC):
     def _check_step(self, name: str, length: float) -> None:  # noqa: B027
         """Raise if no end can be proposed for a step this long."""
 
-    @functools.cached_property
+    @property
     def potential(self) -> Potential:
         """The paper's φ, as a function of time and the user's value."""
+        return self._potential
+
+    @once
+    def _potential(self) -> Potential:
         return ModelPotential(self)
 
     def acceptance_probability(self, x0: Any, T: Any) -> Any:
@@ -157,7 +162,7 @@ class ScaledModel(Model):
     def _formulas(self) -> tuple[str, str]:
         """The drift and the diffusion."""
 
-    @functools.cached_property
+    @once
     def _parameters(self) -> Floats:
         parameters = np.array(self._native_parameters())
         if not np.isfinite(parameters).all():

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rangeea_graph.caching import once
 from rangeea_graph.errors import ArgumentError, BoundError
 from rangeea_graph.graph.layout import IDENTITY, POTENTIAL
 from rangeea_graph.kernels.jit import native_address
@@ -60,7 +61,7 @@ class Potential:
         """The addresses of the value, the bound and their parameters; None for Python functions."""
         return self._surface.addresses() if self._surface else None
 
-    @functools.cached_property
+    @once
     def _functions(self) -> tuple[Callable[..., float], ...]:
         if natives := self._natives():
             return tuple(functools.partial(call_once, address, natives[2]) for address in natives[:2])

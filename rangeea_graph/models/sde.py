@@ -9,6 +9,7 @@ from typing import Any, Self
 import attrs
 
 from rangeea_graph.arguments import checked
+from rangeea_graph.caching import once
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.block_model import domain_of
 from rangeea_graph.models.bounds.certify import NOISE_VANISHES
@@ -58,7 +59,7 @@ class SDE(FormulaModel):
     def __reduce__(self) -> tuple[Any, ...]:
         return functools.partial(SDE, params=dict(self.params), domain=self.domain), (self.drift, self.diffusion)
 
-    @functools.cached_property
+    @once
     def _form(self) -> UnitForm:
         drift, diffusion = (_parsed(name, getattr(self, name), tuple(self.params)) for name in ("drift", "diffusion"))
         if not abs(evaluate(diffusion, {**self.params, "x": self._inside})) > 0:

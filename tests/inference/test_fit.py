@@ -24,6 +24,7 @@ def unbroken():
 
 
 def test_processes_give_the_same_draws(unbroken):
+    assert 0.1 < unbroken.acceptance < 0.9 and not unbroken.interrupted
     assert unbroken.draws["sigma"].shape == (2, 450) and len(np.unique(unbroken.draws["sigma"][:, -1])) == 2
     np.testing.assert_equal(run(workers=2).draws, unbroken.draws)
 
@@ -71,7 +72,7 @@ def test_an_unsupported_prior_is_announced():
     assert "cuts the posterior off" in str(caught[1].message)
 
 
-def test_summary_and_its_warning(unbroken):
+def test_summary_and_its_warning():
     with pytest.warns(match="R-hat is above"):
         summary = run(draws=20, warmup=0).summary()
     assert "Warning" in str(summary) and list(summary) == ["theta2", "sigma"]

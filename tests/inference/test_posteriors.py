@@ -84,6 +84,18 @@ def test_a_typed_model_beside_its_boundary():
     )
 
 
+def test_bridges_that_cross_the_boundary_under_other_parameters_have_density_zero():
+    """Halving closes in on the crossing, now and then all the way down to adjacent doubles."""
+    times, values, rng = np.arange(2001.0), np.full(2001, 0.3), np.random.default_rng(9)
+    state, crossed = bridges.init(CIR(0.3, 0.3, 0.3), times, values, rng), 0
+    for _ in range(150):
+        state = bridges.step(state, CIR(0.3, 0.3, 0.3), values, rng)
+        logs = state.log_density(CIR(10.1, 0.3, 2), values)
+        crossed += np.isinf(logs).sum()
+        assert not np.isnan(logs).any()
+    assert crossed > 100_000
+
+
 def joint_chain(spoil):
     """Geweke's test: parameters given data, then data given parameters, must leave the prior alone."""
     rng, times = np.random.default_rng(4), np.array([0, 0.3, 0.7, 0.9])

@@ -1,10 +1,9 @@
 """An equation made ready for the engine: its derived formulas, and their code."""
 
-import functools
-
 import attrs
 import numpy as np
 
+from rangeea_graph.caching import once
 from rangeea_graph.models.bounds.layout import BLOCK
 from rangeea_graph.models.formulas.constants import Constants
 from rangeea_graph.models.formulas.expression import Expr, X, call, number
@@ -14,7 +13,7 @@ from rangeea_graph.models.formulas.tape import Tape
 NEARLY_LOGARITHMIC = 0.01
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class UnitForm:
     """Each formula takes the user's value as x, but for `to_user`. Primes are by the unit coordinate."""
 
@@ -26,7 +25,7 @@ class UnitForm:
     psi: Expr  # (α² + α') / 2
     integral: Expr | None  # A; None if it has no closed form
 
-    @functools.cached_property
+    @once
     def code(self) -> "Code":
         return Code(self)
 
