@@ -1,4 +1,4 @@
-"""Start-up, and how time and memory grow. Each case runs in its own process. Run: python benchmarks/growth.py"""
+"""Start-up, and how time and memory grow. Each case has its own process; Linux only. Run: python benchmarks/growth.py"""
 
 import json
 import os
@@ -14,16 +14,17 @@ from harness import describe_machine, report, seconds
 from rangeea_graph.models import CIR, CKLS, GeometricBrownian, Hyperbolic, Jacobi, LogisticGrowth, Sine
 
 SETUP = """
-import json, resource, sys, time
+import json, re, time
+import psutil
 import numpy as np
 import rangeea_graph as rg
 well = rg.models.DoubleWell(1)
 rg.Diffusion(well, -1, 1).sample(300).max()
-def peak():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-before, start, kept = peak(), time.perf_counter(), None
+process = psutil.Process()
+before, start, kept = process.memory_info().rss, time.perf_counter(), None
 {work}
-result = dict(seconds=time.perf_counter() - start, grown=peak() - before, peak=peak())
+peak = 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+result = dict(seconds=time.perf_counter() - start, grown=process.memory_info().rss - before, peak=peak)
 print(json.dumps(dict(result, knots=sum(map(len, kept.skeleton()[0])) if kept else 0)))
 """
 SCALED = {
