@@ -96,7 +96,7 @@ def value_at(store: Record, strand: Record, potential: Record, knot: int, ceilin
     return float(value)
 
 
-@kernel
+@inline_kernel
 def poisson_test(
     store: Record, strand: Record, potential: Record, first: int, last: int, ceiling: float
 ) -> tuple[bool, int, float]:
@@ -174,6 +174,21 @@ def test_by_range(store: Record, strand: Record, potential: Record, first: int, 
     return accepted, points if accepted else points + int(poisson(store.stream, unseen))
 
 
+@inline_kernel
+def test_fresh_by_boxes(
+    store: Record, strand: Record, potential: Record, first: int, last: int, box: float
+) -> tuple[bool, int]:
+    """`test_by_boxes` on one segment without bounds, going straight through its usual course: one box, one test."""
+    start, stop = knot_at(store, first).time, knot_at(store, last).time
+    if potential.needs_lower and potential.needs_upper and has_interior(start, stop):
+        low, high = _box(store, first, potential.needs_lower, potential.needs_upper, box)
+        if knot_at(store, first).next == last:
+            ceiling = call_native(potential.bound, (potential.parameters, start, stop, low, high))
+            if (stop - start) * ceiling <= SPLIT_LOAD:
+                return poisson_test(store, strand, potential, first, last, ceiling)[:2]
+    return test_by_boxes(store, strand, potential, first, last, box)
+
+
 @kernel
 def test_by_boxes(
     store: Record, strand: Record, potential: Record, first: int, last: int, box: float
@@ -222,7 +237,7 @@ def test_by_boxes(
 
 
 @inline_kernel
-def _box(store: Record, left: int, needs_lower: bool, needs_upper: bool, box: float) -> None:
+def _box(store: Record, left: int, needs_lower: bool, needs_upper: bool, box: float) -> tuple[float, float]:
     """Confine the segment to `box` · √span beyond its ends, or reveal the extremum that lies farther out."""
     start, stop, x, z, _, _ = oriented(store, left, UP)
     reach = max(box * math.sqrt(stop - start), 2.0**-51 * max(abs(x), abs(z)), 1e-300)  # survives rounding
@@ -230,3 +245,4 @@ def _box(store: Record, left: int, needs_lower: bool, needs_upper: bool, box: fl
     side = flip_coins(store, left, low, high)
     if side != NEITHER:
         reveal_extremum(store, left, side, high if side == UP else low)
+    return low, high

@@ -9,7 +9,7 @@ from rangeea_graph.graph.trials import erase_after
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
 from rangeea_graph.kernels.pointers import address_of, call_native
 from rangeea_graph.samplers.faults import BadPotential, BudgetSpent, RanAway, StepTooShort, note
-from rangeea_graph.samplers.poisson import ceiling_on, check_budget, test_by_boxes, test_by_range
+from rangeea_graph.samplers.poisson import ceiling_on, check_budget, test_by_range, test_fresh_by_boxes
 
 # A step of length Δ meets about Δ · ceiling Poisson points, and is accepted with chance about exp(-Δ φ(x)).
 # Its cost per unit of time is least near these loads, Δ (ceiling + _REJECTION_SHARE · load · φ(x)).
@@ -55,7 +55,7 @@ def _accept_step(store: Record, strand: Record, recipe: Record, stop: float, pin
 @inline_kernel
 def test_segment(store: Record, strand: Record, recipe: Record, first: int, last: int) -> tuple[bool, int]:
     if recipe.box > 0.0:
-        return test_by_boxes(store, strand, recipe.potential, first, last, recipe.box)
+        return test_fresh_by_boxes(store, strand, recipe.potential, first, last, recipe.box)
     return test_by_range(store, strand, recipe.potential, first, last)
 
 
