@@ -1,4 +1,4 @@
-"""Start-up, and how time and memory grow. Each case has its own process; Linux only. Run: python benchmarks/growth.py"""
+"""Start-up, and how time and memory grow, each in its own process (Linux). Run: python benchmarks/growth.py"""
 
 import json
 import os
