@@ -117,6 +117,8 @@ STORE = np.dtype(
         *((name, TABLE) for name in TABLES),
         ("stream", STREAM),
         ("trial", TRIAL),  # the open proposal, and how to undo it
+        ("displaced", STREAM),  # the store's own stream, while a suspended trial is replayed
+        ("is_replay", "?"),
         ("moves", "i8"),  # made so far, rejected proposals included
         ("alarm", "i8"),  # the move at which to make room and let Python run
         ("next_heartbeat", "i8"),

@@ -22,7 +22,7 @@ def begin_trial(store: Record, strand: int) -> None:
 
 @inline_kernel
 def keep_trial(store: Record) -> None:
-    store.trial.strand, store.stage = NONE, 0
+    store.trial.strand, store.stage, store.is_replay = NONE, 0, False
 
 
 @inline_kernel
@@ -41,7 +41,10 @@ def recover(store: Record) -> None:
         store.suspended.count += 1
         saved.strand = store.trial.strand
         copy_stream(store.trial.stream, saved.stream)
-        branch_off(store.stream)
+        if store.is_replay:  # branching at the same place again would repeat numbers that were used in between
+            copy_stream(store.displaced, store.stream)
+        else:
+            branch_off(store.stream)
         erase_after(store, strand_at(store, saved.strand).last, store.trial.knots, store.trial.events)
         keep_trial(store)
 
@@ -51,7 +54,9 @@ def _resume(store: Record, strand: int) -> None:
     for row in range(store.suspended.count):
         saved = suspended_at(store, row)
         if saved.strand == strand:
+            copy_stream(store.stream, store.displaced)
             copy_stream(saved.stream, store.stream)
+            store.is_replay = True
             store.suspended.count -= 1
             moved = suspended_at(store, store.suspended.count)
             saved.strand = moved.strand

@@ -51,7 +51,7 @@ def _describe(runner: Runner, rows: Integers, encoder: Encoder) -> tuple[dict[st
     kept = np.sort(store.chains(heads)[0])
     knots, events, strands, _ = extract(store, kept, 0, 1)
     strands["next"] = np.where(strands["next"] == NONE, NONE, np.searchsorted(kept, strands["next"]))
-    # Deferred strands are filled in in the order of their recipes, so all of those are kept.
+    # Deferred strands are resolved in the order of their recipes, so all of those are kept.
     used = set(strands["recipe"].tolist())
     numbers = [number for number, recipe in enumerate(store.recipes) if number in used or isinstance(recipe, Deferred)]
     renumber_recipes(strands, events, {old: new for new, old in enumerate(numbers)}.__getitem__)

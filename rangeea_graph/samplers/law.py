@@ -131,9 +131,9 @@ class Law(abc.ABC):
         def cut(field: Any) -> Any:
             if isinstance(field, tuple):
                 return tuple(map(cut, field))
-            return (
-                field._rows(rows) if isinstance(field, Law) else field[rows] if isinstance(field, np.ndarray) else field
-            )
+            if isinstance(field, Law):
+                return field._rows(rows)
+            return field[rows] if isinstance(field, np.ndarray) else field
 
         law = object.__new__(type(self))
         law.__dict__.update({name: cut(field) for name, field in self.__getstate__().items()})

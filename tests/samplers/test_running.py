@@ -109,6 +109,16 @@ def test_a_spent_budget_changes_no_number(law):
     assert stops > 2 and (values == unbroken.at(law._outline.T)).all() and (paths.max() == unbroken.max()).all()
 
 
+def test_draws_between_two_spent_budgets_are_not_repeated():
+    paths = rg.Bridge(WELL, [6, 0, 0], [-6, 0, 0], [1, 1e-6, 1e-6]).sample(rng=1, budget=1000)
+    drawn = []
+    for other in (1, 2):
+        with pytest.raises(rg.BudgetError):
+            paths[0].max()
+        drawn.append(paths[other].max())
+    assert drawn[0] != drawn[1]
+
+
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("law", [rg.Diffusion(WELL, 3, 50, step=50), LAW.given(lambda p: p.max() > 50)])
 def test_ctrl_c_stops_endless_work_and_leaves_paths_valid(law, workers):
