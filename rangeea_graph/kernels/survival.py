@@ -104,9 +104,11 @@ def _coupling_parts(x_low: float, x_high: float, y_low: float, y_high: float, ti
     if time < LONG:
         opposite = (x_low <= x_high) != (y_low <= y_high)
         return _images(min(x_low, x_high), min(y_low, y_high), opposite, time), 0.0
-    factor = math.sqrt(0.5 * math.pi * time) * time * time * arch(x_low, x_high) * arch(y_low, y_high)
-    factor *= modes(x_low, y_low, time) / (miss_ratio(q_lower) * miss_ratio(q_upper))
-    return factor, 0.5 * (x_low - y_low) ** 2 / time - DECAY * time
+    if time == math.inf:
+        return 1.0, -math.inf
+    factor = math.sqrt(0.5 * math.pi) * arch(x_low, x_high) * arch(y_low, y_high) * modes(x_low, y_low, time)
+    exponent = 0.5 * (x_low - y_low) ** 2 / time - DECAY * time + 2.5 * math.log(time)
+    return factor / (miss_ratio(q_lower) * miss_ratio(q_upper)), exponent
 
 
 @kernel

@@ -11,6 +11,11 @@ import rangeea_graph as rg
 from rangeea_graph.laws import ICB, BridgeMax, ConstrainedMax, Crossing, FirstPassage, RBMMax
 
 
+def test_a_level_a_hair_above_an_end_on_a_bound():
+    heights = [ConstrainedMax(1, 0, 0, 0, 1, above).sample(100, rng=1)[0] for above in (1e-65, 1e-200)]
+    np.testing.assert_allclose(*heights, rtol=1e-12)
+
+
 def test_shapes_seeds_and_value_semantics():
     law = ICB(1, 0, 0.5, -1, 1, [0.7, 0.0, 0.2, 0.7, 1.0])
     values = law.sample(4, rng=1)

@@ -101,6 +101,10 @@ def test_a_narrow_spike_is_found_anywhere(width, centre):
     assert model._most_slope > 0.99 * steepest - 1
 
 
+def test_a_slowly_growing_pull_under_a_large_wave_is_certified():
+    assert rg.SDE("-0.1*asinh(x) + 10*sin(4*x)")._least == pytest.approx(-20, abs=0.2)
+
+
 def test_trouble_far_out_in_a_tail_is_found():
     with pytest.raises(ValueError, match="explosive"):
         rg.SDE("-x + 1e-20*x^3")

@@ -74,12 +74,23 @@ def farthest_reach(end: float) -> float:
 
 
 @kernel
+def _beyond(tape: Record, constants: int, side: float, end: float, inward: float, reach: float) -> float:
+    """A bound on the tail from `reach` on. Plain intervals do better where nothing cancels, as in a square."""
+    bound = _signed(span_of(on_tail(tape, constants, end, inward, reach), reach), side)[0]
+    if math.isinf(end):
+        plain = _signed(enclose(tape, constants, (reach, end) if end > 0.0 else (end, -reach), NO_TIME), side)[0]
+        if plain > -math.inf and not plain <= bound:
+            return plain
+    return bound
+
+
+@kernel
 def least_on_tail(
     tape: Record, constants: int, side: float, end: float, other: float, best: Best, tolerance: Tolerance
 ) -> tuple[float, float, Best]:
     """(bound, edge, best): the bound holds from `edge` to `end`, and the edge is as far in as is useful."""
     inward, last = math.copysign(1.0, other - end), farthest_reach(end)
-    limit = _signed(span_of(on_tail(tape, constants, end, inward, last), last), side)[0]
+    limit = _beyond(tape, constants, side, end, inward, last)
     if not limit > -math.inf:
         return limit, end, best
     reach = 4.0 * max(1.0, abs(other) if math.isinf(end) else 1.0 / abs(other - end))
@@ -88,7 +99,7 @@ def least_on_tail(
         value = _signed(enclose(tape, constants, (edge, edge), NO_TIME), side)[1]
         best = (value, edge) if value < best[0] else best
         trusted = reach * (1.0 - 2.0**-10)  # overlaps the edge, which was rounded
-        bound = _signed(span_of(on_tail(tape, constants, end, inward, trusted), trusted), side)[0]
+        bound = _beyond(tape, constants, side, end, inward, trusted)
         wanted = _good_enough(min(best[0], limit), tolerance)
         if (bound > -math.inf and bound >= wanted) or reach >= last:
             return bound, edge, best
