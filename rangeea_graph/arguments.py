@@ -22,6 +22,8 @@ TIME_ROUNDING = 16 * np.finfo(float).eps
 
 def reals(name: str, given: Any, *, infinite: bool = False) -> Floats:
     """A private float copy of `given`, of any shape, free of NaN."""
+    if np.ma.is_masked(given):
+        raise ArgumentError(f"{name} has masked entries, which have no meaning here. Fill them in, or leave them out.")
     try:
         raw = np.asarray(given)
         if raw.dtype.kind not in "iufO" or given is None:
@@ -97,6 +99,19 @@ def check_times(name: str, earliest: Any, latest: Any, horizon: Any, origin: flo
         where, shape = np.argmax(outside), np.shape(outside)
         low, high, end = (float(np.broadcast_to(given, shape).flat[where]) for given in (earliest, latest, horizon))
         raise time_error(name, low if low < origin else high, end, origin)
+
+
+def check_length_resolved(start: Any, length: Any, has_given_end: Any) -> None:
+    """Require doubles near `start` to be fine enough for a stretch of this length. NaN stands for not known yet."""
+    with np.errstate(invalid="ignore"):
+        kept = (start + length) - start
+        lost = np.where(has_given_end, kept == 0, abs(kept - length) > 0.01 * length) & (length > 0)
+    if lost.any():
+        start, length = (float(np.broadcast_to(given, lost.shape)[lost][0]) for given in (start, length))
+        raise ArgumentError(
+            f"A law in a Concat has T = {length!r} and starts at t = {start!r}, where times are only resolved to "
+            f"{np.spacing(start):.2g}. Lengthen that piece, or leave it out."
+        )
 
 
 def time_error(name: str, time: float, horizon: float, origin: float = 0.0) -> ArgumentError:

@@ -9,6 +9,14 @@ class ArgumentError(RangeEAError, ValueError):
     """An argument cannot be used. Nothing was changed."""
 
 
+class EndlessError(ArgumentError):
+    """A question about all of a path that has no end."""
+
+
+class DestinationError(ArgumentError, OSError):
+    """A file cannot be written where it was asked for."""
+
+
 class ModelError(RangeEAError, ValueError):
     """The method does not apply to this equation. `report` holds what had been derived, if anything."""
 

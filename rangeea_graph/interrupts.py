@@ -1,11 +1,14 @@
-"""Ctrl-C: passing it on to worker threads, and holding it back while the store is being rearranged."""
+"""Ctrl-C: passing it on to worker threads, and keeping it from worker processes."""
 
 import contextlib
+import os
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 
+_WATCH_SECONDS = 0.5
 _thread = threading.local()
 
 
@@ -20,28 +23,23 @@ def cancellable(cancelled: threading.Event) -> Iterator[None]:
         _thread.cancelled = None
 
 
-def ignore_interrupts() -> None:
-    """For a worker process, which its parent ends."""
+def tie_to_parent(parent: int) -> None:
+    """For a worker process: leave Ctrl-C to the parent, and end when the parent does, even if that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        import psutil
+
+        with contextlib.suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def check_cancelled() -> None:
     cancelled = getattr(_thread, "cancelled", None)
     if cancelled is not None and cancelled.is_set():
         raise CancelledError
-
-
-@contextlib.contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Deliver a Ctrl-C that comes during the block at its end."""
-    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
-        yield
-        return
-    received: list[int] = []
-    handler = signal.signal(signal.SIGINT, lambda number, _: received.append(number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if received:
-            signal.raise_signal(signal.SIGINT)

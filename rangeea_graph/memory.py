@@ -4,7 +4,10 @@ from pathlib import Path
 
 from rangeea_graph.errors import TooLargeError
 
-USE_MAP = "Use law.map(function, n), which keeps only the results, or ask for less."
+USE_MAP = (
+    "Use law.map(function, n), which keeps only the results. If it is in use already, give it fewer paths at a time, "
+    "as with chunk=256."
+)
 
 _NEGLIGIBLE = 1 << 26
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

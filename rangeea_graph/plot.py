@@ -1,12 +1,13 @@
 """Pictures. Each function draws on `ax`, or on a new figure, and returns the axes. They need matplotlib."""
 
+import contextlib
 import math
 from typing import Any
 
 import numpy as np
 
 from rangeea_graph.arguments import check_times, count, reals
-from rangeea_graph.errors import ArgumentError
+from rangeea_graph.errors import ArgumentError, EndlessError
 from rangeea_graph.extras import require
 from rangeea_graph.graph.paths import Path, Paths
 from rangeea_graph.graph.views import segment_bounds
@@ -30,6 +31,7 @@ _STYLES = {
 _MOST_GRAPH_NODES = 400
 _MOST_LABELLED = 40
 _MOST_MARKED = 2000
+_BOUND_REACH = 1.5  # a bound farther from the path than so many times its range is left outside the picture
 
 
 def _pyplot() -> Any:
@@ -59,27 +61,41 @@ def _mark(ax: Any, nodes: Any, places: dict[int, tuple[float, float]], size: flo
     for kind, (label, marker, colour) in _STYLES.items():
         if points := [place for node, place in places.items() if nodes[node]["kind"] == kind]:
             area = size * (3 if marker == "*" else 1.5 if marker in "^v" else 1)
-            ax.scatter(*zip(*points, strict=True), area, colour, marker, label=label, zorder=4, lw=0.5, ec="white")
+            style = {"s": area, "c": colour, "marker": marker, "lw": 0.5, "ec": "white"}
+            ax.scatter(*zip(*points, strict=True), label=label, zorder=4, **style)
+
+
+def _last_time(path: Path) -> float:
+    """T, which the path is simulated up to if it is finite."""
+    with contextlib.suppress(EndlessError):
+        path._chunk.value(path._row, math.inf)
+    times = path.skeleton()[0]
+    if len(times) == 1 and path._horizon != path._origin:
+        raise ArgumentError("This path has T = inf and is not known beyond its start. Ask for path.at(t) first.")
+    return float(times[-1])
 
 
 def path(path: Path, *, fill: int = 0, ax: Any = None) -> Any:
     """What is known of a path: its knots, by kind, and the bounds within which each segment stays.
 
-    This reveals nothing, unless `fill` asks for that many further values to draw a line through.
+    This reveals nothing, unless `fill` asks for that many further values, up to T, to draw a line through. With
+    T = inf they go as far as the path is known.
     """
     _expect("path", path, Path, "paths[0]")
-    fill, ax = count("fill", fill), _axes(ax)
-    times, values = path.skeleton()
+    fill = count("fill", fill)
+    last = _last_time(path) if fill else math.nan
+    ax, (times, values) = _axes(ax), path.skeleton()
     segments = segment_bounds(path._chunk.store, path._row)
     if len(times) <= _MOST_MARKED:
         nodes = path.graph().nodes
         places = {node: (known["time"], known["value"]) for node, known in nodes.items() if "time" in known}
         _mark(ax, nodes, places, 30 if len(places) < 100 else 10)
     if fill or len(times) > _MOST_MARKED:
-        times = np.union1d(times, np.linspace(times[0], times[-1], fill))
+        times = np.union1d(times, np.linspace(times[0], last, fill))
         values = path.at(times)
         ax.plot(times, values, color="0.25", lw=0.6, zorder=3)
-    seen = np.concatenate([values, segments[:, 2:][np.isfinite(segments[:, 2:])]])
+    bounds, reach = segments[:, 2:].ravel(), _BOUND_REACH * (np.ptp(values) or np.ptp(times) ** 0.5)
+    seen = np.concatenate([values, bounds[(values.min() - reach <= bounds) & (bounds <= values.max() + reach)]])
     margin = 0.06 * (np.ptp(seen) or 1.0)
     ax.set_ylim(seen.min() - margin, seen.max() + margin)
     if len(segments):

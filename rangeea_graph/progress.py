@@ -14,7 +14,9 @@ def progress_bar(total: int, unit: str, done: int = 0, *, show: bool = True) -> 
     """A bar that appears only for long work, and whose clock runs even while one long piece of it does."""
     from tqdm import tqdm
 
-    interval, finished = 0.2 if sys.stderr.isatty() else 5.0, threading.Event()
+    show = show and sys.stderr is not None and not getattr(sys.stderr, "closed", False)  # as under pythonw
+    is_terminal = show and hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
+    interval, finished = 0.2 if is_terminal else 5.0, threading.Event()
     options = {"delay": _QUIET_SECONDS, "mininterval": interval, "miniters": 0, "leave": False, "disable": not show}
     with tqdm(total=total, initial=done, unit=unit, unit_scale=True, **options) as bar:
 

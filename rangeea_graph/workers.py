@@ -1,7 +1,10 @@
 """Running tasks on threads or on an executor, with results in order and few of them held at a time."""
 
+import contextlib
+import multiprocessing
 import os
 import pickle
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
@@ -53,6 +56,17 @@ def on_executor(
         cancelled.set()
         for future in running:
             future.cancel()
+
+
+def processes_allowed(asked: int | None) -> int:
+    """How many may be started here. Another pool's worker starts none unless asked to, and a daemon cannot."""
+    if multiprocessing.current_process().daemon:
+        return 1
+    is_worker = multiprocessing.parent_process() is not None
+    if "distributed" in sys.modules:
+        with contextlib.suppress(ValueError):
+            is_worker = bool(sys.modules["distributed"].get_worker())
+    return asked or (1 if is_worker else os.cpu_count() or 1)
 
 
 def _pack(work: Any, task: Any) -> bytes:

@@ -21,6 +21,21 @@ def test_a_path_and_its_graph_show_all_that_is_known_and_reveal_nothing():
     assert {"BridgeMax", "RBMMax", "ICB", "PoissonTest"} <= {text.get_text() for text in right.texts}
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "law", [LAW, rg.Concat(rg.BrownianBridge(0.5, 1, 0.5), lambda x: rg.Diffusion(LAW.model, x, 0.5))]
+)
+def test_a_filled_path_reaches_its_end(law):
+    times = rg.plot.path(law.sample(rng=1), fill=500, ax=Figure().subplots()).lines[0].get_xdata()
+    assert len(times) >= 500 and (times[0], times[-1]) == (0, 1)
+
+
+def test_a_distant_bound_does_not_flatten_the_path():
+    path = rg.BrownianBridge(0, 0, 1, lower=0, upper=1e6).sample(rng=1)
+    low, high = rg.plot.path(path, fill=200, ax=Figure().subplots()).get_ylim()
+    assert low < 0 and high < 2 * path.max()
+
+
 def test_a_fan_chart():
     paths = LAW.sample(300, rng=1)
     median = rg.plot.fan(paths, [0, 0.5, 1], ax=Figure().subplots()).lines[-1]

@@ -12,7 +12,11 @@ class _Announcer(event.Listener):
     announced = False
 
     def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("rangeea_graph."):
+        if (
+            sys.stderr
+            and not self.announced
+            and started.data["dispatcher"].py_func.__module__.startswith("rangeea_graph.")
+        ):
             self.announced = True
             tqdm.write("Compiling for the first time. This takes some seconds; later runs start at once.", sys.stderr)
 

@@ -3,18 +3,18 @@
 import math
 import secrets
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import click
 import numpy as np
 
 from rangeea_graph.cli.options import assignments, build_model, model_options, number
-from rangeea_graph.cli.outputs import check_outputs, picture_for
+from rangeea_graph.cli.outputs import check_outputs, picture_for, write_or_rescue
 from rangeea_graph.errors import ArgumentError, FileFormatError, ModelError
 from rangeea_graph.inference import fitting
 from rangeea_graph.inference.result import Fit
-from rangeea_graph.io.atomic import replacing
+from rangeea_graph.io.columns import Choices
 from rangeea_graph.io.observations import read_series
 from rangeea_graph.models.model import Model
 
@@ -24,6 +24,9 @@ _OPTIONS = {
     "dt": "--dt STEP",
     "dayfirst": "--day-first or --month-first",
     "decimal": "--decimal . or --decimal ,",
+    "header": "--no-header or --header",
+    "time_format": "--time-format FORM, which takes codes such as %Y%m, or number",
+    "as_numbers": "--time-format number",
 }
 _PRIORS: dict[str, tuple[str, Callable[..., Any]]] = {
     "normal": ("MEAN,SD", lambda stats, mean, sd: stats.norm(mean, sd)),
@@ -78,6 +81,8 @@ def _column(text: str | None) -> str | int | None:
 @click.option("--dt", type=float, help="The time between rows, for a file without times.")
 @click.option("--day-first/--month-first", "dayfirst", default=None, help="How to read 01/02/2024.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the file leaves it open.")
+@click.option("--header/--no-header", default=None, help="Whether a first row of numbers names the columns.")
+@click.option("--time-format", metavar="FORM", help="strptime codes such as %y/%m/%d; or number, unix or spreadsheet.")
 @click.option("--draws", type=click.IntRange(min=1), default=1000, show_default=True, help="Kept, for each chain.")
 @click.option("--warmup", type=click.IntRange(min=0), default=1000, show_default=True)
 @click.option("--chains", type=click.IntRange(min=1), default=4, show_default=True)
@@ -98,14 +103,15 @@ def fit(file: str, **given: Any) -> None:
     }
     seed = given["seed"] if given["seed"] is not None or given["checkpoint"] else secrets.randbits(32)
     model = _start(given, prior, np.random.default_rng(0))
-    reading = _column(given["time"]), _column(given["value"]), given["dt"], given["dayfirst"], given["decimal"]
-    times, values, lines, notices = read_series(file, _OPTIONS, *reading)
+    choices = Choices(_column(given["time"]), _column(given["value"]), *map(given.get, Choices._fields[2:]))
+    times, values, lines, description, notices = read_series(file, choices, _OPTIONS)
     lower, upper = model._domain
     if (outside := (values <= lower) | (values >= upper)).any():
         raise FileFormatError(
             f"{file}, row {lines[outside][0]}: the value {values[outside][0]:g} is outside the "
             f"model's domain ({lower:g}, {upper:g}). Correct it, or choose another --model, --domain or --value."
         )
+    click.echo(description)
     for notice in notices:
         click.echo(notice, err=True)
     settings = {name: given[name] for name in ("draws", "warmup", "chains", "workers", "checkpoint")}
@@ -113,11 +119,13 @@ def fit(file: str, **given: Any) -> None:
         warnings.simplefilter("ignore", UserWarning)  # the summary repeats them
         result = fitting.fit(model, times, values, prior=prior, rng=seed, **settings)
         if result._shape[1]:
-            _write(result, given["out"])
+            failure = write_or_rescue(given["out"], lambda out: out.writelines(_lines(result)), lambda: _print(result))
             seeded = "" if seed is None else f", seed {seed}"
             click.echo(
                 f"{len(times):,} observations over a time of {times[-1] - times[0]:.6g}{seeded}\n\n{result.summary()}"
             )
+            if failure:
+                raise failure
             click.echo(f"\nWrote {given['out']}")
             if picture:
                 picture(lambda plot: plot.traces(result))
@@ -125,10 +133,13 @@ def fit(file: str, **given: Any) -> None:
         raise click.Abort
 
 
-def _write(result: Fit, file: str) -> None:
-    with replacing(file) as stream:
-        stream.write(",".join(["chain", "draw", *result.draws]).encode() + b"\n")
-        for chain, rows in enumerate(np.stack(list(result.draws.values()), axis=-1)):
-            stream.writelines(
-                ",".join(map(repr, [chain, draw, *row])).encode() + b"\n" for draw, row in enumerate(rows.tolist())
-            )
+def _lines(result: Fit) -> Iterator[bytes]:
+    yield ",".join(["chain", "draw", *result.draws]).encode() + b"\n"
+    for chain, rows in enumerate(np.stack(list(result.draws.values()), axis=-1)):
+        for draw, row in enumerate(rows.tolist()):
+            yield ",".join(map(repr, [chain, draw, *row])).encode() + b"\n"
+
+
+def _print(result: Fit) -> str:
+    click.echo(b"".join(_lines(result)).decode())
+    return "The draws are on standard output instead."

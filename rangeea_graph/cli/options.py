@@ -9,6 +9,7 @@ import click
 from rangeea_graph import models
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.block_model import domain_of
+from rangeea_graph.models.formulas.parser import unused_names
 from rangeea_graph.models.model import Model
 from rangeea_graph.models.sde import SDE
 
@@ -68,11 +69,16 @@ def build_model(given: Mapping[str, Any], defaults: Mapping[str, float] | None =
     stated = assignments("--param", given["parameters"], "sigma=0.5")
     values = {**(defaults or {}), **{key: number(f"--param {key}", text) for key, text in stated.items()}}
     name = given["model"]
-    if (name is None) == (given["drift"] is None) or (name and (given["diffusion"] or given["domain"])):
+    if (name is None) == (given["drift"] is None) or (name is not None and (given["diffusion"] or given["domain"])):
         raise ArgumentError("Give either --model NAME, or --drift FORMULA with --diffusion and --domain as needed.")
     if name is None:
         ends = [number("--domain", end) for end in (given["domain"] or "-inf,inf").strip("()[] ").split(",")]
         diffusion = "1" if given["diffusion"] is None else given["diffusion"]
+        if unused := unused_names(tuple(values), given["drift"], diffusion):
+            raise ArgumentError(
+                f"No formula uses the parameter {unused[0]}. Put it in --drift or --diffusion, as in "
+                f"--diffusion {unused[0]}, or leave it out."
+            )
         return SDE(given["drift"], diffusion, params=values, domain=domain_of("--domain", ends))
     kinds = [kind for short, kind in MODELS.items() if _plain(name) in (_plain(short), _plain(kind.__name__))]
     if not kinds:

@@ -1,14 +1,16 @@
 """The files that commands write. What can be known to fail is refused before any long work."""
 
 import os
+import secrets
+import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import click
 
-from rangeea_graph.errors import ArgumentError
-from rangeea_graph.io.atomic import replacing
+from rangeea_graph.errors import ArgumentError, DestinationError
+from rangeea_graph.io.atomic import check_destination, replacing
 
 _PICTURE_FORMATS = ("png", "pdf", "svg", "jpg", "eps")
 
@@ -19,8 +21,29 @@ def check_outputs(inputs: Sequence[str], *outputs: str | None) -> None:
         if os.path.realpath(file) in taken:
             raise ArgumentError(f"{file} is named twice, and would be overwritten. Choose another name for the output.")
         taken.append(os.path.realpath(file))
-        if not os.path.exists(file) and not os.access(Path(file).resolve().parent, os.W_OK):
-            raise ArgumentError(f"{file} cannot be written: its folder is missing or read-only. Choose another place.")
+        check_destination(file)
+
+
+def write_or_rescue(file: str, write: Callable[[IO[bytes]], None], last_resort: Callable[[], str]) -> Exception | None:
+    """If `file` fails, write to the temporary folder instead, and return the error to raise once all else is shown.
+
+    If that fails too, `last_resort` keeps the draws in another way, and says how.
+    """
+    try:
+        with replacing(file) as stream:
+            write(stream)
+        return None
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        cause = f"{file} could not be written: {error.strerror or error}."
+    try:
+        rescue = os.path.join(tempfile.gettempdir(), f"rangeea-{secrets.token_hex(4)}.csv")
+        with replacing(rescue) as stream:
+            write(stream)
+        return DestinationError(f"{cause} The draws are in {rescue} instead.")
+    except OSError:
+        return DestinationError(f"{cause} {last_resort()}")
 
 
 def picture_for(file: str | None) -> Callable[[Callable[[Any], Any]], None] | None:

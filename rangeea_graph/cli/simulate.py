@@ -12,12 +12,11 @@ import numpy as np
 
 from rangeea_graph.arguments import Floats, check_times, count, real
 from rangeea_graph.cli.options import build_model, model_options, number
-from rangeea_graph.cli.outputs import check_outputs, picture_for
+from rangeea_graph.cli.outputs import check_outputs, picture_for, write_or_rescue
 from rangeea_graph.cli.summary import Moments
 from rangeea_graph.errors import ArgumentError, BudgetError
 from rangeea_graph.extras import require
 from rangeea_graph.graph.paths import Paths
-from rangeea_graph.io.atomic import replacing
 from rangeea_graph.progress import progress_bar
 from rangeea_graph.samplers.basic import Bridge, Diffusion
 from rangeea_graph.samplers.runner import BUDGET_REMEDY, DEFAULT_BUDGET
@@ -26,6 +25,7 @@ from rangeea_graph.text import table
 _EXTREMA = ("max", "min", "argmax", "argmin")
 _PLOTTED_PATHS = 2000
 _ROWS_PER_WRITE = 1024
+_VALUES_PER_CHUNK = 1 << 21
 
 
 @attrs.frozen
@@ -88,13 +88,53 @@ def simulate(**given: Any) -> None:
     picture = picture_for(given["plot"])
     if picture and not 0 < law.T < math.inf:
         raise ArgumentError("--plot needs a finite -T above 0.")
+    moments: list[Moments] = []
+
+    def draw(out: IO[bytes] | None) -> None:
+        moments[:] = _draw(law, columns, size, seed, budget, given, out)
+
+    def without_file() -> str:
+        draw(None)
+        return f"--seed {seed} gives the same draws again."
+
+    failure = None
+    if given["out"]:
+        failure = write_or_rescue(given["out"], draw, without_file)
+    else:
+        draw(None)
+    ending = "" if given["end"] is None else f" to {given['end']:g}"
+    click.echo(
+        f"{size:,} exact paths of {law.model!r} from {given['x0']:g}{ending}, T = {given['horizon']:g}, seed {seed}\n"
+    )
+    lines = [line for name, moment in zip(columns.names(), moments, strict=True) for line in moment.lines(name)]
+    click.echo(table(["", "mean", "std. error", "std. dev."], lines))
+    if failure:
+        raise failure
+    if given["out"]:
+        click.echo(f"\nWrote {given['out']}")
+    if picture and size == 1:
+        paths = law.sample(1, seed, budget=budget)
+        columns(paths)
+        picture(lambda plot: plot.path(paths[0], fill=1000))
+    elif picture:
+        picture(lambda plot: plot.fan(law.sample(min(size, _PLOTTED_PATHS), seed, budget=budget)))
+
+
+def _draw(
+    law: Diffusion | Bridge,
+    columns: Columns,
+    size: int,
+    seed: int,
+    budget: int,
+    given: dict[str, Any],
+    out: IO[bytes] | None,
+) -> list[Moments]:
     moments = [Moments() for _ in columns.names()]
+    chunk = min(law._chunk_size(), max(1, _VALUES_PER_CHUNK // len(moments)))
     with contextlib.ExitStack() as stack:
-        out = stack.enter_context(replacing(given["out"])) if given["out"] else None
         executor = stack.enter_context(_cluster(given["scheduler"])) if given["scheduler"] else None
-        chunks = stack.enter_context(
-            contextlib.closing(law._map_chunks(columns, size, seed, given["workers"], budget, executor))
-        )
+        chunks = law._map_chunks(columns, size, seed, given["workers"], budget, executor, chunk)
+        stack.enter_context(contextlib.closing(chunks))
         bar = stack.enter_context(progress_bar(size, " paths"))
         if out:
             out.write(",".join(columns.names()).encode() + b"\n")
@@ -107,20 +147,7 @@ def simulate(**given: Any) -> None:
                 bar.update(rows)
         except BudgetError as error:
             raise BudgetError(str(error).replace(BUDGET_REMEDY, "Or raise --budget.")) from None
-    ending = "" if given["end"] is None else f" to {given['end']:g}"
-    click.echo(
-        f"{size:,} exact paths of {law.model!r} from {given['x0']:g}{ending}, T = {given['horizon']:g}, seed {seed}\n"
-    )
-    lines = [line for name, moment in zip(columns.names(), moments, strict=True) for line in moment.lines(name)]
-    click.echo(table(["", "mean", "std. error", "std. dev."], lines))
-    if given["out"]:
-        click.echo(f"\nWrote {given['out']}")
-    if picture and size == 1:
-        paths = law.sample(1, seed, budget=budget)
-        columns(paths)
-        picture(lambda plot: plot.path(paths[0], fill=1000))
-    elif picture:
-        picture(lambda plot: plot.fan(law.sample(min(size, _PLOTTED_PATHS), seed, budget=budget)))
+    return moments
 
 
 def _cluster(address: str) -> Any:

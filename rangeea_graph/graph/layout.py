@@ -52,6 +52,10 @@ STRAND = np.dtype(
         ("end", "f8"),
         ("proposals", "i8"),
         ("poisson_points", "i8"),
+        ("seed", "u8"),  # with the store's key, it decides all of the strand's random numbers
+        ("attempts", "i8"),  # the proposals that a conditioned law has used up for it
+        ("growth", STREAM),  # serves its steps
+        ("refinement", STREAM),  # serves queries on the path that it starts
         ("first", "i4"),
         ("last", "i4"),  # the frontier: nothing is drawn beyond it yet
         ("index", "i4"),  # where a search by time begins
@@ -77,6 +81,7 @@ POTENTIAL = np.dtype(
         ("parameters", "i8"),
         ("coordinates", COORDINATES),  # those in which it takes values
         ("foreign", "?"),  # whether they may differ from the strand's
+        ("vouched", "?"),  # whether only its user says that it is 0 or more
         ("singular", "?"),  # whether it is infinite outside a domain
         ("in_python", "?"),
         ("needs_lower", "?"),  # whether it is unbounded in that tail
@@ -102,23 +107,18 @@ RECIPE = np.dtype(
     ],
     align=True,
 )
-TRIAL = np.dtype([("strand", "i8"), ("knots", "i8"), ("events", "i8"), ("stream", STREAM)])
+TRIAL = np.dtype([("strand", "i8"), ("knots", "i8"), ("events", "i8"), ("outer_stream", "i8")])
 TABLE = np.dtype([("address", "i8"), ("count", "i8"), ("capacity", "i8"), ("row_bytes", "i8")])
 
-TABLES: dict[str, np.dtype[Any]] = {
-    "knots": KNOT,
-    "events": EVENT,
-    "strands": STRAND,
-    "recipes": RECIPE,
-    "suspended": TRIAL,
-}
+TABLES: dict[str, np.dtype[Any]] = {"knots": KNOT, "events": EVENT, "strands": STRAND, "recipes": RECIPE}
 STORE = np.dtype(
     [
         *((name, TABLE) for name in TABLES),
-        ("stream", STREAM),
+        ("key", STREAM),
+        ("stream", "i8"),  # address of the stream that moves draw from now
+        ("spare_stream", STREAM),  # a trial's working copy, or the only stream of a store without paths
         ("trial", TRIAL),  # the open proposal, and how to undo it
-        ("displaced", STREAM),  # the store's own stream, while a suspended trial is replayed
-        ("is_replay", "?"),
+        ("entries", "i8"),  # calls from Python so far
         ("moves", "i8"),  # made so far, rejected proposals included
         ("alarm", "i8"),  # the move at which to make room and let Python run
         ("next_heartbeat", "i8"),
@@ -146,4 +146,3 @@ knot_at = _rows_of("knots")
 event_at = _rows_of("events")
 strand_at = _rows_of("strands")
 recipe_at = _rows_of("recipes")
-suspended_at = _rows_of("suspended")

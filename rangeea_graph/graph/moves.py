@@ -12,6 +12,7 @@ from rangeea_graph.graph.tables import add_event, begin_move, insert_knot, recor
 from rangeea_graph.kernels.crossing import draw_crossing, draw_passage
 from rangeea_graph.kernels.extremum import draw_maximum
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
+from rangeea_graph.kernels.stream import stream_at
 from rangeea_graph.kernels.value import draw_value, strictly_inside
 
 UP, DOWN, NEITHER = 1.0, -1.0, 0.0
@@ -42,7 +43,9 @@ def reveal_value(store: Record, left: int, time: float, kind: int) -> int:
     """The value at a time strictly inside the segment. Returns the new knot."""
     begin_move(store)
     start, stop, x, z, lower, upper = oriented(store, left, UP)
-    return insert_knot(store, left, time, draw_value(store.stream, time - start, stop - time, x, z, lower, upper), kind)
+    return insert_knot(
+        store, left, time, draw_value(stream_at(store.stream), time - start, stop - time, x, z, lower, upper), kind
+    )
 
 
 @kernel
@@ -54,7 +57,7 @@ def reveal_values(store: Record, left: int, times: Floats, values: Floats) -> in
     for column in range(times.size):
         time = times[column]
         if start < time < stop:
-            x = draw_value(store.stream, time - start, stop - time, x, z, lower, upper)
+            x = draw_value(stream_at(store.stream), time - start, stop - time, x, z, lower, upper)
             left, start = insert_knot(store, left, time, x, VALUE), time
         values[column] = x if time < stop else z
     return left
@@ -69,11 +72,11 @@ def flip_coins(store: Record, left: int, low: float, high: float) -> float:
     """
     begin_move(store)
     start, stop, x, z, lower, upper = oriented(store, left, UP)
-    if high < upper and draw_crossing(store.stream, stop - start, x, z, lower, upper, high):
+    if high < upper and draw_crossing(stream_at(store.stream), stop - start, x, z, lower, upper, high):
         add_event(store, left, knot_at(store, left).next, -math.inf, high, CROSSED)
         return UP
     high = min(high, upper)
-    if low > lower and draw_crossing(store.stream, stop - start, -x, -z, -high, -lower, -low):
+    if low > lower and draw_crossing(stream_at(store.stream), stop - start, -x, -z, -high, -lower, -low):
         if high < upper:
             record_stay(store, left, lower, high)
         add_event(store, left, knot_at(store, left).next, low, math.inf, CROSSED)
@@ -87,7 +90,7 @@ def flip_coins(store: Record, left: int, low: float, high: float) -> float:
 def reveal_extremum(store: Record, left: int, side: float, beyond: float) -> int:
     """The extremum and its location, given that it lies past the level `beyond`. Continues the move begun."""
     start, stop, x, z, lower, upper = oriented(store, left, side)
-    height, before, after = draw_maximum(store.stream, stop - start, x, z, lower, upper, side * beyond)
+    height, before, after = draw_maximum(stream_at(store.stream), stop - start, x, z, lower, upper, side * beyond)
     time = strictly_inside(start + before if before <= after else stop - after, start, stop, start)
     new = insert_knot(store, left, time, side * height, MAXIMUM if side == UP else MINIMUM)
     knot_at(store, new).bounds = _settle(store, left, side, lower, height)
@@ -98,7 +101,7 @@ def reveal_extremum(store: Record, left: int, side: float, beyond: float) -> int
 def reveal_passage(store: Record, left: int, side: float, level: float) -> int:
     """The first time at a level that the segment is known to reach. Continues the move begun."""
     start, stop, x, z, lower, upper = oriented(store, left, side)
-    elapsed = draw_passage(store.stream, stop - start, x, z, lower, upper, side * level)
+    elapsed = draw_passage(stream_at(store.stream), stop - start, x, z, lower, upper, side * level)
     new = insert_knot(store, left, strictly_inside(start + elapsed, start, stop, start), level, PASSAGE)
     _settle(store, left, side, lower, side * level)
     return new

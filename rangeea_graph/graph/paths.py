@@ -68,9 +68,12 @@ class Paths:
     def __getitem__(self, key: Any) -> "Path | Paths":
         """One path, or a batch for a slice, mask or list. Either shares its knowledge with this batch."""
         if self._addresses is None:
-            self._addresses = np.empty(self._size, np.int64), np.empty(self._size, np.int64)
+            numbers, rows = np.empty((2, self._size), np.int64)
             for number, part in enumerate(self._parts):
-                self._addresses[0][part.positions], self._addresses[1][part.positions] = number, part.rows
+                numbers[part.positions], rows[part.positions] = number, part.rows
+            self._addresses = numbers, rows
+        if np.ma.is_masked(key):
+            raise IndexError("The index has masked entries. Fill them in, as with index.filled(False).")
         numbers, rows = (np.atleast_1d(column[key]) for column in self._addresses)
         if rows.ndim > 1:
             raise IndexError("Paths take an integer, a slice, a mask or a flat list of integers as an index.")

@@ -1,20 +1,20 @@
-"""The Python owner of one store: its memory, its random stream and its recipes."""
+"""The Python owner of one store: its memory, its random key and its recipes. See tables.py for its rule."""
 
 import ctypes
 import math
 import threading
 import weakref
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rangeea_graph.arguments import Floats, Integers
 from rangeea_graph.graph.layout import GIVEN, NONE, STORE, TABLE, TABLES
-from rangeea_graph.graph.strands import add_strands, list_knots, start_strands
-from rangeea_graph.graph.tables import resize_table
+from rangeea_graph.graph.strands import Seeds, add_heads, add_sequels, fill_proposal_seeds, list_knots, start_strands
+from rangeea_graph.graph.tables import make_room
 from rangeea_graph.interrupts import check_cancelled
-from rangeea_graph.kernels.stream import seeded_state
+from rangeea_graph.kernels.stream import Key
 from rangeea_graph.memory import require_memory
 
 Rows = NDArray[np.void]
@@ -30,6 +30,14 @@ class Recipe(Protocol):
 
     def record(self) -> Rows:
         """One RECIPE row."""
+
+
+class Openings(NamedTuple):
+    """Strands that are about to follow a law."""
+
+    strands: Integers
+    slots: Integers  # their entries in the law's arrays
+    following: Integers  # the strand that is to come after each, or NONE
 
 
 class Buffers:
@@ -53,7 +61,7 @@ class Store:
     Short-lived stores share a list of `spares`: fresh memory would cost a fifth of the time, in page faults.
     """
 
-    def __init__(self, seed: np.random.SeedSequence | np.random.Generator, spares: list[Buffers] | None = None) -> None:
+    def __init__(self, key: Key, spares: list[Buffers] | None = None) -> None:
         try:
             self._buffers = (spares or []).pop().cleared()
         except IndexError:
@@ -63,7 +71,7 @@ class Store:
             weakref.finalize(self, spares.append, self._buffers).atexit = False
         self._tables, self.header = self._buffers.tables, self._buffers.raw.view(STORE)
         self.address: int = self.header.ctypes.data
-        self.header["stream"] = seeded_state(seed)
+        self.key = self.header["key"] = self.header["spare_stream"] = key
         self.lock = threading.RLock()
         self.recipes: list[Recipe] = []
         self._recipe_numbers: dict[Recipe, int] = {}
@@ -81,43 +89,49 @@ class Store:
         address, count, _, row_bytes = self._tables[_POSITIONS[name]].tolist()
         return np.asarray(_Memory(self, address or self.address, count * row_bytes)).view(TABLES[name])
 
-    def reserve(self, table: str, rows: int) -> None:
-        _, count, capacity, _ = self._tables[_POSITIONS[table]].tolist()
-        if count + rows > capacity:
-            self._resize(table, count + max(rows, count // 4))
-
     def trim(self) -> None:
         """Give back the room that was reserved for growth."""
         for table in () if self._short_lived else ("knots", "events"):
-            self._resize(table, self.count(table))
-        self.header["alarm"] = 0
-
-    def _resize(self, table: str, capacity: int) -> None:
-        resize_table(self.address + TABLE.itemsize * _POSITIONS[table], capacity)
+            make_room(self.address, TABLE.itemsize * _POSITIONS[table], 0)
 
     def append(self, table: str, rows: Rows) -> None:
-        self.reserve(table, len(rows))
+        rows = np.ascontiguousarray(rows, TABLES[table])
+        make_room(self.address, TABLE.itemsize * _POSITIONS[table], max(len(rows), 1))
         address, count, _, _ = self._tables[_POSITIONS[table]].tolist()
         ctypes.memmove(address + count * rows.itemsize, rows.ctypes.data, rows.nbytes)
         self._tables[_POSITIONS[table], 1] += len(rows)
-        self.header["alarm"] = 0  # the room that compiled code counted on is gone
 
     def recipe_number(self, recipe: Recipe) -> int:
+        """The dict is written last, so it alone says which recipes are whole."""
         if recipe not in self._recipe_numbers:
+            number = self._tables[_POSITIONS["recipes"], 1] = len(self._recipe_numbers)
             self.append("recipes", recipe.record())
-            self._recipe_numbers[recipe] = len(self.recipes)
-            self.recipes.append(recipe)
+            self.recipes[number:] = [recipe]
+            self._recipe_numbers[recipe] = number
         return self._recipe_numbers[recipe]
 
-    def add_strands(self, slots: Integers, recipe: Recipe | None = None) -> Integers:
+    def add_heads(self, seeds: Seeds) -> Integers:
+        """Strands that start paths."""
         first = self.count("strands")
-        add_strands(self.address, 0 if recipe is None else self.recipe_number(recipe), slots)
-        return np.arange(first, first + len(slots))
+        add_heads(self.address, seeds)
+        return np.arange(first, first + len(seeds))
 
-    def start_strands(self, strands: Integers, recipe: Recipe, slots: Integers, x0: Any, end: Any, T: Any) -> None:
-        """`x0`, `end` and `T` are scalars, or arrays that `slots` index."""
+    def with_sequels(self, openings: Openings, recipe: Recipe) -> Openings:
+        """The same openings, each to be followed by a new placeholder and then by what was to follow it."""
+        first, (strands, slots, following) = self.count("strands"), openings
+        add_sequels(self.address, strands, self.recipe_number(recipe), slots, following)
+        return openings._replace(following=np.arange(first, first + len(strands)))
+
+    def start_strands(self, openings: Openings, recipe: Recipe, x0: Any, end: Any, T: Any) -> None:
+        """`x0`, `end` and `T` are scalars, or arrays that the slots index."""
+        strands, slots, following = openings
         arrays = [np.array(given[slots] if np.ndim(given) else [given]) for given in (x0, end, T)]
-        start_strands(self.address, strands, self.recipe_number(recipe), slots, *arrays)
+        start_strands(self.address, strands, self.recipe_number(recipe), slots, following, *arrays)
+
+    def proposal_seeds(self, strands: Integers, copies: int) -> Seeds:
+        seeds = np.empty((len(strands), copies), np.uint64)
+        fill_proposal_seeds(self.address, strands, seeds)
+        return seeds.ravel()
 
     def chains(self, heads: Integers) -> tuple[Integers, Integers]:
         """Every strand of these paths, path by path and in time order, and the position in `heads` of its path."""

@@ -1,30 +1,52 @@
-"""Appending to the store.
+"""Entering a store and appending to it, and the rule that keeps its memory safe.
 
-Tables move when they grow, which happens only in `begin_move`: no reference to a knot or event may be held across
-it. It is also the only place where a query can be stopped, so a move is never left half made.
+Kernels check no index, and a KeyboardInterrupt, or any error, can end a call between two moves or between any two
+lines of Python. So no call relies on the one before it having finished:
+
+1. Every compiled entry starts with `enter`. It erases a trial that was left open, and forgets the room that earlier
+   calls counted on.
+2. Compiled code adds rows only after `begin_move` or `reserve` has made room. Tables move then, so no reference to a
+   row is held across either. `begin_move` is also the only place where Python runs, so no move is left half made.
+3. Python first appends rows that nothing points to, and then makes them part of a path in a single call or
+   assignment. Stopped before that, it has only wasted some rows.
 """
 
-from rangeea_graph.errors import TooLargeError
-from rangeea_graph.graph.layout import NONE, STAYED, event_at, knot_at, table_at
+from rangeea_graph.errors import RangeEAError, TooLargeError
+from rangeea_graph.graph.layout import NONE, STAYED, event_at, knot_at, store_at, table_at
+from rangeea_graph.graph.trials import erase_open_trial
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel
-from rangeea_graph.kernels.pointers import call_python, reallocate
+from rangeea_graph.kernels.pointers import address_of, call_python, reallocate
 
 MOST_ROWS = 2**31 - 1
 _ROWS_PER_MOVE = 3  # of each table, at most
 _MOVES_PER_HEARTBEAT = 1 << 15
 
 
+@inline_kernel
+def enter(address: int) -> Record:
+    store = store_at(address)
+    erase_open_trial(store)
+    store.alarm, store.stream, store.entries = 0, address_of(store.spare_stream), store.entries + 1
+    return store
+
+
 @kernel
 def resize(table: Record, capacity: int) -> None:
     address = reallocate(table.address, max(capacity, 1) * table.row_bytes) if capacity <= MOST_ROWS else 0
     if address == 0:
-        raise TooLargeError("These paths have outgrown memory. Use law.map(function, n), or ask for less.")
+        raise TooLargeError("These paths have outgrown memory. Use law.map(function, n), with a smaller chunk=.")
     table.address, table.capacity = address, capacity
 
 
 @entry
-def resize_table(address: int, capacity: int) -> None:
-    resize(table_at(address), capacity)
+def make_room(address: int, table_offset: int, rows: int) -> None:
+    """For so many more rows; with 0, give back all spare room."""
+    enter(address)
+    table = table_at(address + table_offset)
+    if rows:
+        reserve(table, rows)
+    else:
+        resize(table, table.count)
 
 
 @kernel
@@ -45,7 +67,10 @@ def _attend(store: Record) -> None:
     if store.moves >= store.next_heartbeat:  # lets Python see Ctrl-C and a shortage of memory
         store.next_heartbeat = store.moves + _MOVES_PER_HEARTBEAT
         may_grow = store.knots.count + _MOVES_PER_HEARTBEAT > store.knots.capacity
+        entries = store.entries
         call_python(store.heartbeat, (float(may_grow * store.knots.count * store.knots.row_bytes),))
+        if store.entries != entries:
+            raise RangeEAError("A signal handler used these paths while a query was running. Ask again.")
     reserve(store.knots, 16 * _ROWS_PER_MOVE)
     reserve(store.events, 16 * _ROWS_PER_MOVE)
     room = min(store.knots.capacity - store.knots.count, store.events.capacity - store.events.count)

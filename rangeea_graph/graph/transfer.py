@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rangeea_graph.arguments import Integers
+from rangeea_graph.arguments import Integers, check_length_resolved
 from rangeea_graph.graph.layout import ACCEPTED, NONE, UNBOUNDED
 from rangeea_graph.graph.store import Recipe, Rows, Store
 
@@ -50,16 +50,22 @@ def renumber_recipes(strands: Rows, events: Rows, new_number: Callable[[int], in
     strands["recipe"], events["lower"][accepted] = numbers[: len(strands)], numbers[len(strands) :]
 
 
-def adopt(store: Store, placeholders: Integers, scratch: Store, heads: Integers, verdict: Recipe) -> None:
-    """Replace each placeholder by the scratch path with that head, moved to the placeholder's start time.
+def stage_adoption(
+    store: Store, placeholders: Integers, waiting: Rows, scratch: Store, heads: Integers, verdict: Recipe
+) -> Rows:
+    """Append the scratch paths with these heads, each moved to the start time of a placeholder.
 
-    `verdict` names the test that the paths have passed.
+    Returns the rows that make them part of their paths, once written over the placeholders. `waiting` holds the
+    placeholders' own rows, and `verdict` names the test that the paths have passed.
     """
     strand_rows, paths = scratch.chains(heads)
     knots, events, strands, owners = extract(scratch, strand_rows, store.count("knots"), store.count("events"))
     renumber_recipes(strands, events, lambda number: store.recipe_number(scratch.recipes[number]))
-    waiting = store.table("strands")[placeholders]
     shifts = store.table("knots")["time"][waiting["first"]][paths]
+    started = strands["last"] != NONE
+    starts = knots["time"][strands["first"][started] - store.count("knots")]
+    lengths = strands["stop"][started] - starts
+    check_length_resolved(starts + shifts[started], lengths, ~np.isnan(strands["end"][started]))
     knots["time"] += shifts[owners]
     strands["stop"] += shifts
 
@@ -72,10 +78,9 @@ def adopt(store: Store, placeholders: Integers, scratch: Store, heads: Integers,
     acceptances = np.zeros(len(heads), events.dtype)
     acceptances["kind"], acceptances["lower"] = ACCEPTED, store.recipe_number(verdict)
     acceptances["first"], acceptances["clock"] = strands["first"][is_head], store.count("knots") + len(knots)
-    started = strands["last"] != NONE
     acceptances["last"] = strands["last"][started][np.diff(paths[started], append=len(heads)) > 0]
 
     store.append("knots", knots)
     store.append("events", np.concatenate([events, acceptances]))
     store.append("strands", strands[~is_head])
-    store.table("strands")[placeholders] = strands[is_head]
+    return strands[is_head]

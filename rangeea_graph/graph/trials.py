@@ -1,28 +1,43 @@
-"""Trials: a step's proposals are written into the store in place, then kept or erased.
+"""Trials, and the choice of random stream.
 
-A trial cut short, by Ctrl-C or a spent budget, must not be started afresh: slow proposals are cut more
-often, so that would bias the path. Its random state is set aside, and it is replayed when the strand goes on.
+A step's proposals are written into the store in place, then kept or erased. A trial cut short, by Ctrl-C or a spent
+budget, must not be replaced by a fresh one: slow proposals are cut more often, so that would bias the path. A trial
+therefore draws from a copy of its strand's `growth` stream, which moves on only when the trial is kept.
 """
 
-from rangeea_graph.graph.layout import IN_TRIAL, NONE, UNBOUNDED, knot_at, strand_at, suspended_at
-from rangeea_graph.graph.tables import reserve
-from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
-from rangeea_graph.kernels.stream import branch_off, copy_stream
+import numpy as np
+
+from rangeea_graph.graph.layout import IN_TRIAL, NONE, UNBOUNDED, knot_at, strand_at
+from rangeea_graph.kernels.jit import Record, inline_kernel
+from rangeea_graph.kernels.pointers import address_of
+from rangeea_graph.kernels.stream import copy_stream, scramble, seed_stream
+
+# What a strand's seed is scrambled with, so that each use of it gives unrelated numbers.
+FOR_REFINEMENT, FOR_SEQUEL, FOR_PROPOSALS = map(np.uint64, (1, 2, 3))
 
 
 @inline_kernel
-def begin_trial(store: Record, strand: int) -> None:
-    if store.suspended.count:
-        _resume(store, strand)
-    trial = store.trial
-    trial.strand, trial.knots, trial.events = strand, store.knots.count, store.events.count
-    copy_stream(store.stream, trial.stream)
-    store.stage = IN_TRIAL
+def use_stream_of(store: Record, head: Record) -> None:
+    """Let the moves that follow draw from this path's own stream."""
+    if not head.refinement.counter:
+        seed_stream(head.refinement, store.key, scramble(head.seed, FOR_REFINEMENT))
+    store.stream = address_of(head.refinement)
+
+
+@inline_kernel
+def begin_trial(store: Record, number: int) -> None:
+    trial, strand = store.trial, strand_at(store, number)
+    trial.strand, trial.knots, trial.events = number, store.knots.count, store.events.count
+    if not strand.growth.counter:
+        seed_stream(strand.growth, store.key, strand.seed)
+    copy_stream(strand.growth, store.spare_stream)
+    trial.outer_stream, store.stream, store.stage = store.stream, address_of(store.spare_stream), IN_TRIAL
 
 
 @inline_kernel
 def keep_trial(store: Record) -> None:
-    store.trial.strand, store.stage, store.is_replay = NONE, 0, False
+    copy_stream(store.spare_stream, strand_at(store, store.trial.strand).growth)
+    store.trial.strand, store.stream, store.stage = NONE, store.trial.outer_stream, 0
 
 
 @inline_kernel
@@ -32,33 +47,9 @@ def erase_after(store: Record, frontier: int, knots: int, events: int) -> None:
     store.knots.count, store.events.count = knots, events
 
 
-@kernel
-def recover(store: Record) -> None:
-    """Set aside the trial that the last call left open, if any. Every entry starts with this."""
-    if store.trial.strand != NONE:
-        reserve(store.suspended, 1)
-        saved = suspended_at(store, store.suspended.count)
-        store.suspended.count += 1
-        saved.strand = store.trial.strand
-        copy_stream(store.trial.stream, saved.stream)
-        if store.is_replay:  # branching at the same place again would repeat numbers that were used in between
-            copy_stream(store.displaced, store.stream)
-        else:
-            branch_off(store.stream)
-        erase_after(store, strand_at(store, saved.strand).last, store.trial.knots, store.trial.events)
-        keep_trial(store)
-
-
-@kernel
-def _resume(store: Record, strand: int) -> None:
-    for row in range(store.suspended.count):
-        saved = suspended_at(store, row)
-        if saved.strand == strand:
-            copy_stream(store.stream, store.displaced)
-            copy_stream(saved.stream, store.stream)
-            store.is_replay = True
-            store.suspended.count -= 1
-            moved = suspended_at(store, store.suspended.count)
-            saved.strand = moved.strand
-            copy_stream(moved.stream, saved.stream)
-            return
+@inline_kernel
+def erase_open_trial(store: Record) -> None:
+    trial = store.trial
+    if trial.strand != NONE:
+        erase_after(store, strand_at(store, trial.strand).last, trial.knots, trial.events)
+        trial.strand, store.stage = NONE, 0

@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 
 from rangeea_graph.arguments import Floats
-from rangeea_graph.graph.layout import NONE, START, TABLE, UNBOUNDED, VALUE, knot_at, recipe_at, store_at, strand_at
+from rangeea_graph.graph.layout import NONE, START, TABLE, UNBOUNDED, VALUE, knot_at, recipe_at, strand_at
 from rangeea_graph.graph.moves import DOWN, UP, has_interior, midpoint, reveal_value
 from rangeea_graph.graph.queries import best_knot, seek_extremum
-from rangeea_graph.graph.tables import add_knot, begin_move, reserve
+from rangeea_graph.graph.tables import add_knot, begin_move, enter, reserve
 from rangeea_graph.inference.joints import Guide, Layout, add_joint_densities, place_joints, score_joints
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel, native, wide
 from rangeea_graph.kernels.pointers import call_native, record_reader, row_reader
-from rangeea_graph.kernels.stream import exponential, uniform
+from rangeea_graph.kernels.stream import exponential, stream_at, uniform
 from rangeea_graph.samplers.faults import Unbounded, note
 from rangeea_graph.samplers.poisson import BOX_MARGIN, ceiling_on, check_budget, value_at
 from rangeea_graph.samplers.steps import advance
@@ -79,7 +79,7 @@ def run(
     """REDRAW draws the scores, ω and its points given the parameters. Either task then completes each gap's
     log-density in `logs`, and stops with a -inf once their sum is certain to be below `floor`.
     """
-    store, (lengths, gaps, _, _) = store_at(address), layout
+    store, (lengths, gaps, _, _) = enter(address), layout
     sheet = _sheet_at(recipe_at(store, 0).potential.parameters)
     store.deadline = store.moves + store.budget
     place_joints(guide, layout, units, joints)
@@ -210,10 +210,12 @@ def _reveal_points(store: Record, sheet: Record, node: Record, ceiling: float, i
     strand, potential = strand_at(store, 0), recipe_at(store, 0).potential
     start, stop = knot_at(store, node.first).time, knot_at(store, node.last).time
     while node.height < ceiling:
-        height = node.height + exponential(store.stream) / (stop - start)
+        height = node.height + exponential(stream_at(store.stream)) / (stop - start)
         if height < ceiling:
-            knot = _knot_within(store, node.first, node.last, start + (stop - start) * uniform(store.stream))
-            if not is_current or uniform(store.stream) * ceiling >= value_at(store, strand, potential, knot, ceiling):
+            knot = _knot_within(store, node.first, node.last, start + (stop - start) * uniform(stream_at(store.stream)))
+            if not is_current or uniform(stream_at(store.stream)) * ceiling >= value_at(
+                store, strand, potential, knot, ceiling
+            ):
                 reserve(sheet.points, wide(1))
                 point = _point_at(sheet, sheet.points.count)
                 point.height, point.knot, point.below, node.points = height, knot, node.points, sheet.points.count

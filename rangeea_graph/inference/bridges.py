@@ -22,6 +22,7 @@ from rangeea_graph.inference import augmentation
 from rangeea_graph.inference.data import checked_series
 from rangeea_graph.inference.joints import Guide
 from rangeea_graph.kernels.jit import native_address
+from rangeea_graph.kernels.stream import random_key
 from rangeea_graph.models.calls import call_each
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers.faults import BudgetSpent, Fault
@@ -33,7 +34,6 @@ __all__ = ["State", "init", "step"]
 _WHOLE_LOAD, _PIECE_LOAD = 1.2, 0.6  # about -log of the chance of acceptance
 _MOST_PIECES = 200  # in one gap
 _MOVES_PER_PIECE = 1000
-_ONE_SLOT = np.zeros(1, np.int64)
 
 
 class Grid(NamedTuple):
@@ -45,12 +45,14 @@ class Grid(NamedTuple):
     gaps: Integers  # of the pieces
     left: Integers  # how many pieces follow each in its gap
     landmarks: Floats  # a low, a middle and a high value, at which the drift is looked at
+    extent: Floats  # the lowest and the highest first value; later values must not move what other gaps rest on
 
     @classmethod
     def of(cls, spans: Floats, pieces: Integers, values: Floats) -> "Grid":
         gaps = np.repeat(np.arange(len(spans)), pieces)
         left = np.cumsum(pieces)[gaps] - 1 - np.arange(len(gaps))
-        return cls(spans, pieces, (spans / pieces)[gaps], gaps, left, np.quantile(values, [0.1, 0.5, 0.9]))
+        landmarks, extent = np.quantile(values, [0.1, 0.5, 0.9]), np.array([values.min(), values.max()])
+        return cls(spans, pieces, (spans / pieces)[gaps], gaps, left, landmarks, extent)
 
 
 def pieces_needed(model: Model, spans: Floats, values: Floats) -> Integers:
@@ -79,7 +81,8 @@ def _prepare(model: Model, values: Floats, grid: Grid) -> _Prepared:
     units, spans = model._to_unit(values), grid.spans
     logs = model._log_weight(units[:-1], units[1:], spans) + model._log_stretch(values[1:])
     margin = 2 * math.sqrt(grid.lengths.max())
-    address, owner = model._near(units.min() - margin, units.max() + margin)
+    lowest, highest = model._to_unit(grid.extent).tolist()
+    address, owner = model._near(lowest - margin, highest + margin)
     natives = native_address(model._natives.potential), native_address(model._natives.bound), address
     return _Prepared(model, values, units, _guide(model, grid), logs, natives, owner)
 
@@ -133,8 +136,9 @@ class State:
         self, grid: Grid, scores: Floats, prepared: _Prepared, rng: np.random.Generator, spares: list[Buffers]
     ) -> None:
         self._grid, self._scores, self._spares = grid, scores.copy(), spares
-        self._lifted, self._store = _Lifted(), Store(rng, spares)
-        self._store.add_strands(_ONE_SLOT, self._lifted)
+        self._lifted, self._store = _Lifted(), Store(random_key(rng), spares)
+        self._store.recipe_number(self._lifted)
+        self._store.add_heads(np.zeros(1, np.uint64))
         self._store.header["budget"] = DEFAULT_BUDGET + _MOVES_PER_PIECE * len(grid.gaps)
         self._recent = [(prepared, self._run(augmentation.REDRAW, prepared, -math.inf))]
 
@@ -150,7 +154,7 @@ class State:
         return np.where(inside[:-1] & inside[1:], logs, -math.inf)
 
     def _checked(self, values: Any) -> Floats:
-        checked = reals("values", values)
+        checked = reals("values", values.compressed() if np.ma.is_masked(values) else values)
         if checked.shape != (len(self._grid.spans) + 1,):
             raise ArgumentError(f"values has shape {checked.shape}, but there are {len(self._grid.spans) + 1} times.")
         return checked

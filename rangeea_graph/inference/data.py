@@ -12,6 +12,12 @@ from rangeea_graph.samplers.basic import checked_model
 
 def checked_series(model: Model, times: Any, values: Any) -> tuple[Floats, Floats]:
     checked_model("model", model)
+    if np.ma.is_masked(times) or np.ma.is_masked(values):  # such observations are skipped
+        times, values = np.ma.asarray(times), np.ma.asarray(values)
+        if times.ndim == 1 and times.shape == values.shape:
+            kept = ~(np.ma.getmaskarray(times) | np.ma.getmaskarray(values))
+            times, values = times[kept], values[kept]
+        times, values = times.data, values.data
     times, values = reals("times", times), reals("values", values)
     if times.ndim != 1 or times.shape != values.shape or len(times) < 2:
         raise ArgumentError(

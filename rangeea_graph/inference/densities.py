@@ -7,6 +7,7 @@ Averaging the Poisson test over its points' heights leaves Π (1 - potential / c
 
 import functools
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import attrs
@@ -52,12 +53,36 @@ def _discounts(law: Law, potential: Potential, n: int | None, rng: Any) -> Float
     return weights
 
 
+def _effective_sizes(weights: Floats) -> Floats:
+    """(Σw)² / Σw² for each row: the number of equal weights that would say as much."""
+    scaled = weights / np.maximum(weights.max(axis=1, keepdims=True), 1e-300)
+    sizes: Floats = scaled.sum(axis=1) ** 2 / np.maximum((scaled**2).sum(axis=1), 1e-300)
+    return sizes
+
+
+def _warn_if_uneven(sizes: Floats, n: int, stacklevel: int) -> None:
+    """A few weights that carry an estimate hint at larger ones that were not drawn, which its error leaves out."""
+    if (uneven := sizes < min(n / 2, max(100, 3 * math.sqrt(n)))).any():
+        which = (
+            f"{uneven.sum()} of the {len(sizes)} estimates, first number {np.argmax(uneven)}"
+            if len(sizes) > 1
+            else "the estimate"
+        )
+        warnings.warn(
+            f"The weights behind {which} have an effective sample size of only {sizes.min():.3g} in {n:,} draws, so "
+            "the result may be too low by many standard errors. Raise n until this warning goes, and check that the "
+            "model makes these values plausible.",
+            stacklevel=stacklevel,
+        )
+
+
 def expected_discount(law: Law, potential: Potential, *, n: int = 10_000, rng: Any = None) -> Estimate:
     """E[exp(-∫ potential(t, X_t) dt)] over the law's paths, without bias, from `n` of them.
 
     With a short-rate model and `Potential("x")`, this is the price of a zero-coupon bond.
     """
     weights = _discounts(law, potential, count("n", n, least=2), rng)
+    _warn_if_uneven(_effective_sizes(weights[None, :]), len(weights), stacklevel=3)
     return Estimate(float(weights.mean()), float(weights.std(ddof=1) / math.sqrt(len(weights))))
 
 
@@ -104,6 +129,7 @@ def _log_densities(model: Model, x0: Floats, end: Floats, T: Floats, n: int, rng
     last, backward = np.where(is_long, last, T), is_long & (rise < 0)
     source, target = np.where(backward, end, x0), np.where(backward, x0, end)
     logs, errors = np.where(backward, 2 * rise, 0.0) + model._log_stretch(end), np.empty(len(T))
+    sizes = np.empty(len(T))
     for start in range(0, len(T), rows := max(1, _DRAWS_AT_ONCE // n)):
         part = slice(start, start + rows)
         first, final, run, short = (np.repeat(column[part], n) for column in (source, target, T - last, last))
@@ -114,8 +140,9 @@ def _log_densities(model: Model, x0: Floats, end: Floats, T: Floats, n: int, rng
         draws = (draws + _log_weights(model, model._to_unit(first), model._to_unit(final), short)).reshape(-1, n)
         scale = np.maximum(draws.max(axis=1), -1e300)
         ratios = np.exp(draws - scale[:, None])
-        means = ratios.mean(axis=1)
+        means, sizes[part] = ratios.mean(axis=1), _effective_sizes(ratios)
         with np.errstate(divide="ignore"):
             logs[part] += scale + np.log(means)
         errors[part] = ratios.std(axis=1, ddof=1) / math.sqrt(n) / np.where(means > 0, means, 1.0)
+    _warn_if_uneven(sizes, n, stacklevel=4)
     return logs, errors

@@ -17,10 +17,13 @@ from rangeea_graph.inference.chains import Chain, Problem, begin, run_stretch
 from rangeea_graph.inference.data import checked_series
 from rangeea_graph.inference.priors import Prior
 from rangeea_graph.inference.result import Fit
-from rangeea_graph.interrupts import ignore_interrupts, uninterrupted
+from rangeea_graph.interrupts import tie_to_parent
+from rangeea_graph.io.archive import checked_file
+from rangeea_graph.io.atomic import check_destination
 from rangeea_graph.memory import require_memory
 from rangeea_graph.models.model import Model
 from rangeea_graph.progress import progress_bar
+from rangeea_graph.workers import processes_allowed
 
 _WORTH_PROCESSES = 6.0  # seconds of work; starting the processes takes about two
 _SECONDS_PER_CHECKPOINT = 10.0
@@ -43,9 +46,9 @@ def fit(
     """Sample the exact posterior of the parameters that `prior` names, given the first observation.
 
     `prior` maps names to frozen `scipy.stats` distributions. Other parameters keep the model's values, which are also
-    the start. Chains run in up to `workers` processes, with the same draws for any count; None uses them when that
-    pays. Ctrl-C returns the draws so far. With `checkpoint`, the run is saved to that file as it goes, and the same
-    call resumes from it.
+    the start. Masked observations are skipped. Chains run in up to `workers` processes, with the same draws for any
+    count; None uses them when that pays, except inside another pool's worker. Ctrl-C returns the draws so far. With
+    `checkpoint`, the run is saved to that file as it goes, and the same call resumes from it.
     """
     times, values = checked_series(model, times, values)
     warmup, draws, chains = count("warmup", warmup), count("draws", draws, least=1), count("chains", chains, least=1)
@@ -56,6 +59,8 @@ def fit(
     states, kept = [begin(problem, number) for number in range(chains)], np.zeros((chains, draws, len(prior)))
     if checkpoint is not None and os.path.exists(checkpoint):
         problem, states = checkpoints.read(checkpoint, problem, kept, is_seeded=rng is not None)
+    if checkpoint is not None and any(state.done < warmup + draws for state in states):
+        check_destination(checked_file(checkpoint))
 
     notes = []
     share, reason = survey.unsupported_share(np.random.default_rng(problem.entropy))
@@ -65,7 +70,9 @@ def fit(
             f"restricted to the rest. For example: {reason}"
         )
         warnings.warn(notes[-1], stacklevel=2)
-    _run(problem, states, kept, workers, progress, checkpoint)
+    if failure := _run(problem, states, kept, workers, progress, checkpoint):
+        notes.append(f"The checkpoint could not be written ({failure}). The draws are all in this result.")
+        warnings.warn(notes[-1], stacklevel=2)
 
     finished, counts = max(min(state.done for state in states) - warmup, 0), sum(state.counts for state in states)
     result = Fit(problem, kept[:, :finished], counts, notes)
@@ -83,34 +90,42 @@ def fit(
 
 def _run(
     problem: Problem, states: list[Chain], kept: Floats, workers: int | None, progress: bool, checkpoint: Any
-) -> None:
-    """Move `states` on and fill `kept`, until the end or Ctrl-C."""
+) -> OSError | None:
+    """Move `states` on and fill `kept`, until the end or Ctrl-C. Returns why the last checkpoint failed, if it did."""
     total, saved = len(states) * (problem.warmup + problem.draws), -_SECONDS_PER_CHECKPOINT
+
+    def save() -> OSError | None:
+        try:
+            if checkpoint is not None:
+                checkpoints.write(checkpoint, problem, states, kept)
+        except OSError as error:  # the draws are worth more than their copy
+            return error
+        return None
+
     try:
         with (
             progress_bar(total, " iterations", sum(state.done for state in states), show=progress) as bar,
             contextlib.closing(_stretches(problem, states, workers)) as stretches,
         ):
             for state, new in stretches:
-                with uninterrupted():
-                    stop = state.done - problem.warmup
-                    kept[state.number, max(stop, 0) - len(new) : max(stop, 0)] = new
-                    bar.update(state.done - states[state.number].done)
-                    states[state.number] = state
-                if checkpoint is not None and time.monotonic() - saved > _SECONDS_PER_CHECKPOINT:
-                    checkpoints.write(checkpoint, problem, states, kept)
+                stop, before = max(state.done - problem.warmup, 0), states[state.number].done
+                kept[state.number, stop - len(new) : stop] = new
+                states[state.number] = state  # last, so that Ctrl-C leaves no state ahead of its draws
+                bar.update(state.done - before)
+                if time.monotonic() - saved > _SECONDS_PER_CHECKPOINT:
+                    save()
                     saved = time.monotonic()
     except KeyboardInterrupt:
         pass  # the result says so
     finally:
-        if checkpoint is not None:
-            checkpoints.write(checkpoint, problem, states, kept)
+        failure = save()
+    return failure
 
 
 def _stretches(problem: Problem, states: list[Chain], workers: int | None) -> Any:
     """Yield finished stretches, keeping the chains level. The caller stores each in `states`."""
     end, fastest, runs = problem.warmup + problem.draws, sys.float_info.max, 0
-    processes = min(len(states), workers or os.cpu_count() or 1)
+    processes = min(len(states), processes_allowed(workers))
     while (behind := min(states, key=lambda state: state.done)).done < end:
         remaining = sum(end - state.done for state in states)
         # The first stretch may include compiling, so it says nothing about the pace.
@@ -126,7 +141,8 @@ def _stretches(problem: Problem, states: list[Chain], workers: int | None) -> An
 def _in_processes(problem: Problem, states: list[Chain], processes: int) -> Iterator[tuple[Chain, Floats]]:
     from loky import ProcessPoolExecutor  # unlike the standard one, it does not run the user's script again
 
-    pool, end = ProcessPoolExecutor(processes, initializer=ignore_interrupts), problem.warmup + problem.draws
+    pool = ProcessPoolExecutor(processes, initializer=tie_to_parent, initargs=(os.getpid(),))
+    end = problem.warmup + problem.draws
     try:
         running = {pool.submit(run_stretch, problem, state) for state in states if state.done < end}
         while running:

@@ -15,7 +15,7 @@ from rangeea_graph.errors import ArgumentError, FileFormatError, RangeEAError
 from rangeea_graph.io.atomic import replacing
 from rangeea_graph.memory import require_memory
 
-FORMAT, VERSION = "rangeea_graph", 1
+FORMAT, VERSION = "rangeea_graph", 2
 _DAMAGE = (
     ArithmeticError,
     AttributeError,

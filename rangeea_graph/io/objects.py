@@ -21,7 +21,7 @@ _PLAIN = (SDE, Diffusion, Bridge, BrownianBridge, BiasedBrownian, Rejection, Giv
 _BUILDERS: dict[str, Callable[..., Any]] = {
     **{name: getattr(models, name) for name in models.__all__},
     **{kind.__name__: kind for kind in _PLAIN},
-    "Concat": lambda pieces: Concat(*pieces),
+    "Concat": Concat._restored,
     "Potential": Potential,
     "ModelPotential": lambda model: model.potential,
 }

@@ -11,11 +11,10 @@ from rangeea_graph.graph.layout import NONE, TABLES
 from rangeea_graph.graph.paths import Part, Path, Paths
 from rangeea_graph.graph.store import Rows
 from rangeea_graph.graph.transfer import extract, renumber_recipes
-from rangeea_graph.io import integrity
+from rangeea_graph.io import integrity, version_1
 from rangeea_graph.io.archive import Archive, write_archive
 from rangeea_graph.io.objects import Decoder, Encoder
-from rangeea_graph.samplers.conditioned import Conditioned, Round
-from rangeea_graph.samplers.recipes import Deferred
+from rangeea_graph.kernels.stream import STREAM, Key
 from rangeea_graph.samplers.runner import Runner
 
 KIND = "paths"
@@ -24,6 +23,8 @@ _COLUMNS = {
     "events": ("lower", "upper", "first", "last", "clock", "kind"),
     "strands": ("stop", "x0", "end", "proposals", "poisson_points", "first", "last", "next", "recipe", "slot", "step"),
 }
+_RANDOM_COLUMNS = ("seed", "attempts")  # of strands, since version 2, as are their streams
+_STREAMS = ("growth", "refinement")
 
 
 def _write(paths: Paths, file: Any, is_single: bool) -> None:
@@ -46,31 +47,17 @@ def _describe(runner: Runner, rows: Integers, encoder: Encoder) -> tuple[dict[st
     """The header and the arrays of these paths of one chunk."""
     store = runner.store
     heads = np.unique(rows)
-    if runner.unfinished:  # a round may span other paths too
-        heads = np.setdiff1d(np.arange(store.count("strands")), store.table("strands")["next"])
     kept = np.sort(store.chains(heads)[0])
     knots, events, strands, _ = extract(store, kept, 0, 1)
     strands["next"] = np.where(strands["next"] == NONE, NONE, np.searchsorted(kept, strands["next"]))
-    # Deferred strands are resolved in the order of their recipes, so all of those are kept.
-    used = set(strands["recipe"].tolist())
-    numbers = [number for number, recipe in enumerate(store.recipes) if number in used or isinstance(recipe, Deferred)]
-    renumber_recipes(strands, events, {old: new for new, old in enumerate(numbers)}.__getitem__)
-    suspended = store.table("suspended")[np.isin(store.table("suspended")["strand"], kept)]
-    header = {
-        "budget": runner.budget,
-        "key": runner.key,
-        "rounds": runner.rounds,
-        "stream": store.header["stream"].item(),
-        "recipes": [encoder.encode(store.recipes[number]) for number in numbers],
-        "suspended": list(
-            zip(np.searchsorted(kept, suspended["strand"]).tolist(), suspended["stream"].tolist(), strict=True)
-        ),
-        "unfinished": [
-            [np.searchsorted(kept, strands).tolist(), copies, seed] for strands, copies, seed in runner.unfinished
-        ],
-    }
+    numbers: dict[int, int] = {}
+    renumber_recipes(strands, events, lambda old: numbers.setdefault(old, len(numbers)))
+    recipes = [encoder.encode(store.recipes[number]) for number in numbers]
+    header = {"budget": runner.budget, "key": store.key, "recipes": recipes}
     tables = {"knots": knots, "events": events, "strands": strands}
     arrays = {f"{name}/{column}": tables[name][column] for name, columns in _COLUMNS.items() for column in columns}
+    arrays |= {f"strands/{column}": strands[column] for column in _RANDOM_COLUMNS}
+    arrays |= {f"strands/{name}": strands[name].copy().view(np.uint64).reshape(-1, 4) for name in _STREAMS}
     return header, arrays | {"heads": np.searchsorted(kept, heads), "rows": np.searchsorted(kept, rows)}
 
 
@@ -117,29 +104,31 @@ def _read_part(archive: Archive, decoder: Decoder, number: int) -> Part:
         archive.array(f"{number}/{name}", np.int64, (None,)) for name in ("heads", "rows", "positions")
     )
     require(np.isin(rows, heads).all() and len(rows) == len(positions), "a path has no strand")
-    runner = Runner(np.random.SeedSequence(0), count("budget", header["budget"], least=1), None)
-    store, recipes = runner.store, decoder.decode(header["recipes"])
+    if archive.header["version"] == 1:
+        key = version_1.migrate_randomness(archive.file, header, knots, strands)
+    else:
+        key = _read_randomness(archive, number, strands)
+    runner = Runner(key, count("budget", header["budget"], least=1), None)
+    store, recipes, runner.heads = runner.store, decoder.decode(header["recipes"]), heads
     for place, recipe in enumerate(recipes):
         integrity.check_recipe(require, recipe)
         require(store.recipe_number(recipe) == place, "a recipe is there twice")
     integrity.check_tables(require, knots, np.concatenate([store.table("events"), events]), strands, heads, recipes)
     strands["index"] = strands["first"]
-    suspended = np.array([(strand, 0, 0, tuple(stream)) for strand, stream in header["suspended"]], TABLES["suspended"])
-    for name, table in (("knots", knots), ("events", events), ("strands", strands), ("suspended", suspended)):
+    for name, table in (("knots", knots), ("events", events), ("strands", strands)):
         store.append(name, table)
+    if archive.header["version"] == 1:
+        version_1.migrate_maps(store)
     integrity.check_store(require, store)
-
-    store.header["stream"] = tuple(header["stream"])
-    runner.key, runner.rounds = tuple(count("key", word) for word in header["key"]), count("rounds", header["rounds"])
-    for waiting, copies, seed in header["unfinished"]:
-        waiting = np.array(waiting, np.int64)
-        require(
-            len(np.unique(waiting)) == len(waiting) and waiting.min() >= 0 and 1 <= copies <= 2**16, "a round is broken"
-        )
-        (recipe,) = {recipes[place] for place in strands["recipe"][waiting]}
-        require(isinstance(recipe, Conditioned) and (strands["first"][waiting] != NONE).all(), "a round has no law")
-        runner.unfinished.append(Round(waiting, int(copies), tuple(count("seed", word) for word in seed)))
     return Part(runner, rows, positions)
+
+
+def _read_randomness(archive: Archive, number: int, strands: Rows) -> Key:
+    for column in _RANDOM_COLUMNS:
+        strands[column] = archive.array(f"{number}/strands/{column}", strands.dtype[column], (len(strands),))
+    for name in _STREAMS:
+        strands[name] = archive.array(f"{number}/strands/{name}", np.uint64, (len(strands), 4)).view(STREAM)[:, 0]
+    return tuple(count("key", word) for word in archive.header["chunks"][number]["key"])
 
 
 Paths._write = _write

@@ -5,14 +5,15 @@ its address; both are cached on disk together with the kernels that they call.
 """
 
 import functools
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.ccallback import CFunc
+from numba.core.registry import CPUDispatcher
 
+from rangeea_graph.kernels.disk_cache import with_cache
 from rangeea_graph.kernels.linking import KERNEL_PIPELINE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,17 +28,28 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": KERNEL_PIPELINE, **_OPTIONS}
 
 
+class _Kernel(CPUDispatcher):
+    def __call__(self, *arguments: Any, **named: Any) -> NoReturn:
+        raise TypeError(f"{self.__name__} is a kernel: it has no code for calls from Python. Call it from numba code.")
+
+
+def _inner(function: Function, *, inline: bool) -> Function:
+    dispatcher = numba.njit(forceinline=inline, **_INNER)(function)  # left unsaid, it is inherited from the caller
+    dispatcher.__class__ = _Kernel
+    return cast(Function, dispatcher)
+
+
 def kernel(function: Function) -> Function:
-    return cast(Function, numba.njit(forceinline=False, **_INNER)(function))  # else numba inherits it
+    return _inner(function, inline=False)
 
 
 def inline_kernel(function: Function) -> Function:
     """A kernel on the hot path, whose call would cost as much as its body."""
-    return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
+    return _inner(function, inline=True)
 
 
 def entry(function: Function) -> Function:
-    return cast(Function, _cached(functools.partial(numba.njit, nogil=True, no_cfunc_wrapper=True), function))
+    return cast(Function, with_cache(numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function), function))
 
 
 @functools.cache
@@ -45,7 +57,8 @@ def native_address(function: Callable[..., float]) -> int:
     """Compile `function` for calls by address. It must report failure by NaN: a raise would return 0."""
     kinds = {int: numba.intp, float: numba.float64, Pointer: numba.types.CPointer(numba.float64)}
     arguments = [kinds[kind] for name, kind in function.__annotations__.items() if name != "return"]
-    compiled = _cached(functools.partial(numba.cfunc, numba.float64(*arguments)), function)
+    compiled = with_cache(CFunc(function, (tuple(arguments), numba.float64), {}, dict(_OPTIONS)), function)
+    compiled.compile()
     _KEPT_ALIVE.append(compiled)
     return int(compiled.address)
 
@@ -56,25 +69,3 @@ def native(function: Function) -> Function:
 
 
 _KEPT_ALIVE: list[Any] = []
-
-
-def _cached(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
-    # Numba names the cache after the function and watches only its file, not those of its callees.
-    function.__qualname__ = f"{function.__name__}_{_source_digest()}"
-    try:
-        return compiler(cache=True, **_OPTIONS)(function)
-    except RuntimeError as error:
-        if "cannot cache" not in str(error):
-            raise
-        return compiler(**_OPTIONS)(function)  # no folder is writable
-
-
-@functools.cache
-def _source_digest() -> str:
-    """A hash of every file that holds compiled code, or constants and layouts that it freezes."""
-    digest = hashlib.sha256()
-    for file in sorted(Path(__file__).parents[1].rglob("*.py")):
-        source = file.read_bytes()
-        if b"kernels.jit" in source or file.name in {"arguments.py", "chunk.py", "layout.py"}:
-            digest.update(source)
-    return digest.hexdigest()[:12]

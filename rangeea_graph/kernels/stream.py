@@ -6,6 +6,7 @@ scalar query, and its state could not be rewound from inside a kernel.
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -25,10 +26,13 @@ _NORMAL_TAIL = 3.6541528853610088
 _EXPONENTIAL_TAIL = 7.69711747013105
 
 
-def seeded_state(seed: np.random.SeedSequence | np.random.Generator) -> tuple[int, ...]:
-    if isinstance(seed, np.random.SeedSequence):
-        return tuple(seed.generate_state(4, np.uint64).tolist())
-    return tuple(seed.integers(2**64, size=4, dtype=np.uint64).tolist())
+Key = tuple[int, ...]  # four random words: a stream's state, or what a family of streams is made from
+
+
+def random_key(source: np.random.SeedSequence | np.random.Generator) -> Key:
+    if isinstance(source, np.random.SeedSequence):
+        return tuple(source.generate_state(4, np.uint64).tolist())
+    return tuple(source.integers(2**64, size=4, dtype=np.uint64).tolist())
 
 
 def _ziggurat(
@@ -70,12 +74,20 @@ def copy_stream(source: Record, target: Record) -> None:
     target.a, target.b, target.c, target.counter = source.a, source.b, source.c, source.counter
 
 
-@kernel
-def branch_off(stream: Record) -> None:
-    """Move to another, unrelated sequence, so that the present one can be resumed later."""
-    stream.counter += np.uint64(0x9E3779B97F4A7C15)
-    for _ in range(24):
-        next_bits(stream)
+@inline_kernel
+def scramble(first: Any, second: Any) -> Any:
+    """A word that looks random, and is one-to-one in either argument: the output function of SplitMix64."""
+    word = np.uint64(first) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(second)
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@inline_kernel
+def seed_stream(stream: Record, key: Record, seed: Any) -> None:
+    """Start the member `seed` of the key's family of streams. A counter of 0 marks a stream as not started."""
+    stream.a, stream.b, stream.c = scramble(seed, key.a), scramble(seed, key.b), scramble(seed, key.c)
+    stream.counter = np.uint64(1)
 
 
 @inline_kernel

@@ -9,7 +9,7 @@ import numpy as np
 from rangeea_graph.arguments import Floats, checked, count, extended_real, generator, positive, real, reals
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.kernels.batches import Segment
-from rangeea_graph.kernels.stream import STREAM, seeded_state
+from rangeea_graph.kernels.stream import STREAM, random_key
 from rangeea_graph.memory import require_memory
 
 _DRAWS_PER_CALL = 1 << 15  # compiled loops ignore Ctrl-C, so they are kept short
@@ -48,7 +48,7 @@ def draw(fill: Callable[..., None], arguments: tuple[Any, ...], n: Any, columns:
     """Shape (n, columns), or (columns,) if n is None."""
     rows = 1 if n is None else count("n", n)
     require_memory(8 * rows * columns, "Draw fewer at a time.")
-    streams = np.array([seeded_state(generator(rng))], STREAM)
+    streams = np.array([random_key(generator(rng))], STREAM)
     out = np.empty((rows, columns))
     block = max(1, _DRAWS_PER_CALL // max(columns, 1))
     for start in range(0, rows, block):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rangeea_graph.arguments import Floats, reals
 from rangeea_graph.caching import once
-from rangeea_graph.errors import ArgumentError
+from rangeea_graph.errors import ArgumentError, NumericalError
 from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models.bounds import natives
 from rangeea_graph.models.calls import call_each
@@ -52,6 +52,10 @@ class BlockModel(Model):
     @property
     def _coordinates(self) -> tuple[float, int, int, int]:
         return 0.0, native_address(natives.to_user), native_address(natives.to_unit), self._bare_address
+
+    @property
+    def _unit_domain(self) -> tuple[float, float]:
+        return self._number("unit_lower"), self._number("unit_upper")
 
     @property
     def _inside(self) -> float:
@@ -103,6 +107,8 @@ class BlockModel(Model):
         reach, edges = math.sqrt(2 * _NEGLIGIBLE * T), np.linspace(-1, 1, 257)
         for _ in range(60):  # widen until both sides are negligible
             heights = log_density(x + reach * edges)
+            if np.isnan(heights[127:130]).any():
+                raise NumericalError("The drift could not be integrated to rounding. Write it so that no terms cancel.")
             if max(heights[0], heights[-1]) < np.nanmax(heights) - _NEGLIGIBLE:
                 break
             reach *= 2

@@ -5,15 +5,14 @@ In `_unit_formulas`, x is the user's value, except in `to_user`. A capitalised k
 
 import functools
 import math
-from typing import ClassVar
+from collections.abc import Iterator
+from typing import Any, ClassVar
 
 import attrs
 
 from rangeea_graph.arguments import checked, positive, real
-from rangeea_graph.caching import once
 from rangeea_graph.errors import ModelError
 from rangeea_graph.models.formula_model import FormulaModel
-from rangeea_graph.models.formulas.expression import Expr
 from rangeea_graph.models.formulas.parser import parse
 from rangeea_graph.models.formulas.unit_form import NEARLY_LOGARITHMIC, UnitForm
 
@@ -22,7 +21,7 @@ _EDGE = 1 - 2.0**-50  # a ratio that is on its limit but for rounding
 
 @functools.cache
 def _unit_form(parameters: tuple[str, ...], formulas: tuple[tuple[str, str], ...]) -> UnitForm:
-    known: dict[str, Expr] = {}
+    known: dict[str, Any] = {}
     for name, text in formulas:
         known[name] = parse(name, text, parameters, definitions=known)
     return UnitForm(**{name: formula for name, formula in known.items() if name.islower()})
@@ -43,9 +42,8 @@ class _Named(FormulaModel):
     def _domain(self) -> tuple[float, float]:
         return self._ends
 
-    @once
-    def _form(self) -> UnitForm:
-        return _unit_form(tuple(self._values), (("noise", self._equation[1]), *self._variant().items()))
+    def _forms(self) -> Iterator[UnitForm]:
+        yield _unit_form(tuple(self._values), (("noise", self._equation[1]), *self._variant().items()))
 
     def _require(self, formula: str, ratio: float, end: int) -> None:
         if ratio < 3 * _EDGE:

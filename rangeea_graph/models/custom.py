@@ -3,7 +3,7 @@
 import functools
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import attrs
@@ -17,13 +17,21 @@ from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.block_model import BlockModel, domain_of
 from rangeea_graph.models.bounds.layout import BLOCK
 from rangeea_graph.models.calls import call_once
+from rangeea_graph.models.snapshots import snapshot
+
+_PROBES = np.array([-0.83, -0.37, 0.11, 0.59, 0.91])
+
+
+def _compiled(name: str, function: Callable[..., float]) -> Any:
+    """As a native function of (constants, a, b). An error inside it becomes NaN, which the engine reports."""
+    plain = getattr(function, "py_func", function)
+    return _compile(name, plain, snapshot(plain))
 
 
 @functools.cache
-def _compiled(name: str, function: Callable[..., float]) -> Any:
-    """As a native function of (constants, a, b). An error inside it becomes NaN, which the engine reports."""
+def _compile(name: str, function: Callable[..., float], _outside: Hashable) -> Any:
     try:
-        inner = numba.njit(error_model="numpy")(getattr(function, "py_func", function))
+        inner = numba.njit(error_model="numpy")(function)
         chosen = inner if name == "bound" else numba.njit(lambda _, x: inner(x))
 
         def guarded(constants: int, first: float, second: float) -> float:
@@ -61,7 +69,8 @@ class Custom(BlockModel):
 
     `slope` and `integral` are the drift's derivative and antiderivative; `least` ≤ ψ and `most_slope` ≥ slope on the
     whole domain; `bound(lower, upper)` ≥ ψ on that interval, and may be inf. A finite end of `domain` must be
-    unattainable. These are taken on trust, and checked at the values that paths meet.
+    unattainable. These are taken on trust, and checked at the values that paths meet. Globals that the functions read
+    keep the values that they have when the model is made.
     """
 
     drift: Callable[[float], float] = checked(_function)
@@ -74,8 +83,8 @@ class Custom(BlockModel):
 
     def __attrs_post_init__(self) -> None:
         """A wrong derivative would give a wrong law without ever breaking a bound, so it is looked for here."""
-        room = min(1.0, self._inside - self.domain[0], self.domain[1] - self._inside)
-        for x in (self._inside + room * np.array([-0.83, -0.37, 0.11, 0.59, 0.91])).tolist():
+        room = self._room
+        for x in (self._inside + room * _PROBES).tolist():
             for name, primitive in (("slope", "drift"), ("drift", "integral")):
                 step, claimed = 1e-6 * room, self._formula(name, x)
                 found = (self._formula(primitive, x + step) - self._formula(primitive, x - step)) / (2 * step)
@@ -87,6 +96,17 @@ class Custom(BlockModel):
                         f"{name} must be the derivative of {primitive}, but at x = {x:.4g} it is {claimed:.6g} and "
                         f"that derivative is {found:.6g}. Correct one of them."
                     )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (attrs.asdict(self, recurse=False), self._fingerprint())
+
+    @property
+    def _room(self) -> float:
+        return min(1.0, self._inside - self.domain[0], self.domain[1] - self._inside)
+
+    def _fingerprint(self) -> list[float]:
+        places = self._inside + self._room * np.outer([1, 4, 30, 1000], _PROBES).ravel()
+        return [self._formula("drift", x) for x in places.tolist() if self.domain[0] < x < self.domain[1]]
 
     def _formula(self, name: str, x: float) -> float:
         return call_once(int(self._block["functions"][name][0]), 0, 0.0, x)
@@ -120,3 +140,14 @@ class Custom(BlockModel):
             f"Taken on trust, and checked where paths go: ψ ≥ {self.least:g}, α' ≤ {self.most_slope:g}, and the bound."
         )
         return "\n".join([f"dX = drift(X) dt + dW on {self.domain}", "", trusted, "", *self._cost_lines(self._inside)])
+
+
+def _rebuilt(fields: dict[str, Any], fingerprint: list[float]) -> Custom:
+    """A copy compiles the functions anew, with what their globals hold now."""
+    model = Custom(**fields)
+    if not np.allclose(model._fingerprint(), fingerprint, rtol=1e-12, atol=1e-14, equal_nan=True):
+        raise ArgumentError(
+            "A global that this Custom model's functions read has changed since it was made, or differs in this "
+            "process, so a copy would be another model. Make the model again, with its constants in a closure."
+        )
+    return model

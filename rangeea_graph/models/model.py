@@ -74,6 +74,10 @@ class Model(abc.ABC):
         return -math.inf, math.inf
 
     @property
+    def _unit_domain(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    @property
     def _inside(self) -> float:
         return 0.0
 

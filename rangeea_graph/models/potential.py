@@ -73,6 +73,7 @@ class Potential:
         natives = self._natives()
         record["value"], record["bound"], record["parameters"] = natives or (*map(id, self._functions), 0)
         record["coordinates"], record["foreign"], record["in_python"] = IDENTITY, True, natives is None
+        record["vouched"] = not isinstance(self, ModelPotential)
         record["needs_lower"] = self._unbounded(horizon, -math.inf, inside)
         record["needs_upper"] = self._unbounded(horizon, inside, math.inf)
         return record

@@ -2,20 +2,20 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 from typing import Any, Self
 
 import attrs
 
 from rangeea_graph.arguments import checked
-from rangeea_graph.caching import once
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.block_model import domain_of
 from rangeea_graph.models.bounds.certify import NOISE_VANISHES
 from rangeea_graph.models.formula_model import FormulaModel, failure
+from rangeea_graph.models.formulas.derivation import unit_forms
 from rangeea_graph.models.formulas.expression import Expr, evaluate
-from rangeea_graph.models.formulas.parser import parameter_values, parse
+from rangeea_graph.models.formulas.parser import parameter_values, parse, warn_of_unused
 from rangeea_graph.models.formulas.unit_form import UnitForm
 
 
@@ -51,6 +51,10 @@ class SDE(FormulaModel):
     )
     domain: tuple[float, float] = checked(domain_of, default=(-math.inf, math.inf), kw_only=True)
 
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        warn_of_unused(self.params, self.drift, self.diffusion)
+
     def __repr__(self) -> str:
         params = f", params={dict(self.params)}" if self.params else ""
         domain = "" if self.domain == (-math.inf, math.inf) else f", domain={self.domain}"
@@ -59,15 +63,11 @@ class SDE(FormulaModel):
     def __reduce__(self) -> tuple[Any, ...]:
         return functools.partial(SDE, params=dict(self.params), domain=self.domain), (self.drift, self.diffusion)
 
-    @once
-    def _form(self) -> UnitForm:
+    def _forms(self) -> Iterator[UnitForm]:
         drift, diffusion = (_parsed(name, getattr(self, name), tuple(self.params)) for name in ("drift", "diffusion"))
         if not abs(evaluate(diffusion, {**self.params, "x": self._inside})) > 0:
             raise failure(NOISE_VANISHES, self._inside)
-
-        from rangeea_graph.models.formulas.derivation import derive  # imports sympy
-
-        return derive(drift, diffusion, self.domain, self._inside, self.params)
+        return unit_forms(drift, diffusion, self.domain, self._inside, self.params)
 
     def _formulas(self) -> tuple[str, str]:
         return self.drift, self.diffusion

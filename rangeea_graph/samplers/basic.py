@@ -10,7 +10,7 @@ import numpy as np
 
 from rangeea_graph.arguments import Integers, checked, common_length, extended_real, per_path, positive
 from rangeea_graph.errors import ArgumentError
-from rangeea_graph.graph.store import Store
+from rangeea_graph.graph.store import Openings, Store
 from rangeea_graph.laws.segment import check_between
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers import poisson
@@ -77,13 +77,13 @@ class _Stepped(Law):
         size = common_length(**{name: len(array) if np.ndim(array) else None for name, array in given.items()})
         return Outline(**given, size=size, steps=min(max(self._steps(), 1.0), 1e9))
 
-    def _rows(self, rows: slice) -> Law:
+    def _rows(self, rows: slice | Integers) -> Law:
         law = super()._rows(rows)
         law.__dict__["_recipe"] = self._recipe  # with its record, which is slow to make
         return law
 
-    def _open(self, store: Store, strands: Integers, slots: Integers) -> None:
-        store.start_strands(strands, self._recipe, slots, self.x0, self._outline.end, self.T)
+    def _open(self, store: Store, openings: Openings) -> None:
+        store.start_strands(openings, self._recipe, self.x0, self._outline.end, self.T)
 
 
 @attrs.frozen(slots=False, eq=False)

@@ -1,6 +1,7 @@
 """Laws end to end."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -10,10 +11,10 @@ import numpy as np
 
 from rangeea_graph.arguments import Floats, Integers, common_length
 from rangeea_graph.errors import ArgumentError
-from rangeea_graph.graph.store import Store
-from rangeea_graph.interrupts import uninterrupted
-from rangeea_graph.samplers.callbacks import on_batch
+from rangeea_graph.graph.store import Openings, Store
+from rangeea_graph.samplers.callbacks import result_for_all, result_for_one
 from rangeea_graph.samplers.law import Law, Outline
+from rangeea_graph.samplers.likeness import alike
 from rangeea_graph.samplers.recipes import Deferred
 from rangeea_graph.samplers.runner import Runner
 
@@ -24,8 +25,8 @@ Piece = Law | Callable[[Any], Law]
 class Concat(Law):
     """Laws end to end. Each starts where the one before ends, and counts its own time from 0.
 
-    A later one may be a function from the value reached to a law. It is given an array of values, one a path; if it
-    cannot take that, it is called with each float in turn.
+    A later one may be a function from the value reached to a law. It is tried on an array of values, one a path,
+    and checked against calls with single floats. If it fails or they differ, it is called with each float in turn.
     """
 
     pieces: tuple[Piece, ...]
@@ -43,6 +44,16 @@ class Concat(Law):
         for before, piece in zip(self.pieces, rest, strict=False):
             if isinstance(before, Law) and isinstance(piece, Law):
                 _check_joint(before._outline.end, piece)
+        self._check_start(0.0)
+
+    @classmethod
+    def _restored(cls, pieces: tuple[Piece, ...]) -> "Concat":
+        """From a file, which must open even if an earlier release checked its pieces less."""
+        if not isinstance(pieces[0], Law) or not all(isinstance(piece, Law) or callable(piece) for piece in pieces):
+            raise TypeError("a Concat holds no law")
+        law = object.__new__(cls)
+        object.__setattr__(law, "pieces", pieces)
+        return law
 
     @functools.cached_property
     def _outline(self) -> Outline:
@@ -52,11 +63,19 @@ class Concat(Law):
         horizon, steps = sum(outline.T for outline in outlines), sum(outline.steps for outline in outlines)
         return Outline(outlines[0].x0, outlines[-1].end, horizon, size, steps)
 
-    def _open(self, store: Store, strands: Integers, slots: Integers) -> None:
+    def _open(self, store: Store, openings: Openings) -> None:
         first = self.pieces[0]
         assert isinstance(first, Law)
-        _insert(store, strands, slots, self, 0)
-        first._open(store, strands, slots)
+        first._open(store, self._followed_by(1, store, openings))
+
+    def _followed_by(self, number: int, store: Store, openings: Openings) -> Openings:
+        return store.with_sequels(openings, Sequel(self, number)) if number < len(self.pieces) else openings
+
+    def _check_start(self, time: Any) -> None:
+        for piece in itertools.takewhile(lambda piece: isinstance(piece, Law), self.pieces):
+            assert isinstance(piece, Law)
+            piece._check_start(time)
+            time = time + piece._outline.T
 
 
 @attrs.frozen
@@ -67,45 +86,54 @@ class Sequel(Deferred):
     number: int  # of the piece that comes next
 
     def resolve(self, runner: Runner, strands: Integers) -> None:
-        waiting = runner.store.table("strands")[strands]
-        reached, slots = waiting["x0"].copy(), waiting["slot"].astype(np.int64)
-        for law, chosen, own_slots in self._laws(reached, slots):
+        store, piece = runner.store, self.whole.pieces[self.number]
+        waiting = store.table("strands")[strands]
+        slots, following = waiting["slot"].astype(np.int64), waiting["next"].astype(np.int64)
+        reached, times = waiting["x0"].copy(), store.table("knots")["time"][waiting["first"]]
+        laws = [(piece, slice(None), slots)] if isinstance(piece, Law) else _laws_from(piece, reached, runner, strands)
+        for law, chosen, own_slots in laws:
             _check_joint(reached[chosen], law, own_slots)
-            with uninterrupted():
-                _insert(runner.store, strands[chosen], slots[chosen], self.whole, self.number)
-                law._open(runner.store, strands[chosen], own_slots)
-
-    def _laws(self, reached: Floats, slots: Integers) -> list[tuple[Law, slice, Integers]]:
-        """Each law that follows, the strands that it is for, and their entries in its arrays."""
-        piece = self.whole.pieces[self.number]
-        if isinstance(piece, Law):
-            return [(piece, slice(None), slots)]
-        law = on_batch(piece, reached.copy())
-        if law is not None:
-            return [(_checked(law, len(reached)), slice(None), np.arange(len(reached)))]
-        return [
-            (_checked(piece(value), 1), slice(row, row + 1), np.zeros(1, np.int64))
-            for row, value in enumerate(reached.tolist())
-        ]
+            (law if law._outline.size is None else law._rows(own_slots))._check_start(times[chosen])
+            openings = Openings(strands[chosen], slots[chosen], following[chosen])
+            law._open(store, self.whole._followed_by(self.number + 1, store, openings)._replace(slots=own_slots))
 
 
-def _checked(law: Any, size: int) -> Law:
-    if not isinstance(law, Law):
-        raise ArgumentError(f"A function in a Concat must return a path law, but returned {law!r}.")
-    if law._outline.size not in (None, size):
+def _laws_from(
+    function: Callable[[Any], Law], reached: Floats, runner: Runner, strands: Integers
+) -> list[tuple[Law, slice, Integers]]:
+    """Each law that follows, the strands that it is for, and their entries in its arrays."""
+
+    @functools.cache
+    def is_whole_batch() -> bool:
+        """Only then is it clear which path an entry of an outside array belongs to."""
+        chain, owners = runner.store.chains(runner.heads)
+        return (
+            not runner.is_scratch
+            and np.array_equal(chain[np.isin(chain, strands)], strands)
+            and (owners[-1] + 1 == len(strands))
+        )
+
+    @functools.cache
+    def law_of(row: int) -> Law:
+        law = result_for_one(function, float(reached[row]), Law)
+        if not isinstance(law, Law):
+            raise ArgumentError(f"A function in a Concat must return a path law, but returned {law!r}.")
+        if law._outline.size in (None, 1):
+            return law
+        if law._outline.size == len(reached) and is_whole_batch():
+            return law._rows(slice(row, row + 1))
         raise ArgumentError(
-            f"A function in a Concat got {size} values and returned a law for {law._outline.size} paths. "
+            f"A function in a Concat got one value and returned a law for {law._outline.size} paths. "
             "Build the law's arrays from the function's argument alone."
         )
-    return law
 
+    def agrees(law: Any, row: int) -> bool:
+        fits = isinstance(law, Law) and law._outline.size in (None, len(reached))
+        return fits and alike(law._rows(slice(row, row + 1)), law_of(row))
 
-def _insert(store: Store, strands: Integers, slots: Integers, whole: Concat, number: int) -> None:
-    """After each strand, a placeholder for what follows piece `number`."""
-    if number + 1 < len(whole.pieces):
-        added = store.add_strands(slots, Sequel(whole, number + 1))
-        following = store.table("strands")["next"]
-        following[added], following[strands] = following[strands], added
+    if len(reached) > 1 and (law := result_for_all(function, reached, agrees)) is not None:
+        return [(law, slice(None), np.arange(len(reached)))]
+    return [(law_of(row), slice(row, row + 1), np.zeros(1, np.int64)) for row in range(len(reached))]
 
 
 def _check_joint(reached: Any, law: Law, slots: Integers | None = None) -> None:

@@ -9,12 +9,12 @@ import math
 from rangeea_graph.arguments import TIME_ROUNDING, Floats, Integers
 from rangeea_graph.graph.chunk import EXIT, EXTREMUM, VALUES
 from rangeea_graph.graph.coordinates import threshold, to_user
-from rangeea_graph.graph.layout import NONE, knot_at, recipe_at, store_at, strand_at
+from rangeea_graph.graph.layout import NONE, knot_at, recipe_at, strand_at
 from rangeea_graph.graph.moves import DOWN, UP, reveal_values
 from rangeea_graph.graph.queries import best_knot, knot_after, knot_at_time, seek_exit, seek_extremum
 from rangeea_graph.graph.strands import lay_start
-from rangeea_graph.graph.tables import begin_move, reserve
-from rangeea_graph.graph.trials import begin_trial, keep_trial, recover
+from rangeea_graph.graph.tables import begin_move, enter, reserve
+from rangeea_graph.graph.trials import begin_trial, keep_trial, use_stream_of
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel, wide
 from rangeea_graph.samplers.faults import PastTheEnd, note
 from rangeea_graph.samplers.long_bridge import long_route, take_long_route
@@ -31,8 +31,7 @@ def answer(
     address: int, query: int, budget: int, rows: Integers, arguments: Floats, results: Floats, blockers: Integers
 ) -> int:
     """Answer a query for each row. Returns how many were blocked, and in `blockers` by which strand, or NONE."""
-    store = store_at(address)
-    recover(store)
+    store = enter(address)
     store.moves += _CALL_MOVES
     knots, events, blocked = store.knots.count, store.events.count, 0
     for row in range(rows.size):
@@ -40,6 +39,7 @@ def answer(
             reserve(store.knots, min((store.knots.count - knots) * rows.size // row, 1 << 22))
             reserve(store.events, min((store.events.count - events) * rows.size // row, 1 << 22))
         store.deadline, store.weight = store.moves + budget, math.nan
+        use_stream_of(store, strand_at(store, rows[row]))
         asked, out = arguments[min(row, arguments.shape[0] - 1)], results[row]
         if query == VALUES:
             blocker = _values(store, rows[row], asked, out)

@@ -1,7 +1,7 @@
 """Failures inside compiled code, which cannot format a message: it notes the numbers, and Python words them."""
 
 from rangeea_graph.arguments import time_error
-from rangeea_graph.errors import ArgumentError, BoundError, NumericalError, RangeEAError
+from rangeea_graph.errors import BoundError, EndlessError, NumericalError, RangeEAError
 from rangeea_graph.kernels.jit import Record, kernel
 
 
@@ -48,7 +48,18 @@ class Unbounded(Fault):
         time, lower, upper, ceiling = evidence
         return BoundError(
             f"The potential's bound is {ceiling:g} on [{lower:g}, {upper:g}] near t = {time:g}, too large to test. "
-            "Use a shorter step, a start nearer the centre, or a tighter bound."
+            "If it is infinite there, move it off the pole, as in 1/sqrt(t + 1e-12). Otherwise use a shorter step, a "
+            "start nearer the centre, or a tighter bound."
+        )
+
+
+class Pole(Fault):
+    @staticmethod
+    def error(*evidence: float) -> RangeEAError:
+        time, x, _, _ = evidence
+        return BoundError(
+            f"The potential is infinite at t = {time:g}, x = {x:g}, and finite beside it. The test needs a bound "
+            "there, so move it off the pole, as in 1/sqrt(t + 1e-12)."
         )
 
 
@@ -57,7 +68,7 @@ class PastTheEnd(Fault):
     def error(*evidence: float) -> RangeEAError:
         time, horizon, _, _ = evidence
         if horizon == float("inf"):
-            return ArgumentError("A path with T = inf has no extremum over all time. Give a window, as in max(0, 10).")
+            return EndlessError("A path with T = inf has no extremum over all time. Give a window, as in max(0, 10).")
         return time_error("t", time, horizon)
 
 

@@ -15,8 +15,12 @@ class Gatherer:
         self._columns: list[np.ndarray[Any, Any]] = []
 
     def add(self, rows: int, result: Any) -> None:
+        if isinstance(result, dict) and isinstance(self._example, dict):
+            if result.keys() != self._example.keys():
+                raise ArgumentError("function returned different keys for different chunks. It must keep to one set.")
+            result = {name: result[name] for name in self._example}
         items = result.values() if isinstance(result, dict) else result if isinstance(result, tuple) else [result]
-        arrays = [np.asarray(item) for item in items]
+        arrays = [item if np.ma.isMaskedArray(item) else np.asarray(item) for item in items]
         for array in arrays:
             if array.shape[:1] != (rows,):
                 raise ArgumentError(
@@ -33,6 +37,8 @@ class Gatherer:
         for number, array in enumerate(arrays):
             if not np.can_cast(array.dtype, self._columns[number].dtype):
                 self._columns[number] = self._columns[number].astype(np.result_type(array, self._columns[number]))
+            if np.ma.isMaskedArray(array):
+                self._columns[number] = np.ma.asarray(self._columns[number])
             self._columns[number][self._filled : self._filled + rows] = array
         self._filled += rows
 

@@ -20,9 +20,10 @@ from rangeea_graph.graph.layout import END, GIVEN, IN_TRIAL, NONE, SKELETON, STA
 from rangeea_graph.graph.queries import seek_exit
 from rangeea_graph.graph.tables import add_event, add_knot, begin_move, insert_knot
 from rangeea_graph.graph.trials import erase_after
+from rangeea_graph.kernels.densities import log_killed
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
 from rangeea_graph.kernels.pointers import call_native
-from rangeea_graph.kernels.stream import exponential
+from rangeea_graph.kernels.stream import exponential, stream_at
 from rangeea_graph.samplers.poisson import ceiling_on
 from rangeea_graph.samplers.steps import advance, cheapest_step, test_segment
 
@@ -73,7 +74,7 @@ def long_route(store: Record, strand: Record, recipe: Record) -> Route:
         to_unit(store, strand, strand.end),
     )
     span, rise = strand.stop - start, _rise(recipe, x, z)
-    route, least_cost = (0.0, 0.0, 0.0), _log_kernel(recipe, z - x, span) + rise
+    route, least_cost = (0.0, 0.0, 0.0), log_killed(span, x, z, recipe.lower, recipe.upper) - recipe.least * span + rise
     least_cost -= 0.0 if recipe.box > 0.0 else _PREFER_RANGE
     for side, target in ((1.0, z), (-1.0, x)):
         step = cheapest_step(store, strand, recipe, start, target, min(span, recipe.longest))
@@ -114,7 +115,7 @@ def take_long_route(store: Record, strand: Record, recipe: Record, route: Route)
             shortfall = bound - _log_kernel(recipe, target - y, left) - _rise(recipe, y, target)
             if not shortfall > -1e-5:
                 raise NumericalError("A long bridge's bound was violated or NaN. Please report the call that did this.")
-            if shortfall < exponential(store.stream):
+            if shortfall < exponential(stream_at(store.stream)):
                 begin_move(store)
                 erase_after(store, arrival, store.knots.count, store.events.count)  # what follows a stopping time
                 final = insert_knot(store, arrival, stop, target, END)

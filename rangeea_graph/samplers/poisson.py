@@ -22,14 +22,15 @@ from rangeea_graph.graph.moves import (
 from rangeea_graph.graph.tables import begin_move
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
 from rangeea_graph.kernels.pointers import call_native, call_python
-from rangeea_graph.kernels.stream import exponential, poisson, uniform
+from rangeea_graph.kernels.stream import exponential, poisson, stream_at, uniform
 from rangeea_graph.kernels.survival import ENVELOPE_SLACK
-from rangeea_graph.samplers.faults import BadBound, BadPotential, BudgetSpent, Unbounded, note
+from rangeea_graph.samplers.faults import BadBound, BadPotential, BudgetSpent, Pole, Unbounded, note
 
 BOX_MARGIN = 1.5  # in √span: a bridge leaves its box on one side with chance at most exp(-2 · margin²)
 SPLIT_LOAD = 12.0  # expected points, above which halving a segment costs less than its loose ceiling
 _SINGULAR_LOAD = 200.0
 _FIRST_BAND = 2.0
+_MOST_PROBES = 64
 _PYTHON_CALL_MOVES = 4  # what a call into Python takes from the budget
 _MOST_COUNTED = 1e15
 
@@ -108,7 +109,7 @@ def poisson_test(
     start, stop = knot_at(store, first).time, knot_at(store, last).time
     span = stop - start
     area = span * ceiling
-    swept, points = exponential(store.stream), 0
+    swept, points = exponential(stream_at(store.stream)), 0
     band_start, band_stop, knot = 0.0, min(area, _FIRST_BAND), first
     pace = span / band_stop
     while swept < area:
@@ -130,9 +131,9 @@ def poisson_test(
             store.weight *= max(1.0 - value / ceiling, 0.0)
             if store.weight == 0.0:
                 return False, points, area - swept
-        elif band_start + band * uniform(store.stream) < span * value:
+        elif band_start + band * uniform(stream_at(store.stream)) < span * value:
             return False, points, area - swept
-        swept += exponential(store.stream)
+        swept += exponential(stream_at(store.stream))
     return True, points, 0.0
 
 
@@ -171,7 +172,7 @@ def test_by_range(store: Record, strand: Record, potential: Record, first: int, 
         note(store, start, to_user(store, strand, lower), to_user(store, strand, upper), ceiling)
         raise Unbounded
     accepted, points, unseen = poisson_test(store, strand, potential, first, last, ceiling)
-    return accepted, points if accepted else points + int(poisson(store.stream, unseen))
+    return accepted, points if accepted else points + int(poisson(stream_at(store.stream), unseen))
 
 
 @inline_kernel
@@ -205,17 +206,15 @@ def test_by_boxes(
         ceiling = math.inf
         if not ((needs_lower and lower == -math.inf) or (needs_upper and upper == math.inf)):
             ceiling = ceiling_on(store, strand, potential, start, stop, lower, upper)
-            if ceiling == math.inf:
-                right = wide(knot_at(store, left).next)
-                if max(_value(store, strand, potential, left), _value(store, strand, potential, right)) == math.inf:
-                    return False, points  # it has left the domain
+            if ceiling == math.inf and _is_killed(store, strand, potential, left):
+                return False, points
             if (stop - start) * ceiling > SPLIT_LOAD and not (needs_lower and needs_upper):
                 reach = box * math.sqrt(stop - start)
                 low, high = lower if needs_lower else min(x, z) - reach, upper if needs_upper else max(x, z) + reach
                 if ceiling_on(store, strand, potential, start, stop, low, high) <= 0.5 * ceiling:  # a full box pays
                     needs_lower = needs_upper = True
-        if divisible and (stop - start) * ceiling > SPLIT_LOAD and (needs_lower or needs_upper):
-            if boxed:
+        if divisible and (stop - start) * ceiling > SPLIT_LOAD:
+            if boxed or not (needs_lower or needs_upper):
                 reveal_value(store, left, midpoint(start, stop), VALUE)
             else:
                 _box(store, left, needs_lower, needs_upper, box)
@@ -228,12 +227,45 @@ def test_by_boxes(
         if potential.foreign:  # a bound that is too low also hides the points that would expose it
             value_at(store, strand, potential, left, ceiling)
             value_at(store, strand, potential, right, ceiling)
+        if potential.vouched and left == first:  # and the knots may all lie where it is 0
+            value_at(store, strand, potential, _random_knot(store, left), ceiling)
         accepted, seen, _ = poisson_test(store, strand, potential, left, right, ceiling)
         points += seen
         if not accepted:
             return False, points
         left, boxed = right, False
     return True, points
+
+
+@kernel
+def _random_knot(store: Record, left: int) -> int:
+    """At a uniform time in the segment, or its start if that time rounds onto an end."""
+    start, stop = knot_at(store, left).time, knot_at(store, knot_at(store, left).next).time
+    time = start + (stop - start) * uniform(stream_at(store.stream))
+    return reveal_value(store, left, time, VALUE) if start < time < stop else left
+
+
+@kernel
+def _is_killed(store: Record, strand: Record, potential: Record, left: int) -> bool:
+    """Whether the segment is seen to spend time where the potential is infinite.
+
+    An infinity at a knot does not show that: 1/√t has one, and a finite integral. One at a random time does, so those
+    are tried, ever nearer to the knot. If none is found the knot is a pole, which no Poisson test can cover.
+    """
+    right = wide(knot_at(store, left).next)
+    pole = left if _value(store, strand, potential, left) == math.inf else right
+    if _value(store, strand, potential, pole) < math.inf:
+        return False
+    if not potential.vouched:  # a model's is infinite only outside its domain
+        return True
+    for _ in range(_MOST_PROBES):
+        probe = _random_knot(store, left)
+        is_apart = probe != left and knot_at(store, probe).value != knot_at(store, pole).value
+        if is_apart and _value(store, strand, potential, probe) == math.inf:
+            return True
+        left = probe if pole == right else left
+    note(store, knot_at(store, pole).time, to_user(store, strand, knot_at(store, pole).value), 0.0, 0.0)
+    raise Pole
 
 
 @inline_kernel

@@ -59,6 +59,10 @@ class Steps:
                 record["potential"]["foreign"] = False
             if self.tested and self.pinned:
                 record["integral"], record["least"] = native_address(self.model._natives.integral), self.model._least
+                if (
+                    self.box
+                ):  # what leaves the domain would be rejected, and nearly all does between ends beside its edge
+                    record["lower"], record["upper"] = self.model._unit_domain
         return record
 
     def endpoint_law(self, x: float, T: float) -> BiasedEndpoint:

@@ -1,6 +1,6 @@
 """One chunk of paths at work: it calls the engine, fills in deferred strands, and words the engine's faults."""
 
-from typing import Any, NoReturn, cast
+from typing import NoReturn, cast
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from rangeea_graph.errors import BudgetError
 from rangeea_graph.graph.chunk import VALUES
 from rangeea_graph.graph.layout import NONE
 from rangeea_graph.graph.store import Buffers, Store
+from rangeea_graph.kernels.stream import Key
 from rangeea_graph.samplers import engine
 from rangeea_graph.samplers.faults import BudgetSpent, Fault
 from rangeea_graph.samplers.recipes import BRIDGE_REMEDY, Deferred, Steps
@@ -22,12 +23,10 @@ _WORTH_TRIMMING = 256  # results; after fewer, more small queries are likely to 
 class Runner:
     """Implements `Chunk`."""
 
-    def __init__(self, seed: np.random.SeedSequence, budget: int, spares: list[Buffers] | None) -> None:
-        self.store = Store(seed, spares)
-        self.key = tuple(seed.generate_state(12)[8:].tolist())  # with a count, it seeds each round of proposals
-        self.rounds = 0
-        self.budget = budget
-        self.unfinished: list[Any] = []  # rounds of proposals that an error or Ctrl-C cut short
+    def __init__(self, key: Key, budget: int, spares: list[Buffers] | None, *, is_scratch: bool = False) -> None:
+        self.store, self.budget = Store(key, spares), budget
+        self.heads: Integers = np.arange(0)  # the strands that start its paths
+        self.is_scratch = is_scratch  # whether its paths are proposals, and not the user's own
         self._single = np.empty(1, np.int64), np.empty((1, 1)), np.empty((1, 1)), np.empty(1, np.int64)
 
     def answer(self, query: int, rows: Integers, arguments: Floats, results: Floats) -> None:
@@ -49,10 +48,6 @@ class Runner:
                 results[waiting] = outcome
             if results.size >= _WORTH_TRIMMING:
                 self.store.trim()
-
-    def next_seed(self) -> tuple[int, ...]:
-        self.rounds += 1
-        return *self.key, self.rounds
 
     def value(self, row: int, time: float) -> float:
         rows, times, results, blockers = self._single

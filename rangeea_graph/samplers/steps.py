@@ -7,7 +7,7 @@ from rangeea_graph.graph.layout import END, GIVEN, knot_at
 from rangeea_graph.graph.tables import add_event, begin_move, insert_knot
 from rangeea_graph.graph.trials import erase_after
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
-from rangeea_graph.kernels.pointers import address_of, call_native
+from rangeea_graph.kernels.pointers import call_native
 from rangeea_graph.samplers.faults import BadPotential, BudgetSpent, RanAway, StepTooShort, note
 from rangeea_graph.samplers.poisson import ceiling_on, check_budget, test_by_range, test_fresh_by_boxes
 
@@ -34,12 +34,12 @@ def _accept_step(store: Record, strand: Record, recipe: Record, stop: float, pin
         if pinned:
             z = to_unit(store, strand, strand.end)
         else:
-            z = call_native(recipe.endpoint, (recipe.parameters, address_of(store.stream), x, stop - start))
+            z = call_native(recipe.endpoint, (recipe.parameters, store.stream, x, stop - start))
         if not math.isfinite(z):
             note(store, start, to_user(store, strand, x), z, 0.0)
             raise RanAway
         end = insert_knot(store, origin, stop, z, END)
-        if recipe.lower > -math.inf or recipe.upper < math.inf:
+        if pinned and (recipe.lower > -math.inf or recipe.upper < math.inf):
             knot_at(store, origin).bounds = add_event(store, origin, end, recipe.lower, recipe.upper, GIVEN)
         if not recipe.potential.value:
             break

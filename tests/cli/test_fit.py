@@ -1,3 +1,6 @@
+import os
+import tempfile
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -26,6 +29,7 @@ def test_it_saves_the_librarys_draws_and_prints_the_summary(run, capsys, tmp_pat
     assert run(f"{CIR} --chains 2 --seed 1 --plot traces.png") == 0
     shown = capsys.readouterr()
     assert "Skipped 1 row" in shown.err and "r_hat" in shown.out and "does not support" in shown.out
+    assert "Values from 'Zins'; times from 'Datum', in years of 365.25 days since 15.01.2020." in shown.out
     prior = {"kappa": stats.lognorm(1), "sigma": stats.uniform(0.05, 0.2)}
     model = rg.models.CIR(1, 0.05, prior["sigma"].median())
     result = rg.fit(model, *rg.read_observations("data.csv"), prior=prior, draws=60, warmup=40, chains=2, rng=1)
@@ -35,6 +39,16 @@ def test_it_saves_the_librarys_draws_and_prints_the_summary(run, capsys, tmp_pat
         and (saved["kappa"] == result.draws["kappa"].ravel()).all()
     )
     assert (tmp_path / "traces.png").read_bytes()[1:4] == b"PNG"
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize("folder", [".", "missing"])
+def test_draws_that_cannot_be_written_are_kept(run, capsys, tmp_path, monkeypatch, folder):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / folder))
+    assert run(f"{CIR} --chains 1 --out /dev/full") == 2
+    shown = capsys.readouterr()
+    kept = shown.out if folder == "missing" else next(tmp_path.glob("rangeea-*.csv")).read_text()
+    assert "r_hat" in shown.out and "instead" in shown.err and "\n0,59," in kept
 
 
 def test_a_typed_equation_without_a_time_column(run, capsys):
@@ -52,6 +66,9 @@ def test_a_typed_equation_without_a_time_column(run, capsys):
         (f"{CIR} --plot traces.bmp", TABLE, "must end in"),
         (f"{CIR} --prior theta=cauchy:0,1", TABLE, "is not one of normal:MEAN,SD"),
         (f"{CIR} --prior theta=normal:0,-1", TABLE, "no distribution"),
+        (f"{CIR} --checkpoint no/run.npz", TABLE, "cannot be written"),
+        (f"{CIR} --dt 1", "0\n0.05\n0.06\n", "--no-header or --header"),
+        ("--drift -x --prior sigma=halfnormal:1", TABLE, "No formula uses the parameter sigma"),
         (f"{CIR} --prior rho=normal:0,1", TABLE, "rho is unknown"),
     ],
 )

@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 
 import numpy as np
@@ -56,6 +57,7 @@ def test_a_bridge_and_the_default_column(tmp_path):
         (f"{WELL} -T 1 --colour red", "No such option"),
         (f"{WELL} -T 1 --drift x", "Give either"),
         ("simulate --drift 2x --x0 0 -T 1", "operator is missing"),
+        ("simulate --drift -x --param sigma=2 --x0 0 -T 1", "No formula uses the parameter sigma"),
         (WELL, "Missing option '-T'"),
         (
             f"{WELL} -T 60 --step 60 --budget 1e5",
@@ -92,6 +94,13 @@ def test_models_and_check(capsys):
 def test_a_missing_folder_is_named(tmp_path, capsys):
     assert run(f"{WELL} -T 1 --out", tmp_path / "no" / "draws.csv") == 2
     assert "no/draws.csv cannot be written" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_draws_that_cannot_be_written_are_kept(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    assert run(f"{WELL} -T 1 --seed 1 --out /dev/full") == 2 and run(f"{WELL} -T 1 --seed 1 --out", tmp_path / "a") == 0
+    assert next(tmp_path.glob("rangeea-*.csv")).read_text() == (tmp_path / "a").read_text()
 
 
 def test_long_work_shows_progress_and_ctrl_c_leaves_the_old_file(tmp_path):

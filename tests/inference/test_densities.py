@@ -9,6 +9,7 @@ from tests.support.closed_forms import cir_law, ou_law
 from tests.support.pde import Pde, double_well_drift
 from tests.support.significance import accept, p_estimate, reject
 
+pytestmark = pytest.mark.filterwarnings("error")
 X0, END, T = np.array([[0.5, 0.5, 0.1, 1.4, 0.3], [0.7, 0.05, 1.5, 0.4, 0.9], [0.1, 0.7, 8, 8, 40]])
 
 
@@ -76,3 +77,19 @@ def test_a_bond_price():
 def test_bad_series(times, values, words):
     with pytest.raises(ValueError, match=words):
         rg.log_likelihood(CIR(1, 1, 1), times, values)
+
+
+def test_an_error_bar_that_rests_on_few_weights_is_flagged():
+    with pytest.warns(match="effective sample size"):
+        rg.log_likelihood(OrnsteinUhlenbeck(0, 1), [0, 3], [5, 5], rng=1)
+    with pytest.warns(match="1 of the 2 estimates, first number 1"):
+        rg.transition_density(OrnsteinUhlenbeck(0, 1), [0, 5], [0, 5], 3, rng=1)
+    with pytest.warns(match="effective sample size"):
+        rg.expected_discount(rg.Diffusion(OrnsteinUhlenbeck(0, 1), 0, 1), rg.Potential("30 + x^2"), n=100, rng=1)
+
+
+def test_masked_observations_are_skipped():
+    times, values = np.arange(5.0), np.ma.masked_less([0.5, 0.6, -999, 0.4, 0.5], 0)
+    expected = rg.log_likelihood(CIR(1, 0.5, 0.4), [0, 1, 3, 4], values.compressed(), rng=1)
+    assert rg.log_likelihood(CIR(1, 0.5, 0.4), times, values, rng=1) == expected
+    assert rg.log_likelihood(CIR(1, 0.5, 0.4), np.ma.masked_equal(times, 2), values.data, rng=1) == expected

@@ -1,6 +1,12 @@
 """The running of a fit: processes, checkpoints, interruptions, diagnostics and bad input."""
 
+import multiprocessing
+import os
+import sys
+import time
+
 import numpy as np
+import psutil
 import pytest
 from scipy import stats
 
@@ -124,3 +130,67 @@ def test_quick_prior_densities_are_scipys(law):
 def test_bad_arguments(changes, words):
     with pytest.raises(ValueError, match=words):
         run(**changes)
+
+
+def test_masked_values_are_skipped(unbroken):
+    times, values = np.insert(TIMES, 3, 1.2), np.ma.masked_equal(np.insert(VALUES, 3, 99), 99)
+    result = rg.fit(OrnsteinUhlenbeck(0.5, 1, 0.5), times, values, prior=PRIOR, draws=450, warmup=250, chains=2, rng=1)
+    np.testing.assert_equal(result.draws, unbroken.draws)
+
+
+@pytest.mark.parametrize("new", [0.02, 0.55, 3.0])
+def test_one_value_changes_only_its_two_gaps(new):
+    model, times = CIR(1, 0.5, 0.4), np.arange(200) * 0.4
+    values = rg.Diffusion(model, 0.5, times[-1]).sample(rng=1).at(times)
+    hidden, changed = rg.inference.bridges.init(model, times, values, 1), values.copy()
+    changed[values.argmax()] = new
+    differing = hidden.log_density(model, changed) != hidden.log_density(model, values)
+    assert np.flatnonzero(differing).tolist() == [values.argmax() - 1, values.argmax()]
+
+
+def in_a_worker(workers):
+    fitting._WORTH_PROCESSES = 0.0
+    return run(workers=workers).draws
+
+
+@pytest.mark.parametrize("workers", [None, 2])
+def test_inside_another_pool(unbroken, workers):
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        np.testing.assert_equal(pool.apply(in_a_worker, [workers]), unbroken.draws)
+
+
+def test_workers_end_with_a_killed_parent(unbroken):
+    script = "from tests.inference.test_fit import run; run(workers=2, draws=10**6)"
+    with psutil.Popen([sys.executable, "-c", script]) as parent:
+        try:
+            while (
+                sum(
+                    "popen_loky" in " ".join(child.cmdline()) and child.cpu_times().user > 3
+                    for child in parent.children()
+                )
+                < 2
+            ):
+                assert parent.poll() is None
+                time.sleep(0.2)
+            children = parent.children()
+        finally:
+            parent.kill()
+    _, left = psutil.wait_procs(children, 20)
+    assert [child for child in left if child.status() != psutil.STATUS_ZOMBIE] == []
+
+
+def test_without_standard_error(unbroken, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", None)
+    np.testing.assert_equal(run(progress=True, workers=2).draws, unbroken.draws)
+
+
+def test_a_checkpoint_that_cannot_be_written(unbroken, tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="cannot be written"):
+        patch.setattr(fitting, "run_stretch", None)
+        run(checkpoint=tmp_path / "no" / "fit.npz")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.warns(match="checkpoint could not be written"):
+        np.testing.assert_equal(run(checkpoint=tmp_path / "fit.npz").draws, unbroken.draws)

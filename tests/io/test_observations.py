@@ -157,3 +157,108 @@ def test_the_size_limit(read, monkeypatch):
     monkeypatch.setattr(tables, "MOST_BYTES", 20)
     with pytest.raises(ValueError, match="above the limit"):
         read(CLEAN)
+
+
+def days(times):
+    return np.round(times * 365.25, 6).tolist()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "content, options, times, values",
+    [
+        ("0,1\n0.5,1.5\n1.0,1.6\n", {}, [0.5, 1], [1.5, 1.6]),
+        ("0,1\n0,1.5\n1,1.6\n", {}, [0, 1], [1.5, 1.6]),
+        ("0\n1.0\n1.6\n", {"dt": 1}, [0, 1], [1, 1.6]),
+        (",0\n0,1.5\n1,1.6\n", {"dt": 1}, [0, 1], [1.5, 1.6]),
+        (",0,1\n0,0.5,1.5\n1,0.7,1.6\n2,0.9,1.4\n", {}, [0.5, 0.7, 0.9], [1.5, 1.6, 1.4]),
+        ("t,5\n0,1.5\n1,1.6\n", {}, [0, 1], [1.5, 1.6]),
+        ("0,2\n1,1.5\n", {}, [0, 1], [2, 1.5]),
+        ("# x t\n1.5e+00 0.0e+00\n1.6e+00 1.0e+00\n", {}, [0, 1], [1.5, 1.6]),
+        ("# t,a,b\n0,1,2\n1,3,4\n", {"value": "b"}, [0, 1], [2, 4]),
+        ('"x" "t"\n"1" 1.5 0.25\n"2" 1.6 0.5\n', {}, [0.25, 0.5], [1.5, 1.6]),
+        ("x t\n1 1.5 0.25\n2 1.6 0.5\n", {"value": "x"}, [0.25, 0.5], [1.5, 1.6]),
+        ('"x"\n"1" 150\n"2" 160\n', {"dt": 1}, [0, 1], [150, 160]),
+        ("year,x\n1990.25,1\n1990.5,2\n1991,3\n", {}, [1990.25, 1990.5, 1991], [1, 2, 3]),
+        ("t,x\n100,1\n200,2\n300,3\n", {}, [100, 200, 300], [1, 2, 3]),
+        ("t,x\n1700000000,1\n1700000060,2\n", {}, [1700000000, 1700000060], [1, 2]),
+    ],
+)
+def test_headers_and_plain_numbers(read, content, options, times, values):
+    assert [column.tolist() for column in read(content, **options)] == [times, values]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "content, options, expected",
+    [
+        (",RF\n202311,0.44\n202312,0.43\n202401,0.47\n", {}, [0, 30, 61]),
+        ("Date,P\n1871.09,1\n1871.1,2\n1871.12,3\n1872.01,4\n", {}, [0, 30, 91, 122]),
+        ("t,P\n1871.12,3\n1872.01,4\n", {}, [0, 31]),
+        ("t,P\n2024013123,3\n2024020111,4\n", {}, [0, 0.5]),
+        ("d,P\n99/01/15,3\n99/01/16,4\n", {}, [0, 1]),
+        ("d,P\n24/01/30,1\n24/01/31,2\n24/02/01,3\n", {}, [0, 1, 2]),
+        ("d,P\n30/01/24,1\n31/01/24,2\n01/02/24,3\n", {}, [0, 1, 2]),
+        ("Date,Time,Value\n2024-01-02,09:30,1.5\n2024-01-03,15:30,1.6\n", {}, [0, 1.25]),
+        ("Time,Date,Value\n9:30 AM,20240102,1.5\n3:30 PM,20240102,1.6\n", {"time": "Date"}, [0, 0.25]),
+        ("2024-01-02 09:30 AM 1.5\n2024-01-02 09:30 PM 1.6\n", {}, [0, 0.5]),
+        ("d,x\n2024-03-09 12:00 GMT+1,1\n2024-03-09 17:00 UTC,2\n", {}, [0, 0.25]),
+        ("d,x\n2024-03-09 12:00 UTC-05:00,1\nSat Mar 09 2024 23:00:00 GMT+0000 (GMT),2\n", {}, [0, 0.25]),
+        ("d,x\n2024-03-09 12:00 EST,1\n2024-03-10 13:00 EDT,2\n", {}, [0, 1]),
+        (",0\n2024-01-02,1.5\n2024-01-03,1.6\n", {}, [0, 1]),
+        ("0,1\n2024-01-02,1.5\n2024-01-03,1.6\n", {}, [0, 1]),
+        ("Date,1,10\n2024-01-02,1.5,2\n2024-01-03,1.6,3\n", {"value": "10"}, [0, 1]),
+        (
+            "Price,Close,High\nTicker,ABC,ABC\nDate,,\n2024-01-02,48.1,49.1\n2024-01-04,48,49\n",
+            {"value": "Close"},
+            [0, 2],
+        ),
+        ("date,day,x\n2024-01-22,22/01/2024,1\n2024-01-23,23/01/2024,2\n", {}, [0, 1]),
+        ("d,x\n2024Jan,1\n2024Feb,2\n", {}, [0, 31]),
+        ("d,x\n02JAN2024,1\n03JAN2024,2\n", {}, [0, 1]),
+    ],
+)
+def test_forms_of_dates(read, content, options, expected):
+    assert days(read(content, **options)[0]) == expected
+
+
+@pytest.mark.parametrize("zeros", ["", "000", "000000000"])
+def test_unix_time_becomes_years_and_says_so(read, zeros):
+    table = f"timestamp,x\n1700000000{zeros},1\n1700086400{zeros},2\n"
+    with pytest.warns(match="Unix time"):
+        assert days(read(table)[0]) == [0, 1]
+    assert read(table, time_format="number")[0][0] == float(f"1700000000{zeros}")
+
+
+@pytest.mark.parametrize(
+    "content, given, words, settled, expected",
+    [
+        ("0\n1.5\n1.6\n", {"dt": 1}, "header=", {"header": True}, [0, 1]),
+        ("0\n1.5\n1.6\n", {"dt": 1}, "header=", {"header": False}, [0, 1, 2]),
+        ("0,1\n1,2\n2,3\n", {}, "header=", {"header": False}, [0, 1, 2]),
+        ("rate,maturity_yrs\n1.5,0.25\n1.6,0.5\n1.4,0.75\n", {}, "neither rises", {"time": 1}, [0.25, 0.5, 0.75]),
+        ("rate,maturity_yrs\n1.5,0.25\n1.6,0.5\n", {}, "the time could be", {"time": 1}, [0.25, 0.5]),
+        ("1.5,1\n1.6,2\n1.9,3\n", {}, "the time could be", {"time": 1}, [1, 2, 3]),
+        ("T-bill,n\n1.5,1\n1.6,2\n1.4,3\n", {}, "neither rises", {"time": "n"}, [1, 2, 3]),
+        ("d,x\n24/01/15,1\n24/01/16,2\n", {}, "year first", {"time_format": "%y/%m/%d"}, [0, 1 / 365.25]),
+        ("d,x\n24/01/15,1\n24/01/16,2\n", {}, "year first", {"dayfirst": True}, [0, 365 / 365.25]),
+        ("t,x\n202301,1\n202302,2\n", {}, "time_format=", {"time_format": "number"}, [202301, 202302]),
+        ("t,x\n202351,1\n202352,2\n202401,3\n", {}, "a code", {"time_format": "number"}, [202351, 202352, 202401]),
+        ("t,x\n1990.3,1\n1990.4,2\n1991.1,3\n", {}, "a code", {"time_format": "number"}, [1990.3, 1990.4, 1991.1]),
+        ("t,x\n240131,1\n240201,2\n", {}, "a code", {"time_format": "%y%m%d"}, [0, 1 / 365.25]),
+        ("t,x\n930,1\n945,2\n1000,3\n", {}, "a code", {"time_format": "number"}, [930, 945, 1000]),
+        ("d,x\nJan-20,1\nJan-21,2\n", {}, "a day or a year", {"time_format": "%b-%d"}, [0, 1 / 365.25]),
+        ("date,hour,x\n2024-01-02,9,1\n2024-01-03,9,2\n", {"value": "x"}, "time of day", {"time": 0}, [0, 1 / 365.25]),
+    ],
+)
+def test_no_unsafe_guess(read, content, given, words, settled, expected):
+    with pytest.raises(ValueError, match=words):
+        read(content, **given)
+    np.testing.assert_allclose(read(content, **given, **settled)[0], expected)
+
+
+def test_dt_does_not_hide_the_order_of_the_rows(read):
+    with pytest.warns(match="reversed"):
+        assert read("date,x\n2024-01-03,3\n2024-01-02,2\n2024-01-01,1\n", dt=1)[1].tolist() == [1, 2, 3]
+    with pytest.raises(ValueError, match="not in the order"):
+        read("date,x\n2024-01-03,3\n2024-01-01,1\n2024-01-02,2\n", dt=1)

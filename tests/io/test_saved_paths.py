@@ -13,6 +13,7 @@ from scipy import stats
 
 import rangeea_graph as rg
 from rangeea_graph.models import CIR, DoubleWell
+from tests.support.significance import accept, p_normal
 
 WELL = DoubleWell(1, 0.8)
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -53,6 +54,19 @@ def test_loaded_paths_go_on_as_the_originals_would(name, before, part, tmp_path)
     paths = LAWS[name]().sample(30, rng=1)
     before(paths)
     assert_same_future(paths[part], tmp_path / "paths")
+
+
+@pytest.mark.parametrize("before", [lambda p: None, lambda p: p.at(0.4)])
+@pytest.mark.parametrize("given", [False, True])
+def test_paths_saved_apart_stay_independent(given, before, tmp_path):
+    law = rg.Diffusion(rg.models.Brownian(), 0, 1)
+    paths, steps = (rg.Rejection(law, rg.Potential("t")) if given else law).sample(500, rng=1), []
+    before(paths)
+    for path in paths:
+        path.save(tmp_path / "path")
+        steps.append(np.diff(rg.load(tmp_path / "path").at([0.5, 0.9])).item())
+    assert steps == np.diff(paths.at([0.5, 0.9])).ravel().tolist()
+    accept(p_normal(np.array(steps), 0, 0.4))
 
 
 def test_several_chunks_and_posterior_paths(tmp_path):
@@ -101,6 +115,17 @@ def test_a_version_1_file():
     assert (paths.at(14.5) == 0.5).all() and (paths.min(15, 17) > 0).all()
 
 
+def test_version_1_files_of_one_batch_go_on_independently():
+    first, second = (rg.load(FIXTURES / f"apart_{number}_v1.npz") for number in (0, 1))
+    assert first.at(0.7) != second.at(0.7)
+
+
+def test_version_1_files_keep_their_values_whatever_the_map():
+    paths, expected = rg.load(FIXTURES / "maps_v1.npz"), json.loads((FIXTURES / "maps_v1.json").read_text())
+    np.testing.assert_allclose(np.concatenate(paths.skeleton()[1]), expected["values"], rtol=1e-6)
+    np.testing.assert_allclose(paths.max(), expected["max"], rtol=1e-6)
+
+
 @pytest.mark.filterwarnings("ignore")
 def test_a_version_1_checkpoint(tmp_path):
     (tmp_path / "fit.npz").write_bytes((FIXTURES / "checkpoint_v1.npz").read_bytes())
@@ -143,7 +168,7 @@ def with_header(**changes):
     [
         (lambda: {"a": np.zeros(3)}, "not written by rangeea_graph"),
         (lambda: {"header": np.array([{}], object)}, "not written by rangeea_graph"),
-        (lambda: with_header(version=2), "format version 2.*Upgrade"),
+        (lambda: with_header(version=99), "format version 99.*Upgrade"),
         (lambda: with_header(kind="checkpoint"), "is a checkpoint file"),
         (lambda: with_header(objects=[{"type": "eval", "fields": {}}]), "damaged"),
         (lambda: contents() | {"0/knots/next": np.zeros_like(contents()["0/knots/next"])}, "tangled"),

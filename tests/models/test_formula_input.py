@@ -10,7 +10,6 @@ from numpy import inf
 
 import rangeea_graph as rg
 from rangeea_graph import models
-from rangeea_graph.models.formulas import derivation
 from rangeea_graph.models.formulas.expression import evaluate
 from rangeea_graph.models.formulas.parser import parse
 
@@ -43,6 +42,7 @@ def test_formulas_mean_what_was_meant(text, expected):
     assert evaluate(parse("drift", repr(expression), PARAMS), {**PARAMS, "x": 0.5}) == pytest.approx(expected)
 
 
+@pytest.mark.filterwarnings("ignore:No formula uses")
 def test_awkward_names_survive_the_derivation():
     typed = rg.SDE("lambda*(E − x)", "S*I/gamma", params=PARAMS)
     built_in = models.OrnsteinUhlenbeck(10, 2, 7 * 17 / 3)
@@ -117,10 +117,11 @@ def test_other_refusals(make, words):
         make()
 
 
-def test_symbolic_work_has_a_time_limit(monkeypatch):
-    monkeypatch.setattr(derivation, "DERIVATION_SECONDS", 0.0)
-    with pytest.raises(ValueError, match="Simplify its formulas"):
-        rg.SDE("-x + sin(17*x)/19")
+def test_an_unused_parameter_is_pointed_out():
+    with pytest.warns(match="No formula uses sigma"):
+        rg.SDE("-κ*x", params={"kappa": 1, "sigma": 2})
+    with pytest.warns(match="No formula uses a"):
+        rg.Potential("x^2", params={"a": 1})
 
 
 def test_new_parameter_values_reuse_the_code():

@@ -1,5 +1,6 @@
 """Paths of formula models, against the forward equation in the user's own coordinates and against closed forms."""
 
+import copy
 import math
 
 import numpy as np
@@ -101,9 +102,11 @@ def test_cost_stays_bounded_beside_the_boundary(theta):
     assert paths.stats.proposals.max() + paths.stats.poisson_points.max() < 3_000
 
 
-def test_beside_a_boundary_where_values_are_coarse():
+@pytest.mark.parametrize("typed", [False, True])
+def test_beside_a_boundary_where_values_are_coarse(typed):
     """Doubles are dense near 0 and sparse near 1, and this model is symmetric."""
-    near_one, near_zero = (rg.Diffusion(Jacobi(1.5, 0.5, 1), x0, 0.1) for x0 in (1 - 2.0**-44, 2.0**-44))
+    model = rg.SDE("1.5*(0.5 - x)", "sqrt(x*(1 - x))", domain=(0, 1)) if typed else Jacobi(1.5, 0.5, 1)
+    near_one, near_zero = (rg.Diffusion(model, x0, 0.1) for x0 in (1 - 2.0**-44, 2.0**-44))
     accept(p_same(1 - near_one.sample(5000, rng=1).at([0.01, 0.1]), near_zero.sample(5000, rng=2).at([0.01, 0.1])))
 
 
@@ -203,3 +206,31 @@ def test_a_model_from_functions():
 def test_a_users_wrong_bound_is_an_error(changes, words):
     with pytest.raises(ValueError, match=words):
         rg.Diffusion(sine_model(**changes), 0.5, 5).sample(500, rng=1).at(5)
+
+
+RATES = np.array([1.0])
+
+
+def pull(x):
+    return -RATES[0] * x
+
+
+def pull_slope(x):
+    return -RATES[0]
+
+
+def pull_integral(x):
+    return -RATES[0] * x * x / 2
+
+
+def test_a_second_model_from_the_same_functions_sees_their_new_globals():
+    def model():
+        bound = lambda lower, upper: 4.5 * max(lower * lower, upper * upper)  # noqa: E731
+        return Custom(drift=pull, slope=pull_slope, integral=pull_integral, bound=bound, least=-2, most_slope=0)
+
+    first = model()
+    RATES[0] = 3.0
+    ends = [rg.Diffusion(own, 1, 1).sample(N, rng=1).at(1) for own in (first, model())]
+    accept(p_mean(ends[0], exp(-1)), p_mean(ends[1], exp(-3)))
+    with pytest.raises(ValueError, match="has changed since it was made"):
+        copy.copy(first)

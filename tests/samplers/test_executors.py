@@ -9,6 +9,7 @@ from distributed import Client, LocalCluster
 
 import rangeea_graph as rg
 from rangeea_graph.cli import main
+from tests.inference.test_fit import in_a_worker
 
 N = 100_000
 
@@ -79,6 +80,10 @@ def test_few_chunks_are_in_flight():
     executor = Counting()
     rg.Diffusion(rg.models.Brownian(), 0, 1).map(lambda p: p.at(1), 500_000, executor=executor, workers=3)
     assert executor.most == 6
+
+
+def test_fit_inside_a_dask_worker(client):
+    assert client.submit(in_a_worker, None).result()["sigma"].shape == (2, 450)
 
 
 def test_a_workers_error_reaches_the_caller(client):

@@ -81,3 +81,10 @@ def test_work_is_linear_in_the_length():
 def test_two_very_unlikely_ends_are_refused():
     with pytest.raises(rg.BudgetError, match="very unlikely"):
         rg.Bridge(DoubleWell(1), 4, -4, 30).sample(rng=1).at(1)
+
+
+def test_both_ends_beside_the_boundary():
+    paths, grid = rg.Bridge(CIR(1, 0.75, 1), 1e-6, 1e-6, 0.5).sample(5000, rng=7), np.linspace(0, 2, 20_001)[1:]
+    density = cir_law(1, 0.75, 1, 1e-6, 0.2).pdf(grid) * cir_law(1, 0.75, 1, grid, 0.3).pdf(1e-6)
+    accept(p_uniform(np.interp(paths.at(0.2), grid, (np.cumsum(density) - density / 2) / density.sum())))
+    assert paths.stats.proposals.mean() < 2

@@ -28,6 +28,7 @@ def test_the_same_numbers_for_any_workers_and_through_map(law):
     assert len(np.unique(expected[:, 0])) == 20_000
     assert (ask(law.sample(20_000, rng=1, workers=3)) == expected).all()
     assert (law.map(ask, 20_000, rng=1, workers=2) == expected).all()
+    assert (law.map(ask, 1000, rng=1, chunk=77) == expected[:1000]).all()
 
 
 def test_a_generator_moves_on_and_earlier_results_stay():
@@ -57,6 +58,18 @@ def test_map_keeps_the_shape_of_the_result():
     assert LAW.map(lambda p: p.max(), 0).shape == LAW.sample(0).max().shape == (0,)
     with pytest.raises(ValueError, match="one row a path"):
         LAW.map(lambda p: p.max().mean(), 10)
+
+
+def test_map_keeps_masks_and_keys():
+    masked = LAW.map(lambda p: np.ma.masked_invalid(p.first_passage(0)), 100, rng=1, chunk=30)
+    assert (masked.mask == np.isinf(LAW.sample(100, rng=1).first_passage(0))).all() and masked.mask.any()
+    shuffled = LAW.map(lambda p: dict([("a", p.at(0)), ("b", p.at(0) + 1)][:: 1 if len(p) == 3 else -1]), 5, chunk=3)
+    assert shuffled["a"].tolist() == [-1] * 5
+
+
+def test_a_grid_too_large_for_map_names_the_chunk():
+    with pytest.raises(MemoryError, match="chunk="):
+        LAW.map(lambda p: p.at(np.linspace(0, 1, 10**6)).max(axis=1), 10**5)
 
 
 def test_new_models_and_parameters_do_not_recompile_the_engine():
@@ -193,6 +206,8 @@ def test_what_cannot_fit_in_memory_is_refused(request_):
         (lambda: rg.Diffusion("double-well", 0, 1), "model must be a model"),
         (lambda: rg.Bridge(WELL, 0, 1, math.inf), "positive and finite"),
         (lambda: rg.BrownianBridge(0, [0, 2], 1, upper=1), "end = 2.0 is outside"),
+        (lambda: rg.Diffusion(WELL, np.ma.masked_equal([0, 9], 9), 1), "x0 has masked entries"),
+        (lambda: LAW.map(len, 5, chunk=0), "chunk must be a whole number"),
         (lambda: LAW.sample(2.5), "n must be a whole number"),
         (lambda: LAW.sample(2, workers=0), "workers must be a whole number"),
         (lambda: LAW.sample(rng=-1), "rng must be"),

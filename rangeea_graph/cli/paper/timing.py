@@ -10,13 +10,13 @@ import numpy as np
 
 from rangeea_graph.arguments import Floats
 from rangeea_graph.cli.paper.experiments import stationary
-from rangeea_graph.graph.layout import END, knot_at, recipe_at, store_at, strand_at
+from rangeea_graph.graph.layout import END, knot_at, recipe_at, strand_at
 from rangeea_graph.graph.moves import UP
-from rangeea_graph.graph.tables import begin_move, insert_knot
+from rangeea_graph.graph.tables import begin_move, enter, insert_knot
 from rangeea_graph.graph.trials import erase_after
 from rangeea_graph.kernels.jit import entry, wide
-from rangeea_graph.kernels.pointers import address_of, call_native
-from rangeea_graph.kernels.stream import poisson
+from rangeea_graph.kernels.pointers import call_native
+from rangeea_graph.kernels.stream import poisson, stream_at
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers.basic import Diffusion
 from rangeea_graph.samplers.poisson import ceiling_on, extreme_knot, least_value, poisson_test
@@ -28,16 +28,14 @@ DRAWS = 500
 @entry
 def _propose(address: int, span: float, stages: int) -> None:
     """One proposal on each strand, through its first `stages` buckets."""
-    store = store_at(address)
+    store = enter(address)
     store.deadline = 2**62
     for number in range(store.strands.count if stages else 0):
         strand = strand_at(store, number)
         recipe, first = recipe_at(store, strand.recipe), wide(strand.first)
         begin_move(store)
         knots, events = store.knots.count, store.events.count
-        z = call_native(
-            recipe.endpoint, (recipe.parameters, address_of(store.stream), knot_at(store, first).value, span)
-        )
+        z = call_native(recipe.endpoint, (recipe.parameters, store.stream, knot_at(store, first).value, span))
         last = insert_knot(store, first, span, z, END)
         peak = extreme_knot(store, first, UP) if stages > 1 else first
         lower = least_value(store, first, peak, last) if stages > 2 else z
@@ -46,7 +44,7 @@ def _propose(address: int, span: float, stages: int) -> None:
             unseen = (
                 poisson_test(store, strand, recipe.potential, first, last, ceiling)[2] if stages > 4 else span * ceiling
             )
-            strand.poisson_points += int(poisson(store.stream, unseen))
+            strand.poisson_points += int(poisson(stream_at(store.stream), unseen))
         erase_after(store, first, knots, events)
 
 

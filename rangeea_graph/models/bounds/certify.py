@@ -4,18 +4,17 @@ import math
 
 from rangeea_graph.kernels.jit import Record, entry, kernel, wide
 from rangeea_graph.kernels.pointers import doubles_at
-from rangeea_graph.models.bounds.intervals import enclose
 from rangeea_graph.models.bounds.layout import CELL_LEVELS, CELLS, block_at
-from rangeea_graph.models.bounds.maps import kept_inside, lay_anchors, unit_value, user_value, value_of
-from rangeea_graph.models.bounds.search import NO_TIME, farthest_reach, least_between, least_on, least_on_tail
+from rangeea_graph.models.bounds.maps import kept_inside, lay_anchors, map_is_sound, unit_value, user_value, value_of
+from rangeea_graph.models.bounds.search import farthest_reach, least_between, least_on, least_on_tail
 from rangeea_graph.models.bounds.tails import growth, leading, on_tail
 
 # The verdicts. For each failure the block's `trouble` says where.
-CERTIFIED, NOISE_VANISHES, NO_MAP, NOT_SMOOTH, ATTAINABLE, UNBOUNDED_BELOW, EXPLOSIVE = range(7)
+CERTIFIED, NOISE_VANISHES, NO_MAP, NOT_SMOOTH, ATTAINABLE, UNBOUNDED_BELOW, TOO_LOOSE, EXPLOSIVE = range(8)
 
 ROUNDING_MARGIN = 1e-9
 _ANY_BOUND = (0.0, 0.0, math.inf)  # a search that only asks whether the formula is defined
-_INTEGRAL_ROUNDING = 1e-11
+_MOST_SLACK = 1e3
 _TABLE_DEPTH = 2000.0  # the table ends where φ · distance² is this large, which paths seldom reach
 _FEW_CELLS = wide(32)
 _CELL_EFFORT, _DEFINED_EFFORT = wide(64), wide(10_000)
@@ -43,8 +42,9 @@ def certify(address: int) -> int:
         block.trouble = block.centre
         return UNBOUNDED_BELOW if block.trouble in domain else NOT_SMOOTH
     block.least = least - ROUNDING_MARGIN * abs(least)
-    if block.functions.integral and not _integral_is_sound(block):
-        block.functions.integral = 0
+    if _is_too_loose(block, least):
+        block.trouble = block.centre
+        return TOO_LOOSE
     slope, _ = least_on(block, tapes.slope, -1.0, domain, (0.0, 0.05, 0.05 * abs(least) + 1e-12))
     block.most_slope = -slope if slope > -math.inf else math.inf
     for number, (end, outward) in enumerate(((block.lower, -1.0), (block.upper, 1.0))):
@@ -60,11 +60,17 @@ def certify(address: int) -> int:
 
 
 @kernel
-def _is_defined(block: Record, tape: Record) -> bool:
-    """On the whole domain. An unbounded tail is in order, and a tail that cannot be read is left to later checks."""
+def _middle(block: Record) -> tuple[float, float]:
+    """The domain without its tails."""
     reach = 2.0**9 * max(1.0, abs(block.inside))
     low = max(block.lower + 2.0**-30 * min(block.inside - block.lower, reach), -reach)
-    high = min(block.upper - 2.0**-30 * min(block.upper - block.inside, reach), reach)
+    return low, min(block.upper - 2.0**-30 * min(block.upper - block.inside, reach), reach)
+
+
+@kernel
+def _is_defined(block: Record, tape: Record) -> bool:
+    """On the whole domain. An unbounded tail is in order, and a tail that cannot be read is left to later checks."""
+    low, high = _middle(block)
     for span in ((block.inside, high), (low, block.inside)):
         bound, (_, block.trouble) = least_between(
             tape, block.constants, 1.0, span, (0.0, 0.0), _ANY_BOUND, _DEFINED_EFFORT
@@ -76,6 +82,8 @@ def _is_defined(block: Record, tape: Record) -> bool:
 
 @kernel
 def _find_unit_domain(block: Record) -> bool:
+    if block.map_is_claimed and not map_is_sound(block):
+        block.functions.to_unit = block.functions.to_user = 0
     if block.functions.to_unit:
         block.unit_lower = value_of(block, block.functions.to_unit, block.lower)
         block.unit_upper = value_of(block, block.functions.to_unit, block.upper)
@@ -94,10 +102,14 @@ def _find_unit_domain(block: Record) -> bool:
 
 
 @kernel
-def _integral_is_sound(block: Record) -> bool:
-    """The closed form of A may have a pole, or cancel badly, for these parameter values."""
-    low, high = enclose(block.tapes.integral, block.constants, (block.inside, block.inside), NO_TIME)
-    return high - low <= _INTEGRAL_ROUNDING and _is_defined(block, block.tapes.integral)
+def _is_too_loose(block: Record, least: float) -> bool:
+    """Whether `least` is so far below every value of ψ that no step of a useful length would be accepted."""
+    seen = min(value_of(block, block.functions.psi, block.centre), value_of(block, block.functions.psi, block.inside))
+    if seen - least > _MOST_SLACK:  # a tail's bound may have cut the search for a low value short
+        _, (seen, _) = least_between(
+            block.tapes.psi, block.constants, 1.0, _middle(block), (seen, 0.0), (0.0, 0.5, 1.0), _DEFINED_EFFORT
+        )
+    return seen - least > _MOST_SLACK * (1.0 + abs(seen))
 
 
 @kernel

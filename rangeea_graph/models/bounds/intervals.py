@@ -106,6 +106,19 @@ def apply(code: int, a: Interval) -> Interval:
     return max(low, -1.0), min(high, 1.0)
 
 
+@kernel
+def _common(a: Interval, b: Interval) -> Interval:
+    """Of two spellings. Constants are taken as exact, so the two may miss each other by a little."""
+    if math.isnan(a[0]) or math.isnan(b[0]):
+        return b if math.isnan(a[0]) else a
+    low, high = max(a[0], b[0]), min(a[1], b[1])
+    if low <= high:
+        return low, high
+    if low - high > 1e3 * (a[1] - a[0] + b[1] - b[0]) + 2.0**-40 * abs(low):
+        return UNDEFINED
+    return a if a[1] - a[0] < b[1] - b[0] else b
+
+
 @inline_kernel
 def register(registers: Pointer, number: int) -> Interval:
     return registers[2 * number], registers[2 * number + 1]
@@ -128,6 +141,8 @@ def run(tape: Record, constants: int, last: int, x: Interval, t: Interval, regis
                 result = plus(a, b)
             elif code == layout.MUL:
                 result = times(a, b)
+            elif code == layout.EITHER:
+                result = _common(a, b)
             elif code == layout.POW:
                 result = power(a, b[0])
             elif code == layout.MAX:

@@ -5,21 +5,22 @@ import numpy as np
 from rangeea_graph.kernels.pointers import record_reader, row_reader, stack_allocator
 
 # An instruction writes the register with its own number. `first` and `second` are registers, or a constant's slot.
-CONSTANT, STATE, TIME, ADD, MUL, POW, MAX, ABS, EXP, LOG, SIN, COS, TANH, ATAN, ERF, ASINH = range(16)
+CONSTANT, STATE, TIME, ADD, MUL, EITHER, POW, MAX, ABS, EXP, LOG, SIN, COS, TANH, ATAN, ERF, ASINH = range(17)
 INSTRUCTION = np.dtype([("code", "i4"), ("first", "i4"), ("second", "i4")])
-MOST_INSTRUCTIONS = 2048
+MOST_INSTRUCTIONS = 6144
 TAPE = np.dtype([("address", "i8"), ("value", "i8"), ("slope", "i8")])  # the results' registers; -1 for none
 
 CELLS, CELL_LEVELS = 512, 10
 ANCHORS = 2049
 
-TAPES = ("drift", "slope", "psi", "integral", "integrand", "stretch")
+TAPES = ("drift", "slope", "psi", "integrand", "stretch")
 FUNCTIONS = ("to_unit", "to_user", "drift", "slope", "psi", "integral", "integrand", "stretch")
 BLOCK = np.dtype(
     [
         ("constants", "i8"),
         ("tapes", [(name, TAPE) for name in TAPES]),
         ("functions", [(name, "i8") for name in FUNCTIONS]),  # of (constants, t, x); 0 where quadrature serves
+        ("map_is_claimed", "i8"),  # 1 if the closed form of the map rests on sympy, and must be checked
         ("own_bound", "i8"),  # the user's bound on ψ, of (constants, lower, upper); 0 to certify one
         ("lower", "f8"),  # the domain
         ("upper", "f8"),

@@ -9,7 +9,8 @@ from rangeea_graph.kernels.pointers import call_native, doubles_at
 from rangeea_graph.models.bounds.layout import ANCHORS
 from rangeea_graph.models.bounds.quadrature import integrate
 
-_CANCELS = 1e4  # a difference of two values so much larger is better had by quadrature
+_MAP_ERROR = 2.0**-30  # of a value, beside its size plus the noise there
+_MAP_CHECKS = 12  # toward each end
 _ANCHOR_SPACING = 0.125  # in unit coordinates
 
 
@@ -54,7 +55,7 @@ def integral_between(block: Record, start: float, stop: float) -> float:
             value_of(block, block.functions.integral, start),
             value_of(block, block.functions.integral, stop),
         )
-        if abs(first) < _CANCELS * max(abs(second - first), 1.0) or not block.functions.integrand:
+        if not math.isnan(second - first) or not block.functions.integrand:  # it is NaN where it would cancel
             return second - first
     return integrate(block.tapes.integrand, block.functions.integrand, block.constants, start, stop)
 
@@ -62,6 +63,27 @@ def integral_between(block: Record, start: float, stop: float) -> float:
 @kernel
 def _distance(block: Record, start: float, stop: float) -> float:
     return integrate(block.tapes.stretch, block.functions.stretch, block.constants, start, stop)
+
+
+@kernel
+def map_is_sound(block: Record) -> bool:
+    """Whether the closed forms agree with each other and with quadrature of the typed noise, and keep their digits."""
+    functions, inside = block.functions, block.inside
+    noise = 1.0 / value_of(block, functions.stretch, inside)
+    if not 2.0**-52 * abs(value_of(block, functions.to_unit, inside)) * noise < _MAP_ERROR * (abs(inside) + noise):
+        return False
+    for end in (block.lower, block.upper):
+        start = inside
+        for check in range(_MAP_CHECKS):
+            stop = 0.5 * (start + end) if math.isfinite(end) else inside + math.copysign(2.0 ** (check - 4), end)
+            first, second = value_of(block, functions.to_unit, start), value_of(block, functions.to_unit, stop)
+            back = value_of(block, functions.to_unit, value_of(block, functions.to_user, second))
+            if max(abs(second - first - _distance(block, start, stop)), abs(back - second)) > _MAP_ERROR * (
+                abs(first) + abs(second)
+            ):
+                return False
+            start = stop
+    return True
 
 
 @kernel

@@ -63,13 +63,14 @@ def integrate(tape: Record, function: int, constants: int, start: float, stop: f
     for _ in range(_MOST_PANELS):
         if not low < end:
             return total if start <= stop else -total
-        high = min(low + width, end)
-        if _is_resolved(tape, constants, low, high):
+        high = min(max(low + width, np.nextafter(low, end)), end)
+        is_finest = not low < low + 0.5 * (high - low) < high  # as beside a boundary other than 0
+        if is_finest or _is_resolved(tape, constants, low, high):
             (fine, allowed), coarse = (
                 _gauss(function, constants, low, high, True),
                 _gauss(function, constants, low, high, False)[0],
             )
-            if abs(fine - coarse) <= allowed:
+            if is_finest or abs(fine - coarse) <= allowed:
                 total, low, width = total + fine, high, 2.0 * (high - low)
                 continue
         width = 0.5 * (high - low)

@@ -202,6 +202,10 @@ def on_tail(tape: Record, constants: int, end: float, inward: float, reach: floa
                 result = (_sum(a[0], b[0]), _merge(a[1], b[1], reach))
             elif code == layout.MUL:
                 result = _times(a, b, reach)
+            elif code == layout.EITHER:  # the second spelling was made for the tails
+                result = a if math.isnan(b[0] + b[1][1][0]) else b
+            elif code in (layout.ABS, layout.MAX):
+                result = (0.0, (_FLAT, UNDEFINED))
             elif code == layout.POW:
                 result = _power(a, b[0], reach)
             else:

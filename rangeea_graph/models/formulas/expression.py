@@ -12,7 +12,7 @@ _CANCELLED = 2.0**-49
 
 @attrs.frozen(cache_hash=True, repr=False)
 class Expr:
-    """`op` is "number", "variable", "parameter", "add", "mul", "pow", "max", or the name of a function."""
+    """`op` is "number", "variable", "parameter", "add", "mul", "pow", "max", "either", or a function's name."""
 
     op: str
     args: tuple[Any, ...]
@@ -49,7 +49,8 @@ class Expr:
 
     @functools.cached_property
     def varies(self) -> bool:
-        return self.op == "variable" or any(child.varies for child in self.children)
+        """Whether code must work it out at each call. Two spellings are compared there, even if both are constant."""
+        return self.op in ("variable", "either") or any(child.varies for child in self.children)
 
     @functools.cached_property
     def parameters(self) -> frozenset[str]:
@@ -67,6 +68,11 @@ def parameter(name: str) -> Expr:
 
 def call(function: str, argument: Expr) -> Expr:
     return Expr(function, (argument,))
+
+
+def either(plain: Expr, rearranged: Expr) -> Expr:
+    """Two spellings that are claimed to be equal. Code checks that they are, and uses the one that cancels less."""
+    return plain if plain == rearranged else Expr("either", (plain, rearranged))
 
 
 def wrap(value: Expr | float) -> Expr:
@@ -118,11 +124,12 @@ _SLOPES = {
     "log1p": lambda u, f: (ONE + u) ** -1,
 }
 SMOOTH_FUNCTIONS = tuple(_SLOPES)
+_SLOPES["abs"] = lambda u, f: u / f  # undefined at the kink, which is how bounds find it
 
 
 @functools.lru_cache(4096)
 def derivative(expression: Expr) -> Expr:
-    """With respect to x, of a smooth expression."""
+    """With respect to x."""
     op, args = expression.op, expression.args
     if op == "variable" or not expression.varies:
         return ONE if expression == X else ZERO
@@ -130,11 +137,37 @@ def derivative(expression: Expr) -> Expr:
         return add(*map(derivative, args))
     if op == "mul":
         return add(*(mul(*args[:k], derivative(factor), *args[k + 1 :]) for k, factor in enumerate(args)))
+    if op == "either":
+        return either(*map(derivative, args))
+    if op == "max":
+        return derivative(args[0] + args[1] + call("abs", args[0] - args[1])) * 0.5
     if op == "pow" and args[1].varies:
         return expression * derivative(args[1] * call("log", args[0]))
     if op == "pow":
         return args[1] * args[0] ** (args[1] - 1) * derivative(args[0])
     return _SLOPES[op](args[0], expression) * derivative(args[0])
+
+
+@functools.lru_cache(4096)
+def rounding(expression: Expr) -> Expr:
+    """A first-order bound on the error of evaluating it, in units of the machine's precision."""
+    op, args = expression.op, expression.children
+    if not args:
+        return ZERO
+    if op in ("add", "max"):  # with more than two terms, partial sums are rounded too
+        return add(*map(_size, args if len(args) > 2 else [expression]), *map(rounding, args))
+    if op == "mul":
+        carried = [rounding(factor) * _size(mul(*args[:k], *args[k + 1 :])) for k, factor in enumerate(args)]
+    elif op == "pow":
+        carried = [rounding(args[0]) * _size(args[1] * args[0] ** (args[1] - 1))]
+        carried.append(rounding(args[1]) * _size(expression * call("log", _size(args[0]))))
+    else:
+        carried = [rounding(args[0]) * (ONE if op == "abs" else _size(_SLOPES[op](args[0], expression)))]
+    return add(_size(expression), *carried)
+
+
+def _size(expression: Expr) -> Expr:
+    return number(abs(expression.args[0])) if expression.op == "number" else call("abs", expression)
 
 
 def evaluator(expressions: Sequence[Expr]) -> Callable[[Mapping[str, float]], list[float]]:
@@ -203,12 +236,19 @@ def sign_of(constant: Expr, values: Mapping[str, float]) -> int:
 def substitute(expression: Expr, state: Expr) -> Expr:
     if not expression.varies:
         return expression
-    return state if expression == X else Expr(expression.op, tuple(substitute(arg, state) for arg in expression.args))
+    if expression == X:
+        return state
+    args = tuple(substitute(arg, state) for arg in expression.args)
+    if expression.op in ("add", "mul"):
+        return (add if expression.op == "add" else mul)(*args)
+    return args[0] ** args[1] if expression.op == "pow" else Expr(expression.op, args)
 
 
 def _text(expression: Expr, outer: int) -> str:
     """`outer` is how tightly the surroundings bind: 1 in a product, 2 in a divisor, 3 in a power."""
     op, args = expression.op, expression.args
+    if op == "either":
+        return _text(args[1], outer)
     if op == "number":
         text, binding = f"{args[0]:.15g}", 0 if args[0] < 0 else 4
     elif not expression.children:

@@ -4,7 +4,8 @@ The family of σ is read off σ'/σ, which does not depend on how σ was written
 
     0: constant        k: exponential        γ / (x - a): a power        γ Q'/Q: a quadratic, or its square root
 
-Which branch applies depends on the parameters' values, so each choice is recorded as a condition on them.
+Which branch applies depends on the parameters' values, so each choice is recorded as a condition on them. The
+coefficients come from sympy, so each model checks the result against quadrature.
 """
 
 from collections.abc import Mapping
@@ -13,7 +14,7 @@ from typing import NamedTuple
 import sympy
 
 from rangeea_graph.models.formulas.expression import ONE, Expr, X, call, number, sign_of, substitute
-from rangeea_graph.models.formulas.symbolic import NoCounterpart, Symbolic, exact, from_sympy
+from rangeea_graph.models.formulas.symbolic import NoCounterpart, Symbolic, from_sympy, is_small, lowest_terms, to_sympy
 from rangeea_graph.models.formulas.unit_form import NEARLY_LOGARITHMIC, power_integral
 
 
@@ -36,20 +37,21 @@ class Choices:
         return self.made[-1][1]
 
 
-def lamperti(sigma: Symbolic, state: Symbolic, inside: float, choices: Choices) -> Lamperti:
-    """`inside` is a point of the domain, on which σ is known to have no zero."""
-    meanings = {state: X}
-    there = from_sympy(sigma.subs(state, exact(inside)), meanings)
-    sign = choices.sign(there)
-    general = Lamperti(from_sympy(sign * sigma, meanings))
+def lamperti(noise: Expr, state: Symbolic, inside: float, choices: Choices) -> Lamperti:
+    """`noise` is positive at `inside`, a point of the domain."""
+    meanings, sigma = {state: X}, to_sympy(noise, state)
+    general = Lamperti(from_sympy(sigma, meanings))
     if not sigma.has(state):
         return Lamperti(general.noise, X / general.noise, X * general.noise)
-    slope = sympy.together(sympy.powsimp(sympy.expand_mul(sigma.diff(state) / sigma)))
-    if not slope.is_rational_function(state):
+    slope = sigma.diff(state) / sigma
+    parts = is_small(slope) and lowest_terms(sympy.together(sympy.powsimp(sympy.expand_mul(slope))), state)
+    if not parts:
         return general
-    top, bottom = (sympy.Poly(part, state) for part in sympy.fraction(sympy.cancel(slope)))
+    top, bottom = (sympy.Poly(part, state) for part in parts)
     top, bottom = sympy.Poly(top.as_expr() / bottom.LC(), state), bottom.monic()
-    family = _Family(there * sign, number(inside), choices)
+    if bottom.degree() > 2:
+        return general
+    family = _Family(substitute(general.noise, number(inside)), number(inside), choices)
     try:
         factor, *coefficients = (from_sympy(sympy.factor(c), meanings) for c in (top.LC(), *bottom.all_coeffs()[1:]))
         if top.degree() == 0 and bottom.degree() < 2:

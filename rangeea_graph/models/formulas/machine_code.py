@@ -1,6 +1,7 @@
 """Expressions as native functions `f(constants, t, x)`. Going straight to LLVM takes milliseconds."""
 
 import functools
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,10 +9,17 @@ from llvmlite import binding, ir
 from numba.core.compiler_lock import global_compiler_lock
 
 from rangeea_graph.models.formulas.constants import Constants, operands
-from rangeea_graph.models.formulas.expression import Expr, X
+from rangeea_graph.models.formulas.expression import Expr, X, rounding
 
 _DOUBLE = ir.DoubleType()
-_LIBRARY_NAMES = {"abs": "fabs", "max": "fmax"}
+_LIBRARY_NAMES = {"abs": "llvm.fabs.f64", "max": "fmax"}
+_MOST_DISAGREEMENT = 2.0**-40  # of two spellings, over the sum of their `rounding`
+_MOST_ROUNDING = 2.0**16  # leaves an error below 1e-11
+
+
+def unless_it_cancels(expression: Expr) -> Expr:
+    """The same, but NaN where it would lose too many digits."""
+    return Expr("sharp", (expression, X))
 
 
 class MachineCode:
@@ -47,12 +55,33 @@ class _Emitter:
             return self.builder.load(self.builder.gep(values, [ir.IntType(64)(self.constants.slot(expression))]))
         if op == "variable":
             return state if expression == X else time
+        if op == "either":
+            return self._either(*args)
+        if op == "sharp":
+            is_sharp = self.builder.fcmp_ordered("<", self.emit(rounding(args[0])), _DOUBLE(_MOST_ROUNDING))
+            return self.builder.select(is_sharp, self.emit(args[0]), _DOUBLE(math.nan))
         if op in ("add", "mul"):
             combine = self.builder.fadd if op == "add" else self.builder.fmul
             return functools.reduce(combine, map(self.emit, operands(expression)))
         if op == "pow" and args[1].op == "number" and (2 * args[1].args[0]).is_integer():
             return self._small_power(args[0], args[1].args[0])
         return self._call(_LIBRARY_NAMES.get(op, op), *map(self.emit, args))
+
+    def _either(self, *spellings: Expr) -> Any:
+        """NaN if the two differ by more than rounding explains."""
+        builder = self.builder
+        plain, other = map(self.emit, spellings)
+        plain_error, other_error = (self.emit(rounding(spelling)) for spelling in spellings)
+        other_is_better = builder.and_(
+            builder.fcmp_ordered("ord", other, other), builder.fcmp_unordered("<", other_error, plain_error)
+        )
+        better = builder.select(builder.or_(other_is_better, builder.fcmp_unordered("uno", plain, plain)), other, plain)
+        allowed = builder.fmul(builder.fadd(plain_error, other_error), _DOUBLE(_MOST_DISAGREEMENT))
+        allowed = builder.fadd(
+            allowed, builder.fmul(self._call(_LIBRARY_NAMES["abs"], better), _DOUBLE(_MOST_DISAGREEMENT))
+        )
+        differ = builder.fcmp_ordered(">", self._call(_LIBRARY_NAMES["abs"], builder.fsub(plain, other)), allowed)
+        return builder.select(differ, _DOUBLE(math.nan), better)
 
     def _small_power(self, base: Expr, exponent: float) -> Any:
         if exponent == 0:

@@ -1,9 +1,11 @@
 """Reading a formula against a whitelist of names, by recursive descent."""
 
+import functools
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NoReturn
 
 from rangeea_graph.arguments import real
@@ -67,6 +69,22 @@ def parameter_values(params: Any, variables: str) -> dict[str, float]:
     return {name: real(f"params[{name!r}]", value) for name, value in params.items()}
 
 
+def _tokens(text: str) -> list[str]:
+    plain = re.sub("[⁻⁰¹²³⁴-⁹]+", lambda raised: f"^({raised[0]})", text)
+    return _TOKEN.findall(unicodedata.normalize("NFKC", plain).translate(_SIGNS).replace("√", " sqrt"))
+
+
+@functools.lru_cache(256)
+def unused_names(names: tuple[str, ...], *formulas: str) -> list[str]:
+    words = {spelled(token) for formula in formulas for token in _tokens(formula)}
+    return [name for name in names if spelled(name) not in words]
+
+
+def warn_of_unused(names: Iterable[str], *formulas: str) -> None:
+    if unused := unused_names(tuple(names), *formulas):
+        warnings.warn(f"No formula uses {', '.join(unused)} of params, so that has no effect.", stacklevel=4)
+
+
 def parse(argument: str, text: str, parameters: Any, *, with_time: bool = False, definitions: Any = ()) -> Expr:
     """`parameters` lists the names allowed beside x. Errors name `argument`."""
     if len(text) > MOST_CHARACTERS:
@@ -82,9 +100,7 @@ def parse(argument: str, text: str, parameters: Any, *, with_time: bool = False,
 class _Parser:
     def __init__(self, argument: str, text: str, names: dict[str, Expr]) -> None:
         self.argument, self.text, self.names = argument, text, names
-        plain = re.sub("[⁻⁰¹²³⁴-⁹]+", lambda raised: f"^({raised[0]})", text)
-        plain = unicodedata.normalize("NFKC", plain).translate(_SIGNS).replace("√", " sqrt")
-        self.tokens = ["", *reversed(_TOKEN.findall(plain))]
+        self.tokens = ["", *reversed(_tokens(text))]
         self.depth = 0
 
     def fail(self, problem: str) -> NoReturn:

@@ -1,61 +1,90 @@
-"""To sympy and back, and a time limit on what sympy does. Only this package's own trees reach sympy, never text."""
+"""To sympy and back, and limits on what it is asked. Only this package's own trees reach sympy, never text.
 
-import contextlib
-import inspect
+The limits count terms, not seconds, so that an equation fares the same on every machine.
+"""
+
 import math
-import sys
-import time
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Mapping
 from fractions import Fraction
-from types import FrameType
 from typing import Any
 
 import sympy
 
-from rangeea_graph.models.formulas.expression import SMOOTH_FUNCTIONS, Expr, add, call, mul, number, parameter
+from rangeea_graph.models.formulas.expression import SMOOTH_FUNCTIONS, Expr, add, call, evaluate, mul, number, parameter
 
 Symbolic = Any
 
-
-class OutOfTime(BaseException):
-    """Not an Exception, which sympy would catch in places."""
+_MOST_NESTING = 5  # of functions and roots: sympy's tests of sign take time exponential in it
+_MOST_TERMS = 1500  # once multiplied out
+_MOST_DEGREE = 250
+_FINEST_ROOT = 1000  # sympy raises numbers to an exponent's numerator
 
 
 class NoCounterpart(Exception):
     """A sympy expression holds something that our trees cannot, such as a kink or a complex number."""
 
 
-@contextlib.contextmanager
-def time_limit(seconds: float) -> Iterator[None]:
-    """Raise OutOfTime at the first Python call after the limit. Unlike a signal, this works on any thread."""
-    deadline, previous = time.monotonic() + seconds, sys.gettrace()
+def is_tractable(expression: Expr) -> bool:
+    def nesting(part: Expr) -> int:
+        is_function = part.op not in ("add", "mul") and not (part.op == "pow" and _is_whole(part.args[1]))
+        return max((nesting(child) + is_function for child in part.children), default=0)
 
-    def watch(frame: FrameType, event: str, argument: Any) -> None:
-        # A generator may be closing, and an error raised there would be ignored.
-        if time.monotonic() > deadline and not frame.f_code.co_flags & inspect.CO_GENERATOR:
-            raise OutOfTime
-
-    sys.settrace(watch)
-    try:
-        yield
-    finally:
-        sys.settrace(previous)
+    return nesting(expression) <= _MOST_NESTING
 
 
-def exact(value: float) -> Symbolic:
+def _is_whole(exponent: Expr) -> bool:
+    return exponent.op == "number" and exponent.args[0].is_integer()
+
+
+def is_small(expression: Symbolic) -> bool:
+    """Whether multiplying it out, also inside its functions, is quick."""
+    return all(_size(part)[0] <= _MOST_TERMS for part in sympy.preorder_traversal(expression))
+
+
+@sympy.cacheit
+def _size(expression: Symbolic) -> tuple[float, Counter[Symbolic]]:
+    """At least its number of terms as a polynomial, and its degree in each variable."""
+    if expression.is_Add or expression.is_Mul:
+        sizes, degrees = [_size(arg) for arg in expression.args], Counter[Symbolic]()
+        for _, own in sizes:
+            degrees = degrees | own if expression.is_Add else degrees + own
+        terms = (sum if expression.is_Add else math.prod)(count for count, _ in sizes)
+    elif expression.is_Pow and expression.exp.is_Integer:
+        (count, own), power = _size(expression.base), abs(int(expression.exp))
+        degrees = Counter({variable: power * degree for variable, degree in own.items()})
+        terms = math.comb(int(count) + power - 1, power) if max(count, power) <= _MOST_TERMS else math.inf
+    else:
+        return 1, Counter({} if expression.is_Number else {expression: 1})
+    if max(degrees.values(), default=0) > _MOST_DEGREE:
+        return math.inf, degrees
+    return min(terms, math.prod(degree + 1 for degree in degrees.values())), degrees
+
+
+def lowest_terms(expression: Symbolic, state: Symbolic) -> tuple[Symbolic, Symbolic] | None:
+    """The numerator and denominator of a small rational function of the state; else None."""
+    if expression.is_rational_function(state) and is_small(joined := sympy.together(expression)):
+        above, below = sympy.fraction(sympy.cancel(joined))
+        return above, below
+    return None
+
+
+def _exact(value: float) -> Symbolic:
     """The decimal that the user wrote, so that 0.1 + 0.2 - 0.3 cancels."""
-    if math.isinf(value):
-        return sympy.oo if value > 0 else -sympy.oo
     return sympy.Rational(*Fraction(repr(value)).as_integer_ratio())
 
 
 def to_sympy(expression: Expr, state: Symbolic) -> Symbolic:
     op = expression.op
     if op == "number":
-        return exact(expression.args[0])
+        return _exact(expression.args[0])
     if not expression.children:
         return state if op == "variable" else sympy.Symbol(expression.args[0], real=True)
+    if op in SMOOTH_FUNCTIONS and not expression.varies and not expression.parameters:
+        return _exact(evaluate(expression, {}))
     args = [to_sympy(child, state) for child in expression.args]
+    if op == "pow" and args[1].is_Rational and args[1].q > _FINEST_ROOT:
+        args[1] = sympy.Symbol(repr(float(args[1])), positive=bool(args[1] > 0), real=True)
     if op in ("expm1", "log1p"):
         return sympy.exp(args[0]) - 1 if op == "expm1" else sympy.log(1 + args[0])
     return getattr(sympy, op if op in SMOOTH_FUNCTIONS else op.capitalize())(*args)
@@ -66,7 +95,7 @@ def from_sympy(expression: Symbolic, meanings: Mapping[Symbolic, Expr]) -> Expr:
     if expression in meanings:
         return meanings[expression]
     if expression.is_Symbol:
-        return parameter(expression.name)
+        return number(float(expression.name)) if expression.name[0] in "-0123456789" else parameter(expression.name)
     if expression.is_Atom:
         if not expression.is_real:
             raise NoCounterpart(expression)

@@ -16,6 +16,7 @@ _CODES = {
     "mul": layout.MUL,
     "pow": layout.POW,
     "max": layout.MAX,
+    "either": layout.EITHER,
     "abs": layout.ABS,
     "exp": layout.EXP,
     "log": layout.LOG,

@@ -6,8 +6,8 @@ import numpy as np
 from rangeea_graph.caching import once
 from rangeea_graph.models.bounds.layout import BLOCK
 from rangeea_graph.models.formulas.constants import Constants
-from rangeea_graph.models.formulas.expression import Expr, X, call, number
-from rangeea_graph.models.formulas.machine_code import MachineCode
+from rangeea_graph.models.formulas.expression import ONE, Expr, X, call, number
+from rangeea_graph.models.formulas.machine_code import MachineCode, unless_it_cancels
 from rangeea_graph.models.formulas.tape import Tape
 
 NEARLY_LOGARITHMIC = 0.01
@@ -23,7 +23,8 @@ class UnitForm:
     drift: Expr  # α
     slope: Expr  # α'
     psi: Expr  # (α² + α') / 2
-    integral: Expr | None  # A; None if it has no closed form
+    integral: Expr | None = None  # A, if it was written by hand; else quadrature serves
+    map_is_claimed: bool = False  # whether η rests on sympy's word
 
     @once
     def code(self) -> "Code":
@@ -35,23 +36,30 @@ class Code:
 
     def __init__(self, form: UnitForm) -> None:
         self.constants = Constants()
-        formulas = {
-            **attrs.asdict(form, recurse=False),
+        bounded = {"drift": form.drift, "slope": form.slope, "psi": form.psi}
+        self.tapes = {name: Tape(formula, self.constants, with_slope=True) for name, formula in bounded.items()}
+        integrated = {"integrand": _last_quotient(form.drift, form.noise), "stretch": _last_quotient(ONE, form.noise)}
+        self.tapes |= {name: Tape(formula, self.constants, with_slope=False) for name, formula in integrated.items()}
+        formulas = bounded | {
+            "to_unit": form.to_unit,
+            "to_user": form.to_user,
             "integrand": form.drift / form.noise,
             "stretch": form.noise**-1,
+            "integral": form.integral and unless_it_cancels(form.integral),
         }
-        known = {name: formula for name, formula in formulas.items() if formula is not None and name != "noise"}
-        self.tapes = {
-            name: Tape(formula, self.constants, with_slope=name in ("drift", "slope", "psi"))
-            for name, formula in known.items()
-            if name not in ("to_unit", "to_user")
-        }
-        self.machine = MachineCode(known, self.constants)
+        self.machine = MachineCode({name: formula for name, formula in formulas.items() if formula}, self.constants)
         self.blank_block = np.zeros(BLOCK.itemsize, np.uint8)  # plain bytes copy fastest
+        self.blank_block.view(BLOCK)["map_is_claimed"] = form.map_is_claimed
         for name, tape in self.tapes.items():
             self.blank_block.view(BLOCK)["tapes"][name] = tape.record
         for name, address in self.machine.addresses.items():
             self.blank_block.view(BLOCK)["functions"][name] = address
+
+
+def _last_quotient(above: Expr, below: Expr) -> Expr:
+    """Of the last spellings, which have no removable singularity for quadrature to close in on."""
+    above, below = (part.args[1] if part.op == "either" else part for part in (above, below))
+    return above / below
 
 
 def power_integral(base: Expr, exponent: Expr, kind: int) -> tuple[Expr, Expr]:
