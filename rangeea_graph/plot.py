@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from rangeea_graph.arguments import check_times, count, reals
 from rangeea_graph.errors import ArgumentError, EndlessError
-from rangeea_graph.extras import require
 from rangeea_graph.graph.paths import Path, Paths
 from rangeea_graph.graph.views import segment_bounds
 from rangeea_graph.inference.result import Fit
+from rangeea_graph.support.arguments import check_times, count, reals
+from rangeea_graph.support.extras import require
 
 __all__ = ["fan", "graph", "path", "traces"]
 

@@ -9,7 +9,7 @@ import click
 from rangeea_graph.cli.options import MODELS, build_model, model_options
 from rangeea_graph.errors import ModelError
 from rangeea_graph.samplers.basic import Diffusion
-from rangeea_graph.text import table
+from rangeea_graph.support.text import table
 
 _PILOT_SECONDS = 0.1
 

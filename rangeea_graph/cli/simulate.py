@@ -10,17 +10,17 @@ import attrs
 import click
 import numpy as np
 
-from rangeea_graph.arguments import Floats, check_times, count, real
 from rangeea_graph.cli.options import build_model, model_options, number
 from rangeea_graph.cli.outputs import check_outputs, picture_for, write_or_rescue
 from rangeea_graph.cli.summary import Moments
 from rangeea_graph.errors import ArgumentError, BudgetError
-from rangeea_graph.extras import require
 from rangeea_graph.graph.paths import Paths
-from rangeea_graph.progress import progress_bar
 from rangeea_graph.samplers.basic import Bridge, Diffusion
 from rangeea_graph.samplers.runner import BUDGET_REMEDY, DEFAULT_BUDGET
-from rangeea_graph.text import table
+from rangeea_graph.support.arguments import Floats, check_times, count, real
+from rangeea_graph.support.extras import require
+from rangeea_graph.support.progress import progress_bar
+from rangeea_graph.support.text import table
 
 _EXTREMA = ("max", "min", "argmax", "argmin")
 _PLOTTED_PATHS = 2000

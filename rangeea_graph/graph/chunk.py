@@ -2,8 +2,8 @@
 
 from typing import Protocol
 
-from rangeea_graph.arguments import Floats, Integers
 from rangeea_graph.graph.store import Store
+from rangeea_graph.support.arguments import Floats, Integers
 
 # The queries: one row of arguments in, one row of results out.
 VALUES = 0  # rising times -> values

@@ -6,7 +6,6 @@ double strictly inside has nothing left to reveal, and callers check `has_interi
 
 import math
 
-from rangeea_graph.arguments import Floats
 from rangeea_graph.graph.layout import CROSSED, MAXIMUM, MINIMUM, PASSAGE, SETTLED, VALUE, event_at, knot_at
 from rangeea_graph.graph.tables import add_event, begin_move, insert_knot, record_stay, reserve
 from rangeea_graph.kernels.crossing import draw_crossing, draw_passage
@@ -14,6 +13,7 @@ from rangeea_graph.kernels.extremum import draw_maximum
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.kernels.stream import stream_at
 from rangeea_graph.kernels.value import draw_value, strictly_inside
+from rangeea_graph.support.arguments import Floats
 
 UP, DOWN, NEITHER = 1.0, -1.0, 0.0
 

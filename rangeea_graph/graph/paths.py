@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, NoReturn, overload
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats, Integers, check_times, common_length, count, per_path, reals
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.graph.chunk import EXIT, EXTREMUM, VALUES, Chunk
 from rangeea_graph.graph.layout import KNOT
 from rangeea_graph.graph.moves import DOWN, UP
 from rangeea_graph.graph.views import dependency_graph, skeletons
-from rangeea_graph.memory import require_memory
-from rangeea_graph.workers import in_order
+from rangeea_graph.support.arguments import Floats, Integers, check_times, common_length, count, per_path, reals
+from rangeea_graph.support.memory import require_memory
+from rangeea_graph.support.workers import in_order
 
 if TYPE_CHECKING:
     import networkx

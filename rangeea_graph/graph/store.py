@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from rangeea_graph.arguments import Floats, Integers
 from rangeea_graph.graph.layout import GIVEN, NONE, STORE, TABLE, TABLES
 from rangeea_graph.graph.strands import Seeds, add_heads, add_sequels, fill_proposal_seeds, list_knots, start_strands
 from rangeea_graph.graph.tables import make_room
-from rangeea_graph.interrupts import check_cancelled
 from rangeea_graph.kernels.stream import Key
-from rangeea_graph.memory import require_memory
+from rangeea_graph.support.arguments import Floats, Integers
+from rangeea_graph.support.interrupts import check_cancelled
+from rangeea_graph.support.memory import require_memory
 
 Rows = NDArray[np.void]
 

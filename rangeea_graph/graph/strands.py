@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from rangeea_graph.arguments import Floats, Integers
 from rangeea_graph.graph.coordinates import to_unit, to_user
 from rangeea_graph.graph.layout import NONE, START, UNBOUNDED, knot_at, strand_at
 from rangeea_graph.graph.tables import add_knot, enter, reserve
 from rangeea_graph.graph.trials import FOR_PROPOSALS, FOR_SEQUEL
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel
 from rangeea_graph.kernels.stream import scramble
+from rangeea_graph.support.arguments import Floats, Integers
 
 Seeds = Any  # an array of uint64
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rangeea_graph.arguments import Integers, check_length_resolved
 from rangeea_graph.graph.layout import ACCEPTED, NONE, UNBOUNDED
 from rangeea_graph.graph.store import Recipe, Rows, Store
+from rangeea_graph.support.arguments import Integers, check_length_resolved
 
 
 class Extract(NamedTuple):

@@ -12,10 +12,10 @@ import attrs
 import numpy as np
 
 from rangeea_graph import laws
-from rangeea_graph.arguments import Floats, Integers
 from rangeea_graph.graph import layout
 from rangeea_graph.graph.store import Store
 from rangeea_graph.graph.strands import map_to_user
+from rangeea_graph.support.arguments import Floats, Integers
 
 if TYPE_CHECKING:
     import networkx

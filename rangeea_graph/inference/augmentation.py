@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats
 from rangeea_graph.graph.layout import NONE, START, TABLE, UNBOUNDED, VALUE, knot_at, recipe_at, strand_at
 from rangeea_graph.graph.moves import DOWN, UP, has_interior, midpoint, reveal_value
 from rangeea_graph.graph.queries import best_knot, seek_extremum
@@ -25,6 +24,7 @@ from rangeea_graph.kernels.stream import exponential, stream_at, uniform
 from rangeea_graph.samplers.faults import Unbounded, note
 from rangeea_graph.samplers.poisson import BOX_MARGIN, ceiling_on, check_budget, value_at
 from rangeea_graph.samplers.steps import advance
+from rangeea_graph.support.arguments import Floats
 
 NODE = np.dtype(
     [

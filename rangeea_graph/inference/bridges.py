@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats, Integers, generator, reals
 from rangeea_graph.errors import ArgumentError, BudgetError
 from rangeea_graph.graph.layout import IDENTITY, RECIPE
 from rangeea_graph.graph.store import Buffers, Rows, Store, free_with
@@ -28,6 +27,7 @@ from rangeea_graph.models.model import Model
 from rangeea_graph.samplers.faults import BudgetSpent, Fault
 from rangeea_graph.samplers.poisson import BOX_MARGIN
 from rangeea_graph.samplers.runner import DEFAULT_BUDGET
+from rangeea_graph.support.arguments import Floats, Integers, generator, reals
 
 __all__ = ["State", "init", "step"]
 

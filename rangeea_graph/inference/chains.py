@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from rangeea_graph.arguments import Floats, Integers
 from rangeea_graph.inference import bridges, parameters
 from rangeea_graph.models.model import Model
+from rangeea_graph.support.arguments import Floats, Integers
 
 STRETCH = 200  # iterations
 _RECUT_EVERY = 10

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.inference.chains import Chain, Problem
 from rangeea_graph.inference.parameters import Tuning
 from rangeea_graph.io.archive import Archive, write_archive
+from rangeea_graph.support.arguments import Floats
 
 KIND = "checkpoint"
 _ARRAYS = ("parameters", "position", "pieces", "scores", "counts")

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats, reals
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers.basic import checked_model
+from rangeea_graph.support.arguments import Floats, reals
 
 
 def checked_series(model: Model, times: Any, values: Any) -> tuple[Floats, Floats]:

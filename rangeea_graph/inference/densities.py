@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from rangeea_graph.arguments import Floats, count, generator
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.graph.chunk import TILT
 from rangeea_graph.graph.paths import Paths
@@ -24,6 +23,7 @@ from rangeea_graph.samplers.basic import Bridge, Diffusion
 from rangeea_graph.samplers.conditioned import Rejection
 from rangeea_graph.samplers.law import Law
 from rangeea_graph.samplers.recipes import Steps
+from rangeea_graph.support.arguments import Floats, count, generator
 
 _DRAWS_AT_ONCE = 1 << 20
 

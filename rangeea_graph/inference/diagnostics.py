@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats
+from rangeea_graph.support.arguments import Floats
 
 
 def _normalised_halves(draws: Floats) -> Floats:

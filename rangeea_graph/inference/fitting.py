@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats, count, generator
 from rangeea_graph.inference import checkpoints
 from rangeea_graph.inference.chains import Chain, Problem, begin, run_stretch
 from rangeea_graph.inference.data import checked_series
 from rangeea_graph.inference.priors import Prior
 from rangeea_graph.inference.result import Fit
-from rangeea_graph.interrupts import tie_to_parent
 from rangeea_graph.io.archive import checked_file
 from rangeea_graph.io.atomic import check_destination
-from rangeea_graph.memory import require_memory
 from rangeea_graph.models.model import Model
-from rangeea_graph.progress import progress_bar
-from rangeea_graph.workers import processes_allowed
+from rangeea_graph.support.arguments import Floats, count, generator
+from rangeea_graph.support.interrupts import tie_to_parent
+from rangeea_graph.support.memory import require_memory
+from rangeea_graph.support.progress import progress_bar
+from rangeea_graph.support.workers import processes_allowed
 
 _WORTH_PROCESSES = 6.0  # seconds of work; starting the processes takes about two
 _SECONDS_PER_CHECKPOINT = 10.0

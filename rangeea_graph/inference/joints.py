@@ -7,8 +7,8 @@ move with the parameters. This is only a change of variables, with its Jacobian:
 
 import math
 
-from rangeea_graph.arguments import Floats, Integers
 from rangeea_graph.kernels.jit import inline_kernel, kernel
+from rangeea_graph.support.arguments import Floats, Integers
 
 Guide = tuple[float, float]  # the rate and the centre of that process
 # For each piece: its length, its gap, the pieces left in that gap after it, and the score of its right end.

@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from rangeea_graph.arguments import Floats, generator
 from rangeea_graph.errors import NumericalError
 from rangeea_graph.inference import bridges
 from rangeea_graph.inference.priors import Prior
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers.basic import checked_model
+from rangeea_graph.support.arguments import Floats, generator
 
 __all__ = ["Info", "State", "init", "step"]
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats
 from rangeea_graph.errors import ArgumentError, ModelError
 from rangeea_graph.models.model import Model
+from rangeea_graph.support.arguments import Floats
 
 _FARTHEST = 700.0  # exp overflows beyond this
 

@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats, count, generator
 from rangeea_graph.errors import ArgumentError
-from rangeea_graph.extras import require
 from rangeea_graph.graph.layout import KNOT, NONE, STRAND
 from rangeea_graph.graph.paths import Part, Paths
 from rangeea_graph.graph.store import Openings
 from rangeea_graph.inference.chains import Problem
 from rangeea_graph.inference.diagnostics import effective_size, r_hat
 from rangeea_graph.kernels.stream import random_key
-from rangeea_graph.memory import require_memory
 from rangeea_graph.samplers.poisson import BOX_MARGIN
 from rangeea_graph.samplers.recipes import Steps
 from rangeea_graph.samplers.runner import DEFAULT_BUDGET, Runner
-from rangeea_graph.text import table
+from rangeea_graph.support.arguments import Floats, count, generator
+from rangeea_graph.support.extras import require
+from rangeea_graph.support.memory import require_memory
+from rangeea_graph.support.text import table
 
 MOST_R_HAT = 1.01
 LEAST_SIZE_PER_CHAIN = 100

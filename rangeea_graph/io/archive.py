@@ -13,7 +13,7 @@ import numpy as np
 
 from rangeea_graph.errors import ArgumentError, FileFormatError, RangeEAError
 from rangeea_graph.io.atomic import replacing
-from rangeea_graph.memory import require_memory
+from rangeea_graph.support.memory import require_memory
 
 FORMAT, VERSION = "rangeea_graph", 2
 _DAMAGE = (

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats
 from rangeea_graph.errors import FileFormatError
 from rangeea_graph.io import cells, dates
 from rangeea_graph.io.tables import TIME_NAME, Row, read_table
+from rangeea_graph.support.arguments import Floats
 
 _ONLY_A_TIME = re.compile(r"(?:t|(?i:times?|dates?|datetime|timestamp|years?|days?|months?|period))\s*(?:[(\[].*)?")
 _LIKE_A_TIME = re.compile(

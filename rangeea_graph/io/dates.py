@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats
 from rangeea_graph.io.cells import MONTHS, PERIOD, PERIOD_FIRST, TRIPLE, BadCell
+from rangeea_graph.support.arguments import Floats
 
 SECONDS_PER_YEAR = 365.25 * 86_400
 UNIX_UNITS = {"seconds": 1.0, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}

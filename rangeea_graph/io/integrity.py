@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from rangeea_graph.arguments import Integers
 from rangeea_graph.graph import layout
 from rangeea_graph.graph.layout import NONE
 from rangeea_graph.graph.store import Rows, Store
@@ -14,6 +13,7 @@ from rangeea_graph.graph.strands import map_to_user
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers.concat import Concat, Sequel
 from rangeea_graph.samplers.recipes import Deferred, Steps
+from rangeea_graph.support.arguments import Integers
 
 Require = Callable[[Any, str], None]
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats, Integers, positive
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.io import cells, dates
 from rangeea_graph.io.archive import checked_file
 from rangeea_graph.io.columns import Choices, Columns, Times
+from rangeea_graph.support.arguments import Floats, Integers, positive
 
 PYTHON_OPTIONS = {
     "time": "time=NAME (or a column's index, from 0)",

@@ -6,7 +6,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from rangeea_graph.arguments import Integers, count
 from rangeea_graph.graph.layout import NONE, TABLES
 from rangeea_graph.graph.paths import Part, Path, Paths
 from rangeea_graph.graph.store import Rows
@@ -16,6 +15,7 @@ from rangeea_graph.io.archive import Archive, write_archive
 from rangeea_graph.io.objects import Decoder, Encoder
 from rangeea_graph.kernels.stream import STREAM, Key
 from rangeea_graph.samplers.runner import Runner
+from rangeea_graph.support.arguments import Integers, count
 
 KIND = "paths"
 _COLUMNS = {

@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
-from rangeea_graph.arguments import Floats
 from rangeea_graph.kernels.crossing import draw_crossing, draw_passage, log_chance_of_staying
 from rangeea_graph.kernels.densities import log_killed, log_maximum_density, log_passage_density
 from rangeea_graph.kernels.extremum import draw_maximum
 from rangeea_graph.kernels.jit import entry
 from rangeea_graph.kernels.value import draw_value
+from rangeea_graph.support.arguments import Floats
 
 Segment = tuple[float, float, float, float, float]
 

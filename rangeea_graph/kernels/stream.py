@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats
 from rangeea_graph.errors import NumericalError
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.kernels.pointers import record_reader
+from rangeea_graph.support.arguments import Floats
 
 STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8")])
 stream_at = record_reader(STREAM)

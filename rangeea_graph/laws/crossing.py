@@ -6,10 +6,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rangeea_graph.arguments import checked, real
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.kernels.batches import Segment, fill_crossings, fill_passage_densities, fill_passages, log_staying
 from rangeea_graph.laws.segment import SegmentLaw, draw, evaluate, stacked
+from rangeea_graph.support.arguments import checked, real
 
 
 @attrs.frozen

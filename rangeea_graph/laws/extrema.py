@@ -5,10 +5,10 @@ from typing import Any
 
 import attrs
 
-from rangeea_graph.arguments import checked, extended_real, positive, real
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.kernels.batches import Segment, fill_maxima, fill_maximum_densities
 from rangeea_graph.laws.segment import SegmentLaw, draw, evaluate, stacked
+from rangeea_graph.support.arguments import checked, extended_real, positive, real
 
 
 class _MaximumLaw:

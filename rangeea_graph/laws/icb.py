@@ -5,10 +5,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rangeea_graph.arguments import Floats, check_times, checked, reals
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.kernels.batches import fill_value_densities, fill_values
 from rangeea_graph.laws.segment import SegmentLaw, draw, evaluate
+from rangeea_graph.support.arguments import Floats, check_times, checked, reals
 
 
 def _time_list(name: str, given: Any) -> tuple[float, ...]:

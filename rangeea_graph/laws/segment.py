@@ -6,11 +6,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rangeea_graph.arguments import Floats, checked, count, extended_real, generator, positive, real, reals
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.kernels.batches import Segment
 from rangeea_graph.kernels.stream import STREAM, random_key
-from rangeea_graph.memory import require_memory
+from rangeea_graph.support.arguments import Floats, checked, count, extended_real, generator, positive, real, reals
+from rangeea_graph.support.memory import require_memory
 
 _DRAWS_PER_CALL = 1 << 15  # compiled loops ignore Ctrl-C, so they are kept short
 

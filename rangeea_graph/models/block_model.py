@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rangeea_graph.arguments import Floats, reals
-from rangeea_graph.caching import once
 from rangeea_graph.errors import ArgumentError, NumericalError
 from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models.bounds import natives
 from rangeea_graph.models.calls import call_each
 from rangeea_graph.models.model import Model, Natives
+from rangeea_graph.support.arguments import Floats, reals
+from rangeea_graph.support.caching import once
 
 _NEGLIGIBLE = 60.0  # so far below its peak, the log-density of h adds nothing
 

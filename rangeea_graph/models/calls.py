@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats
 from rangeea_graph.kernels.jit import entry
 from rangeea_graph.kernels.pointers import call_native
+from rangeea_graph.support.arguments import Floats
 
 
 def call_once(function: int, parameters: int, *numbers: float) -> float:

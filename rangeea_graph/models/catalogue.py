@@ -10,11 +10,11 @@ from typing import Any, ClassVar
 
 import attrs
 
-from rangeea_graph.arguments import checked, positive, real
 from rangeea_graph.errors import ModelError
 from rangeea_graph.models.formula_model import FormulaModel
 from rangeea_graph.models.formulas.parser import parse
 from rangeea_graph.models.formulas.unit_form import NEARLY_LOGARITHMIC, UnitForm
+from rangeea_graph.support.arguments import checked, positive, real
 
 _EDGE = 1 - 2.0**-50  # a ratio that is on its limit but for rounding
 

@@ -11,13 +11,13 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from rangeea_graph.arguments import checked, real
-from rangeea_graph.caching import once
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.block_model import BlockModel, domain_of
 from rangeea_graph.models.bounds.layout import BLOCK
 from rangeea_graph.models.calls import call_once
 from rangeea_graph.models.snapshots import snapshot
+from rangeea_graph.support.arguments import checked, real
+from rangeea_graph.support.caching import once
 
 _PROBES = np.array([-0.83, -0.37, 0.11, 0.59, 0.91])
 

@@ -14,10 +14,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rangeea_graph.arguments import Floats, checked, positive
 from rangeea_graph.kernels.jit import Pointer, entry, inline_kernel, native
 from rangeea_graph.kernels.stream import exponential, normal, stream_at
 from rangeea_graph.models.model import Natives, ScaledModel
+from rangeea_graph.support.arguments import Floats, checked, positive
 
 _GAMMA, _VARIANCE, _STIFFNESS, _WELL, _OFFSET, _HUMP = range(6)
 _MOST_TRIALS = 10**7  # trials grow like √g over a step that spans both wells

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rangeea_graph.arguments import Floats
-from rangeea_graph.caching import once
 from rangeea_graph.errors import ModelError
 from rangeea_graph.models.block_model import BlockModel
 from rangeea_graph.models.bounds import certify
 from rangeea_graph.models.bounds.layout import ANCHORS, BLOCK, CELL_LEVELS, CELLS
 from rangeea_graph.models.formulas.expression import Expr, evaluate
 from rangeea_graph.models.formulas.unit_form import UnitForm
+from rangeea_graph.support.arguments import Floats
+from rangeea_graph.support.caching import once
 
 FAILURES = {
     certify.NOISE_VANISHES: (

@@ -13,12 +13,12 @@ from typing import Any, ClassVar, NamedTuple, Self
 import attrs
 import numpy as np
 
-from rangeea_graph.arguments import Floats, reals
-from rangeea_graph.caching import once
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models.calls import call_each
 from rangeea_graph.models.potential import ModelPotential, Potential
+from rangeea_graph.support.arguments import Floats, reals
+from rangeea_graph.support.caching import once
 
 
 class Natives(NamedTuple):

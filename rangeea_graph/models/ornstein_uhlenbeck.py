@@ -9,10 +9,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rangeea_graph.arguments import Floats, checked, positive, real
 from rangeea_graph.kernels.jit import Pointer, native
 from rangeea_graph.kernels.stream import normal, stream_at
 from rangeea_graph.models.model import Natives, ScaledModel
+from rangeea_graph.support.arguments import Floats, checked, positive, real
 
 _PULL, _RATE = range(2)
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rangeea_graph.caching import once
 from rangeea_graph.errors import ArgumentError, BoundError
 from rangeea_graph.graph.layout import IDENTITY, POTENTIAL
 from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models.calls import call_once
 from rangeea_graph.models.formulas.surface import Surface
+from rangeea_graph.support.caching import once
 
 
 class Potential:

@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import attrs
 
-from rangeea_graph.arguments import checked
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.block_model import domain_of
 from rangeea_graph.models.bounds.certify import NOISE_VANISHES
@@ -17,6 +16,7 @@ from rangeea_graph.models.formulas.derivation import unit_forms
 from rangeea_graph.models.formulas.expression import Expr, evaluate
 from rangeea_graph.models.formulas.parser import parameter_values, parse, warn_of_unused
 from rangeea_graph.models.formulas.unit_form import UnitForm
+from rangeea_graph.support.arguments import checked
 
 
 def _formula(name: str, given: Any) -> str:

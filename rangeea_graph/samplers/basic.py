@@ -8,7 +8,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rangeea_graph.arguments import Integers, checked, common_length, extended_real, per_path, positive
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.graph.store import Openings, Store
 from rangeea_graph.laws.segment import check_between
@@ -16,6 +15,7 @@ from rangeea_graph.models.model import Model
 from rangeea_graph.samplers import poisson
 from rangeea_graph.samplers.law import Law, Outline
 from rangeea_graph.samplers.recipes import Steps
+from rangeea_graph.support.arguments import Integers, checked, common_length, extended_real, per_path, positive
 
 _ENDLESS_STEPS = 128.0  # a guess, for a path with T = inf
 

@@ -11,9 +11,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from rangeea_graph.arguments import Booleans, Floats, Integers
 from rangeea_graph.errors import ArgumentError, RangeEAError
 from rangeea_graph.graph.paths import Paths
+from rangeea_graph.support.arguments import Booleans, Floats, Integers
 
 _SPOT_CHECKS = 12  # for each kind of result
 

@@ -9,7 +9,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rangeea_graph.arguments import Floats, Integers, common_length
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.graph.store import Openings, Store
 from rangeea_graph.samplers.callbacks import result_for_all, result_for_one
@@ -17,6 +16,7 @@ from rangeea_graph.samplers.law import Law, Outline
 from rangeea_graph.samplers.likeness import alike
 from rangeea_graph.samplers.recipes import Deferred
 from rangeea_graph.samplers.runner import Runner
+from rangeea_graph.support.arguments import Floats, Integers, common_length
 
 Piece = Law | Callable[[Any], Law]
 

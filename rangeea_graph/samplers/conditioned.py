@@ -13,18 +13,18 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rangeea_graph.arguments import Booleans, Integers, checked
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.graph.chunk import TILT
 from rangeea_graph.graph.store import Buffers, Openings, Store
 from rangeea_graph.graph.transfer import stage_adoption
-from rangeea_graph.interrupts import check_cancelled
 from rangeea_graph.models.potential import Potential
 from rangeea_graph.samplers.callbacks import verdicts
 from rangeea_graph.samplers.edge_laws import Condition, PoissonTest
 from rangeea_graph.samplers.law import Law, Outline
 from rangeea_graph.samplers.recipes import Deferred
 from rangeea_graph.samplers.runner import Runner, budget_error
+from rangeea_graph.support.arguments import Booleans, Integers, checked
+from rangeea_graph.support.interrupts import check_cancelled
 
 _PROPOSAL_MOVES = 4  # what handling a proposal takes from the budget
 

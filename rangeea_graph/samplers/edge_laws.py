@@ -6,13 +6,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rangeea_graph.arguments import Floats, reals
 from rangeea_graph.errors import NumericalError
 from rangeea_graph.kernels.jit import entry, native_address
 from rangeea_graph.kernels.pointers import address_of, call_native
 from rangeea_graph.laws.segment import draw
 from rangeea_graph.models.model import Model
 from rangeea_graph.models.potential import Potential
+from rangeea_graph.support.arguments import Floats, reals
 
 
 @attrs.frozen

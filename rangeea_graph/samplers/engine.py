@@ -6,7 +6,6 @@ next path; Python fills such strands in, all together, and asks again.
 
 import math
 
-from rangeea_graph.arguments import TIME_ROUNDING, Floats, Integers
 from rangeea_graph.graph.chunk import EXIT, EXTREMUM, VALUES
 from rangeea_graph.graph.coordinates import threshold, to_user
 from rangeea_graph.graph.layout import NONE, knot_at, recipe_at, strand_at
@@ -20,6 +19,7 @@ from rangeea_graph.samplers.faults import PastTheEnd, note
 from rangeea_graph.samplers.long_bridge import long_route, take_long_route
 from rangeea_graph.samplers.poisson import BOX_MARGIN, test_by_boxes
 from rangeea_graph.samplers.steps import advance
+from rangeea_graph.support.arguments import TIME_ROUNDING, Floats, Integers
 
 _CALL_MOVES = 100  # what a call from Python takes from a conditioned law's budget
 _LEAP = 64

@@ -1,8 +1,8 @@
 """Failures inside compiled code, which cannot format a message: it notes the numbers, and Python words them."""
 
-from rangeea_graph.arguments import time_error
 from rangeea_graph.errors import BoundError, EndlessError, NumericalError, RangeEAError
 from rangeea_graph.kernels.jit import Record, kernel
+from rangeea_graph.support.arguments import time_error
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from rangeea_graph.errors import ArgumentError
-from rangeea_graph.memory import require_memory
+from rangeea_graph.support.memory import require_memory
 
 
 class Gatherer:

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from rangeea_graph.arguments import Integers, check_length_resolved, common_length, count, generator
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.graph.layout import KNOT, NONE, STRAND
 from rangeea_graph.graph.paths import Part, Path, Paths
 from rangeea_graph.graph.store import Buffers, Openings, Store
 from rangeea_graph.graph.strands import Seeds
 from rangeea_graph.kernels.stream import Key, random_key
-from rangeea_graph.memory import require_memory
 from rangeea_graph.samplers.gather import Gatherer
 from rangeea_graph.samplers.runner import DEFAULT_BUDGET, Runner
-from rangeea_graph.workers import in_order, on_executor
+from rangeea_graph.support.arguments import Integers, check_length_resolved, common_length, count, generator
+from rangeea_graph.support.memory import require_memory
+from rangeea_graph.support.workers import in_order, on_executor
 
 _LARGEST_CHUNK = 16_384
 _STEPS_PER_CHUNK = 1 << 18

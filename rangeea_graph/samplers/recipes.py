@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from rangeea_graph.arguments import Integers
 from rangeea_graph.graph.layout import IDENTITY, RECIPE
 from rangeea_graph.graph.store import Rows
 from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers.edge_laws import BiasedEndpoint, LongBridge, PoissonTest
+from rangeea_graph.support.arguments import Integers
 
 if TYPE_CHECKING:
     from rangeea_graph.samplers.runner import Runner

@@ -4,7 +4,6 @@ from typing import NoReturn, cast
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats, Integers
 from rangeea_graph.errors import BudgetError
 from rangeea_graph.graph.chunk import VALUES
 from rangeea_graph.graph.layout import NONE
@@ -13,6 +12,7 @@ from rangeea_graph.kernels.stream import Key
 from rangeea_graph.samplers import engine
 from rangeea_graph.samplers.faults import BudgetSpent, Fault
 from rangeea_graph.samplers.recipes import BRIDGE_REMEDY, Deferred, Steps
+from rangeea_graph.support.arguments import Floats, Integers
 
 DEFAULT_BUDGET = 10**7  # a few seconds' work
 BUDGET_REMEDY = "Or raise the budget: sample(..., budget=), or set paths.budget and ask again."

@@ -3,7 +3,7 @@
 Each raises an AssertionError that shows what went wrong. All are seeded, so they pass or fail the same way each time.
 """
 
-from rangeea_graph.extras import require
+from rangeea_graph.support.extras import require
 
 require("hypothesis", "hypothesis")
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from rangeea_graph.arguments import Floats, count, generator
 from rangeea_graph.graph.paths import Paths
 from rangeea_graph.samplers.law import Law
+from rangeea_graph.support.arguments import Floats, count, generator
 from rangeea_graph.testing.strategies import last_time
 
 FALSE_ALARM = 1e-6

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from hypothesis import strategies as st
 
-from rangeea_graph.arguments import Floats, positive
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.graph.paths import Path
+from rangeea_graph.support.arguments import Floats, positive
 
 Query = tuple[str, tuple[float, ...]]
 

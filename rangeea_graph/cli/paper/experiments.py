@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats
 from rangeea_graph.models import DoubleWell, OrnsteinUhlenbeck
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers.basic import Diffusion
+from rangeea_graph.support.arguments import Floats
 
 OU_MODELS = {"standard": OrnsteinUhlenbeck(2, 1), "strong reversion": OrnsteinUhlenbeck(6, 3)}
 OU_START = 1.5

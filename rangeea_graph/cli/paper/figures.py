@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from rangeea_graph.arguments import Floats
 from rangeea_graph.cli.paper.experiments import EULER_STEPS_PER_UNIT, OU_MODELS, LastStep, ou_moments
-from rangeea_graph.extras import require
 from rangeea_graph.samplers.basic import BrownianBridge
+from rangeea_graph.support.arguments import Floats
+from rangeea_graph.support.extras import require
 
 Figure = require("matplotlib.figure", "matplotlib").Figure
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats
 from rangeea_graph.cli.paper import published
 from rangeea_graph.cli.paper.experiments import EULER_STEPS_PER_UNIT, OU_MODELS, LastStep, ou_moments
 from rangeea_graph.cli.paper.timing import BUCKETS, DRAWS
-from rangeea_graph.text import table
+from rangeea_graph.support.arguments import Floats
+from rangeea_graph.support.text import table
 
 INTRODUCTION = """\
 Herbei and Somnath, "Exact Simulation of Diffusions via Brownian Bridge Range Reconstruction".

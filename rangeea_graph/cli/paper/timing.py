@@ -8,7 +8,6 @@ import time
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats
 from rangeea_graph.cli.paper.experiments import stationary
 from rangeea_graph.graph.layout import END, knot_at, recipe_at, strand_at
 from rangeea_graph.graph.moves import UP
@@ -20,6 +19,7 @@ from rangeea_graph.kernels.stream import poisson, stream_at
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers.basic import Diffusion
 from rangeea_graph.samplers.poisson import ceiling_on, extreme_knot, least_value, poisson_test
+from rangeea_graph.support.arguments import Floats
 
 BUCKETS = ("endpoint proposal", "BridgeMax", "RBMMax", "bound + Poisson", "ICB + potential + accept", "other")
 DRAWS = 500

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from rangeea_graph.arguments import Floats
 from rangeea_graph.models.formulas.expression import Expr, add, evaluator, mul
+from rangeea_graph.support.arguments import Floats
 
 
 class Constants:

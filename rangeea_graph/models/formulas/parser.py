@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NoReturn
 
-from rangeea_graph.arguments import real
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.formulas.expression import (
     ONE,
@@ -23,6 +22,7 @@ from rangeea_graph.models.formulas.expression import (
     number,
     parameter,
 )
+from rangeea_graph.support.arguments import real
 
 MOST_CHARACTERS = 1000
 MOST_DEPTH = 20

@@ -3,12 +3,12 @@
 import attrs
 import numpy as np
 
-from rangeea_graph.caching import once
 from rangeea_graph.models.bounds.layout import BLOCK
 from rangeea_graph.models.formulas.constants import Constants
 from rangeea_graph.models.formulas.expression import ONE, Expr, X, call, number
 from rangeea_graph.models.formulas.machine_code import MachineCode, unless_it_cancels
 from rangeea_graph.models.formulas.tape import Tape
+from rangeea_graph.support.caching import once
 
 NEARLY_LOGARITHMIC = 0.01
 

@@ -12,7 +12,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from rangeea_graph.errors import ArgumentError
-from rangeea_graph.interrupts import cancellable
+from rangeea_graph.support.interrupts import cancellable
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

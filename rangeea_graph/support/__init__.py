@@ -1,0 +1,1 @@
+"""Helpers that know nothing of paths: checks on arguments, threads, memory and progress."""
