@@ -60,7 +60,7 @@ def on_executor(
 
 def processes_allowed(asked: int | None) -> int:
     """How many may be started here. Another pool's worker starts none unless asked to, and a daemon cannot."""
-    if multiprocessing.current_process().daemon:
+    if multiprocessing.current_process().daemon or None in (sys.stdout, sys.stderr):  # loky flushes both
         return 1
     is_worker = multiprocessing.parent_process() is not None
     if "distributed" in sys.modules:

@@ -13,7 +13,7 @@ from scipy import stats
 
 import rangeea_graph as rg
 from rangeea_graph.models import CIR, DoubleWell
-from tests.support.significance import accept, p_normal
+from tests.support.significance import accept
 
 WELL = DoubleWell(1, 0.8)
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -66,7 +66,7 @@ def test_paths_saved_apart_stay_independent(given, before, tmp_path):
         path.save(tmp_path / "path")
         steps.append(np.diff(rg.load(tmp_path / "path").at([0.5, 0.9])).item())
     assert steps == np.diff(paths.at([0.5, 0.9])).ravel().tolist()
-    accept(p_normal(np.array(steps), 0, 0.4))
+    accept(stats.kstest(steps, stats.norm(0, 0.4**0.5).cdf).pvalue)
 
 
 def test_several_chunks_and_posterior_paths(tmp_path):
