@@ -11,6 +11,7 @@ from functools import partial
 import attrs
 from harness import describe_machine, report, seconds
 
+import rangeea_graph as rg
 from rangeea_graph.models import CIR, CKLS, GeometricBrownian, Hyperbolic, Jacobi, LogisticGrowth, Sine
 
 SETUP = """
@@ -19,7 +20,7 @@ import psutil
 import numpy as np
 import rangeea_graph as rg
 well = rg.models.DoubleWell(1)
-rg.Diffusion(well, -1, 1).sample(300).max()
+rg.Diffusion(well, -1, 1).sample(300).argmax()
 process = psutil.Process()
 before, start, kept = process.memory_info().rss, time.perf_counter(), None
 {work}
@@ -27,9 +28,9 @@ peak = 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read(
 result = dict(seconds=time.perf_counter() - start, grown=process.memory_info().rss - before, peak=peak)
 print(json.dumps(dict(result, knots=sum(map(len, kept.skeleton()[0])) if kept else 0)))
 """
-SCALED = {
-    "n": "kept = rg.Diffusion(well, -1, 1).sample(100_000 * {scale}, rng=1); kept.max()",
-    "T": "kept = rg.Diffusion(well, -1, 1_000 * {scale}).sample(100, rng=1); kept.max()",
+SCALED = {  # asking for the stats writes the steps down
+    "n": "kept = rg.Diffusion(well, -1, 1).sample(100_000 * {scale}, rng=1); kept.max(); kept.stats",
+    "T": "kept = rg.Diffusion(well, -1, 1_000 * {scale}).sample(100, rng=1); kept.max(); kept.stats",
     "scalar queries": "kept = rg.Diffusion(well, -1, 1).sample(1, rng=1); path = kept[0]\n"
     "for k in range(300_000 * {scale}): path.at(k * 0.6180339887498949 % 1)",
 }
@@ -49,9 +50,12 @@ def slowest_new_parameters():
         GeometricBrownian(0.1, 0.3), CIR(1, 0.5, 0.4), CKLS(1, 0.5, 0.4, 1.3), Jacobi(2, 0.4, 0.6),
         LogisticGrowth(1, 100, 0.3), Sine(), Hyperbolic(2),
     ]  # fmt: skip
+
+    def first_value(model, sigma):
+        rg.Diffusion(attrs.evolve(model, sigma=sigma), 0.5, 0.1).sample(rng=1).at(0.1)
+
     return max(
-        statistics.median(seconds(partial(attrs.evolve, model, sigma=0.3 + k / 1000)) for k in range(101))
-        for model in models
+        statistics.median(seconds(partial(first_value, model, 0.3 + k / 1000)) for k in range(101)) for model in models
     )
 
 
@@ -64,12 +68,13 @@ def main():
     measure('rg.Diffusion(rg.SDE("-x"), 0, 1).sample().max()')
     formula = 'rg.Diffusion(rg.SDE("x - x^3 + sin(4*x)", "0.7"), 0, 1).sample().max()'
     report("a new formula, to its first answer (seconds)", measure(formula)["seconds"], 5)
-    report("new parameter values, slowest of the catalogue (ms)", 1e3 * slowest_new_parameters(), 1)
+    report("new parameter values, to the first answer: the slowest (ms)", 1e3 * slowest_new_parameters(), 1)
     for name, work in SCALED.items():
         small, large = (measure(work.format(scale=scale)) for scale in (1, 10))
         report(f"10 times the {name}: time", large["seconds"] / small["seconds"])
         report(f"10 times the {name}: memory", large["grown"] / small["grown"])
         report("    resident bytes a knot", large["grown"] / large["knots"], 64)
+        report("    resident MB", large["grown"] / 1e6)
     mapped = measure("rg.Diffusion(well, -1, 1).map(lambda p: p.max(), 10**7, rng=1, workers=2)")
     report("law.map over ten million paths: peak of the process (MB)", mapped["peak"] / 1e6, 500)
 

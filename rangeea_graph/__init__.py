@@ -11,7 +11,7 @@ from rangeea_graph.models.potential import Potential
 from rangeea_graph.models.sde import SDE
 from rangeea_graph.samplers.basic import BiasedBrownian, Bridge, BrownianBridge, Diffusion
 from rangeea_graph.samplers.concat import Concat
-from rangeea_graph.samplers.conditioned import Rejection
+from rangeea_graph.samplers.rejection import Rejection
 
 __version__ = "0.1.0"
 

@@ -18,9 +18,9 @@ class DestinationError(ArgumentError, OSError):
 
 
 class ModelError(RangeEAError, ValueError):
-    """The method does not apply to this equation. `report` holds what had been derived, if anything."""
+    """The method does not apply to this equation, or a path has reached a place where it does not."""
 
-    report = ""
+    report = ""  # always empty, and kept for programs that read it; `explain()` shows what was derived
 
 
 class FileFormatError(RangeEAError, ValueError):

@@ -28,7 +28,7 @@ _STYLES = {
     "crossing": ("coins", "h", "#999999"),
     "acceptance": ("acceptances", "*", "#56B4E9"),
 }
-_MOST_GRAPH_NODES = 400
+_MOST_GRAPH_NODES = 1500
 _MOST_LABELLED = 40
 _MOST_MARKED = 2000
 _BOUND_REACH = 1.5  # a bound farther from the path than so many times its range is left outside the picture

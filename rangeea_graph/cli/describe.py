@@ -7,7 +7,6 @@ import attrs
 import click
 
 from rangeea_graph.cli.options import MODELS, build_model, model_options
-from rangeea_graph.errors import ModelError
 from rangeea_graph.samplers.basic import Diffusion
 from rangeea_graph.support.text import table
 
@@ -32,12 +31,7 @@ def models() -> None:
 @click.option("-T", "horizon", type=float, default=1.0, show_default=True, help="The length of time to measure.")
 def check(**given: Any) -> None:
     """Show what is derived for a model, which assumptions hold, and what a path costs."""
-    try:
-        model = build_model(given)
-    except ModelError as error:
-        if error.report:
-            click.echo(error.report + "\n")
-        raise
+    model = build_model(given)
     click.echo(model.explain())
     if given["x0"] is None:
         return

@@ -55,12 +55,18 @@ def _prior(name: str, text: str) -> Any:
 
 def _start(given: dict[str, Any], prior: dict[str, Any], rng: np.random.Generator) -> Model:
     """Free parameters without --param start at their priors' medians, or else at a supported draw."""
+
+    def supported(defaults: dict[str, float]) -> Model:
+        model = build_model(given, defaults)
+        _ = model._global
+        return model
+
     try:
-        return build_model(given, {name: float(law.median()) for name, law in prior.items()})
+        return supported({name: float(law.median()) for name, law in prior.items()})
     except (ArgumentError, ModelError) as error:
         for _ in range(_START_TRIES):
             try:
-                return build_model(given, {name: float(law.rvs(random_state=rng)) for name, law in prior.items()})
+                return supported({name: float(law.rvs(random_state=rng)) for name, law in prior.items()})
             except (ArgumentError, ModelError):
                 continue
         raise error from None
@@ -105,7 +111,7 @@ def fit(file: str, **given: Any) -> None:
     model = _start(given, prior, np.random.default_rng(0))
     choices = Choices(_column(given["time"]), _column(given["value"]), *map(given.get, Choices._fields[2:]))
     times, values, lines, description, notices = read_series(file, choices, _OPTIONS)
-    lower, upper = model._domain
+    lower, upper = model._equation.domain
     if (outside := (values <= lower) | (values >= upper)).any():
         raise FileFormatError(
             f"{file}, row {lines[outside][0]}: the value {values[outside][0]:g} is outside the "

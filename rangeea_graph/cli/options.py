@@ -8,8 +8,8 @@ import click
 
 from rangeea_graph import models
 from rangeea_graph.errors import ArgumentError
-from rangeea_graph.models.block_model import domain_of
 from rangeea_graph.models.formulas.parser import unused_names
+from rangeea_graph.models.local_facts import domain_of
 from rangeea_graph.models.model import Model
 from rangeea_graph.models.sde import SDE
 

@@ -16,7 +16,8 @@ from rangeea_graph.cli.summary import Moments
 from rangeea_graph.errors import ArgumentError, BudgetError
 from rangeea_graph.graph.paths import Paths
 from rangeea_graph.samplers.basic import Bridge, Diffusion
-from rangeea_graph.samplers.runner import BUDGET_REMEDY, DEFAULT_BUDGET
+from rangeea_graph.samplers.faults import BUDGET_REMEDY
+from rangeea_graph.samplers.runner import DEFAULT_BUDGET
 from rangeea_graph.support.arguments import Floats, check_times, count, real
 from rangeea_graph.support.extras import require
 from rangeea_graph.support.progress import progress_bar

@@ -7,16 +7,24 @@ from rangeea_graph.support.arguments import Floats, Integers
 
 # The queries: one row of arguments in, one row of results out.
 VALUES = 0  # rising times -> values
-EXTREMUM = 1  # (start, stop, side) -> (value, time); an infinite stop is the path's end
+EXTREMUM = 1  # (start, stop, side) -> (value,) or (value, time); an infinite stop is the path's end
 EXIT = 2  # (low, high) -> (time, level)
 TILT = 3  # (weigh,) -> (survived,) against the store's `tilt`, or if weigh is 1 an estimate of that chance
+ARRIVAL = 4  # (time, target, reach) -> (time, unit value, proposals, points): a long bridge's forward run
 
 
 class Chunk(Protocol):
     """Paths that share a store and a random stream, and that grow as far as a query needs."""
 
-    store: Store
     budget: int
+
+    @property
+    def store(self) -> Store:
+        """With all that has been revealed written in it."""
+
+    @property
+    def nbytes(self) -> int:
+        """What the store takes, or will take once all is written."""
 
     def answer(self, query: int, rows: Integers, arguments: Floats, results: Floats) -> None:
         """Fill `results`. `arguments` has one row for each of `rows`, or one for all."""

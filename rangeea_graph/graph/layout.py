@@ -24,9 +24,10 @@ UNBOUNDED = wide(0)  # the first event of every store
 # Kinds of knot. A shortcut is no knot of the path, but a row of the search index. A skeleton knot is one of a
 # long bridge, which is stored without its history.
 START, END, VALUE, POISSON, MAXIMUM, MINIMUM, PASSAGE, SHORTCUT, SKELETON = map(_kind, range(9))
-# Kinds of event. SETTLED holds the bounds that follow from an extremum or a passage.
+# Kinds of event. SETTLED holds the bounds that follow from an extremum or a passage, and WINDOW a local step's.
 GIVEN, STAYED, CROSSED, SETTLED, ACCEPTED = map(_kind, range(5))
 IN_TRIAL = _kind(128)  # added to the kind of what a step revealed before it was accepted
+WINDOW = _kind(5 | IN_TRIAL)
 
 KNOT = np.dtype(
     {
@@ -35,15 +36,14 @@ KNOT = np.dtype(
         "offsets": [0, 8, 16, 20, 20, 24],
     }
 )
+# An event concerns the segments between the knots `first` and `last`, and came when there were `clock` knots. A WINDOW
+# needs neither of those two, and has its step's `drift` in their place: its `first` is the step's first new knot.
 EVENT = np.dtype(
-    [
-        ("lower", "f8"),
-        ("upper", "f8"),
-        ("first", "i4"),  # it concerns the segments between these two knots
-        ("last", "i4"),
-        ("clock", "i4"),  # how many knots there were
-        ("kind", "u1"),
-    ]
+    {
+        "names": ["lower", "upper", "drift", "first", "last", "clock", "kind"],
+        "formats": ["f8", "f8", "f8", "i4", "i4", "i4", "u1"],
+        "offsets": [0, 8, 20, 16, 20, 24, 28],
+    }
 )
 STRAND = np.dtype(
     [
@@ -62,7 +62,7 @@ STRAND = np.dtype(
         ("next", "i4"),
         ("recipe", "i4"),
         ("slot", "i4"),  # its entry in the law's arrays
-        ("step", "f4"),  # the last step's length, as a hint for the next
+        ("step", "f4"),  # a hint for the next step: the last one's length; for local steps, 1 if a query cut it short
     ]
 )
 COORDINATES = np.dtype(
@@ -79,6 +79,7 @@ POTENTIAL = np.dtype(
         ("value", "i8"),  # addresses of native functions, or ids of Python functions; 0 for no potential
         ("bound", "i8"),
         ("parameters", "i8"),
+        ("floor", "f8"),  # subtracted from what they give
         ("coordinates", COORDINATES),  # those in which it takes values
         ("foreign", "?"),  # whether they may differ from the strand's
         ("vouched", "?"),  # whether only its user says that it is 0 or more
@@ -95,6 +96,7 @@ RECIPE = np.dtype(
         ("endpoint", "i8"),  # address of the endpoint sampler
         ("integral", "i8"),  # address of A(stop) - A(start); 0 unless a bridge may go the long way
         ("least", "f8"),  # k_L
+        ("least_on", "i8"),  # for a model without one: address of a lower bound on ψ between two values
         ("parameters", "i8"),
         ("step", "f8"),  # inf for one step, 0 to choose from the state
         ("longest", "f8"),  # of the steps so chosen
@@ -104,10 +106,13 @@ RECIPE = np.dtype(
         ("potential", POTENTIAL),
         ("pinned", "?"),  # the end is given
         ("deferred", "?"),  # a placeholder, which Python must fill in when a query reaches it
+        ("is_local", "?"),  # the lanes take its steps
     ],
     align=True,
 )
 TRIAL = np.dtype([("strand", "i8"), ("knots", "i8"), ("events", "i8"), ("outer_stream", "i8")])
+# What compiled code notes before it raises, since it cannot format a message. Values are the user's.
+EVIDENCE = np.dtype([(name, "f8") for name in ("time", "stop", "x", "lower", "upper", "value", "ceiling", "rejected")])
 TABLE = np.dtype([("address", "i8"), ("count", "i8"), ("capacity", "i8"), ("row_bytes", "i8")])
 
 TABLES: dict[str, np.dtype[Any]] = {"knots": KNOT, "events": EVENT, "strands": STRAND, "recipes": RECIPE}
@@ -125,10 +130,10 @@ STORE = np.dtype(
         ("heartbeat", "i8"),  # id of a Python function
         ("budget", "i8"),
         ("deadline", "i8"),
-        ("evidence", "f8", (4,)),  # numbers for an error message
+        ("evidence", EVIDENCE),
         ("tilt", POTENTIAL),  # what a Rejection tests its proposals against
-        ("weight", "f8"),  # the running product of a test that weighs; NaN for one that rejects
-        ("scout", STRAND),  # the forward run of a long bridge
+        ("weight", "f8"),  # the running product of a test that weighs
+        ("weighs", "?"),  # whether tests do that, and do not reject
         ("stage", "u1"),  # IN_TRIAL or 0
     ],
     align=True,

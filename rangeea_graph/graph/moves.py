@@ -91,6 +91,13 @@ def reveal_extremum(store: Record, left: int, side: float, beyond: float) -> int
     """The extremum and its location, given that it lies past the level `beyond`. Continues the move begun."""
     start, stop, x, z, lower, upper = oriented(store, left, side)
     height, before, after = draw_maximum(stream_at(store.stream), stop - start, x, z, lower, upper, side * beyond)
+    return place_extremum(store, left, side, height, before, after)
+
+
+@kernel
+def place_extremum(store: Record, left: int, side: float, height: float, before: float, after: float) -> int:
+    """Write down an extremum that has been drawn. `height` is reflected if `side` is DOWN."""
+    start, stop, _, _, lower, _ = oriented(store, left, side)
     time = strictly_inside(start + before if before <= after else stop - after, start, stop, start)
     new = insert_knot(store, left, time, side * height, MAXIMUM if side == UP else MINIMUM)
     knot_at(store, new).bounds = _settle(store, left, side, lower, height)

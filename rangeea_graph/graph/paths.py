@@ -12,7 +12,8 @@ from rangeea_graph.errors import ArgumentError
 from rangeea_graph.graph.chunk import EXIT, EXTREMUM, VALUES, Chunk
 from rangeea_graph.graph.layout import KNOT
 from rangeea_graph.graph.moves import DOWN, UP
-from rangeea_graph.graph.views import dependency_graph, skeletons
+from rangeea_graph.graph.replay import dependency_graph
+from rangeea_graph.graph.views import skeletons
 from rangeea_graph.support.arguments import Floats, Integers, check_times, common_length, count, per_path, reals
 from rangeea_graph.support.memory import require_memory
 from rangeea_graph.support.workers import in_order
@@ -114,19 +115,19 @@ class Paths:
 
     def max(self, start: Any = None, stop: Any = None) -> Floats:
         """The maximum over [start, stop], which defaults to [0, T]."""
-        return self._extremum(start, stop, UP)[:, 0].copy()
+        return self._extremum(start, stop, UP, 1)[:, 0]
 
     def argmax(self, start: Any = None, stop: Any = None) -> Floats:
         """The time of the maximum over [start, stop]."""
-        return self._extremum(start, stop, UP)[:, 1].copy()
+        return self._extremum(start, stop, UP, 2)[:, 1].copy()
 
     def min(self, start: Any = None, stop: Any = None) -> Floats:
         """The minimum over [start, stop], which defaults to [0, T]."""
-        return self._extremum(start, stop, DOWN)[:, 0].copy()
+        return self._extremum(start, stop, DOWN, 1)[:, 0]
 
     def argmin(self, start: Any = None, stop: Any = None) -> Floats:
         """The time of the minimum over [start, stop]."""
-        return self._extremum(start, stop, DOWN)[:, 1].copy()
+        return self._extremum(start, stop, DOWN, 2)[:, 1].copy()
 
     def first_passage(self, level: Any) -> Floats:
         """The first time at `level`, from either side; inf if the path is not there by T."""
@@ -184,7 +185,7 @@ class Paths:
             common_length(**{name: len(values), "the batch": self._size})
         return values
 
-    def _extremum(self, start: Any, stop: Any, side: float) -> Floats:
+    def _extremum(self, start: Any, stop: Any, side: float, columns: int) -> Floats:
         start = self._origin if start is None else self._per_path("start", start, infinite=False)
         stop = math.inf if stop is None else self._per_path("stop", stop)
         check_times("start", start, start, self._horizon, self._origin)
@@ -192,7 +193,7 @@ class Paths:
         if np.any(wrong := start > stop):
             first, second = _side_by_side(start, stop)[np.argmax(wrong)].tolist()
             raise ArgumentError(f"start = {first!r} is after stop = {second!r}. Swap them.")
-        return self._ask(EXTREMUM, _side_by_side(start, stop, side), 2)
+        return self._ask(EXTREMUM, _side_by_side(start, stop, side), columns)
 
     def _ask(self, query: int, arguments: Floats, columns: int) -> Floats:
         results = np.empty((self._size, columns))
@@ -200,12 +201,12 @@ class Paths:
         def ask_part(part: Part) -> int:
             """Returns the bytes by which the part's store grew."""
             chunk, rows, positions = part
-            before = chunk.store.nbytes
+            before = chunk.nbytes
             own_results = results[positions]
             chunk.answer(query, rows, arguments if len(arguments) == 1 else arguments[positions], own_results)
             if not isinstance(positions, slice):
                 results[positions] = own_results
-            return chunk.store.nbytes - before
+            return chunk.nbytes - before
 
         with contextlib.closing(in_order(ask_part, self._parts, self._workers)) as growths:
             grown = 0

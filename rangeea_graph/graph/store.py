@@ -25,7 +25,7 @@ _free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyMem_RawFree", ctypes.python
 class Recipe(Protocol):
     """How a strand goes on. The store keeps the object alive, and with it what its record points to.
 
-    For the graph, one that takes steps also has `endpoint_law(x, T)`, and one that tests has `acceptance_law()`.
+    The samplers' recipes also grow the strands that block a query, and name the laws on the graph's edges.
     """
 
     def record(self) -> Rows:
@@ -47,7 +47,7 @@ class Buffers:
         self.raw = _BLANK_HEADER.copy()
         # (address, count, capacity, row_bytes) of each table; they lead the header.
         self.tables = self.raw[: TABLE.itemsize * len(TABLES)].view(np.int64).reshape(-1, 4)
-        free_with(self, self.tables)
+        free_with(self, self.raw[: self.tables.nbytes].view(TABLE))
 
     def cleared(self) -> "Buffers":
         self.tables[:, 1] = 0
@@ -61,7 +61,7 @@ class Store:
     Short-lived stores share a list of `spares`: fresh memory would cost a fifth of the time, in page faults.
     """
 
-    def __init__(self, key: Key, spares: list[Buffers] | None = None) -> None:
+    def __init__(self, key: Key, spares: list[Buffers] | None = None, lock: Any = None) -> None:
         try:
             self._buffers = (spares or []).pop().cleared()
         except IndexError:
@@ -72,8 +72,8 @@ class Store:
         self._tables, self.header = self._buffers.tables, self._buffers.raw.view(STORE)
         self.address: int = self.header.ctypes.data
         self.key = self.header["key"] = self.header["spare_stream"] = key
-        self.lock = threading.RLock()
-        self.recipes: list[Recipe] = []
+        self.lock = lock or threading.RLock()
+        self.recipes: list[Any] = []
         self._recipe_numbers: dict[Recipe, int] = {}
         self.append("events", _NO_BOUNDS)
 
@@ -165,17 +165,17 @@ class _Memory:
         self.__array_interface__ = {"data": (address, False), "shape": (size,), "typestr": "|u1", "version": 3}
 
 
-def free_with(owner: object, tables: Integers) -> None:
+def free_with(owner: object, tables: Rows) -> None:
     """Free these TABLE records' memory when `owner` goes."""
     weakref.finalize(owner, _release, tables).atexit = False
 
 
-def _release(tables: Integers) -> None:
-    for address in tables[:, 0].tolist():
+def _release(tables: Rows) -> None:
+    for address in tables["address"].tolist():
         _free(address)
 
 
-def _heartbeat(growing_bytes: float) -> float:
+def heartbeat(growing_bytes: float) -> float:
     """Compiled loops call this now and then. Merely entering it lets Python raise KeyboardInterrupt."""
     check_cancelled()
     require_memory(growing_bytes / 2)
@@ -188,11 +188,10 @@ def _blank_header() -> NDArray[np.uint8]:
     for name, dtype in TABLES.items():
         header[name]["row_bytes"] = dtype.itemsize
     header["trial"]["strand"] = NONE
-    header["weight"] = math.nan
-    header["heartbeat"] = id(_heartbeat)
+    header["heartbeat"] = id(heartbeat)
     return raw
 
 
 _POSITIONS = {name: position for position, name in enumerate(TABLES)}
 _BLANK_HEADER = _blank_header()
-_NO_BOUNDS = np.array([(-math.inf, math.inf, NONE, NONE, 0, GIVEN)], TABLES["events"])
+_NO_BOUNDS = np.array([(-math.inf, math.inf, 0.0, NONE, NONE, 0, GIVEN)], TABLES["events"])

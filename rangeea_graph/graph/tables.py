@@ -6,7 +6,7 @@ lines of Python. So no call relies on the one before it having finished:
 1. Every compiled entry starts with `enter`. It erases a trial that was left open, and forgets the room that earlier
    calls counted on.
 2. Compiled code adds rows only after `begin_move` or `reserve` has made room. Tables move then, so no reference to a
-   row is held across either. `begin_move` is also the only place where Python runs, so no move is left half made.
+   row is held across either. Python runs only between moves, so none is left half made.
 3. Python first appends rows that nothing points to, and then makes them part of a path in a single call or
    assignment. Stopped before that, it has only wasted some rows.
 """
@@ -63,14 +63,19 @@ def begin_move(store: Record) -> None:
 
 
 @kernel
+def let_python_run(store: Record) -> None:
+    """So that it sees Ctrl-C, and a shortage of memory."""
+    store.next_heartbeat, entries = store.moves + _MOVES_PER_HEARTBEAT, store.entries
+    may_grow = store.knots.count + _MOVES_PER_HEARTBEAT > store.knots.capacity
+    call_python(store.heartbeat, (float(may_grow * store.knots.count * store.knots.row_bytes),))
+    if store.entries != entries:
+        raise RangeEAError("A signal handler used these paths while a query was running. Ask again.")
+
+
+@kernel
 def _attend(store: Record) -> None:
-    if store.moves >= store.next_heartbeat:  # lets Python see Ctrl-C and a shortage of memory
-        store.next_heartbeat = store.moves + _MOVES_PER_HEARTBEAT
-        may_grow = store.knots.count + _MOVES_PER_HEARTBEAT > store.knots.capacity
-        entries = store.entries
-        call_python(store.heartbeat, (float(may_grow * store.knots.count * store.knots.row_bytes),))
-        if store.entries != entries:
-            raise RangeEAError("A signal handler used these paths while a query was running. Ask again.")
+    if store.moves >= store.next_heartbeat:
+        let_python_run(store)
     reserve(store.knots, 16 * _ROWS_PER_MOVE)
     reserve(store.events, 16 * _ROWS_PER_MOVE)
     room = min(store.knots.capacity - store.knots.count, store.events.capacity - store.events.count)

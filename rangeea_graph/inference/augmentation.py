@@ -9,7 +9,6 @@ Boxes and halving are fixed functions of ω and the parameters. They must not de
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -21,8 +20,9 @@ from rangeea_graph.inference.joints import Guide, Layout, add_joint_densities, p
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel, native, wide
 from rangeea_graph.kernels.pointers import call_native, record_reader, row_reader
 from rangeea_graph.kernels.stream import exponential, stream_at, uniform
-from rangeea_graph.samplers.faults import Unbounded, note
-from rangeea_graph.samplers.poisson import BOX_MARGIN, ceiling_on, check_budget, value_at
+from rangeea_graph.samplers.ceilings import BOX_MARGIN
+from rangeea_graph.samplers.faults import Unbounded
+from rangeea_graph.samplers.poisson import ceiling_on, check_budget, note_bound, value_at
 from rangeea_graph.samplers.steps import advance
 from rangeea_graph.support.arguments import Floats
 
@@ -43,9 +43,7 @@ SHEET = np.dtype(
     [
         ("nodes", TABLE),
         ("points", TABLE),
-        ("value", "i8"),  # the model's native functions
-        ("bound", "i8"),
-        ("parameters", "i8"),
+        ("natives", [("value", "i8"), ("bound", "i8"), ("parameters", "i8")]),  # the model's
         ("start", "f8"),  # the line under the present piece
         ("slope", "f8"),
     ]
@@ -54,14 +52,15 @@ _sheet_at, _node_at, _point_at = record_reader(SHEET), row_reader(0, NODE), row_
 
 REDRAW, WEIGH = 0, 1
 _SPLIT_LOAD = 4.0
-_PINNED: Any = np.bool_(True)
 
 
 @native
 def lifted_value(address: int, t: float, omega: float) -> float:
     """The model's φ as a potential for ω."""
     sheet = _sheet_at(address)
-    return float(call_native(sheet.value, (sheet.parameters, t, omega + (sheet.start + sheet.slope * t))))
+    return float(
+        call_native(sheet.natives.value, (sheet.natives.parameters, t, omega + (sheet.start + sheet.slope * t)))
+    )
 
 
 @native
@@ -69,7 +68,7 @@ def lifted_bound(address: int, start: float, stop: float, lower: float, upper: f
     sheet = _sheet_at(address)
     first, second = sheet.start + sheet.slope * start, sheet.start + sheet.slope * stop
     low, high = lower + min(first, second), upper + max(first, second)
-    return float(call_native(sheet.bound, (sheet.parameters, start, stop, low, high)))
+    return float(call_native(sheet.natives.bound, (sheet.natives.parameters, start, stop, low, high)))
 
 
 @entry
@@ -115,7 +114,7 @@ def _draw_bridge(store: Record, length: float) -> tuple[int, int]:
     begin_move(store)
     strand.first = strand.last = add_knot(store, 0.0, 0.0, UNBOUNDED, START)
     strand.stop, strand.end = length, 0.0
-    advance(store, strand, recipe_at(store, 0), _PINNED)
+    advance(store, strand, recipe_at(store, 0))
     return wide(strand.first), wide(strand.last)
 
 
@@ -175,7 +174,7 @@ def _weigh(store: Record, sheet: Record, number: int, is_current: bool, floor: f
             if ends == math.inf:  # it has left the domain
                 return -math.inf
             if not has_interior(start, stop):
-                note(store, start, node.lower, node.upper, ceiling)
+                note_bound(store, strand, start, node.lower, node.upper, ceiling)
                 raise Unbounded
             if node.child == NONE:
                 middle, child = _knot_within(store, first, last, midpoint(start, stop)), sheet.nodes.count

@@ -15,17 +15,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rangeea_graph.errors import ArgumentError, BudgetError
-from rangeea_graph.graph.layout import IDENTITY, RECIPE
+from rangeea_graph.graph.layout import IDENTITY, RECIPE, TABLE
 from rangeea_graph.graph.store import Buffers, Rows, Store, free_with
 from rangeea_graph.inference import augmentation
 from rangeea_graph.inference.data import checked_series
 from rangeea_graph.inference.joints import Guide
 from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.kernels.stream import random_key
-from rangeea_graph.models.calls import call_each
 from rangeea_graph.models.model import Model
-from rangeea_graph.samplers.faults import BudgetSpent, Fault
-from rangeea_graph.samplers.poisson import BOX_MARGIN
+from rangeea_graph.samplers.ceilings import BOX_MARGIN
+from rangeea_graph.samplers.faults import BudgetSpent, Fault, evidence_in
 from rangeea_graph.samplers.runner import DEFAULT_BUDGET
 from rangeea_graph.support.arguments import Floats, Integers, generator, reals
 
@@ -57,10 +56,10 @@ class Grid(NamedTuple):
 
 def pieces_needed(model: Model, spans: Floats, values: Floats) -> Integers:
     """So that a proposal for two pieces is accepted with a fair chance. It affects the cost, not the law."""
-    units = model._to_unit(values)
-    potential = functools.partial(call_each, native_address(model._natives.potential), model._bare_address, 0.0)
+    units = model._local.to_unit(values)
+    potential = model._global.potential
     ends = potential(units)
-    rate = (ends[:-1] + ends[1:] + 4 * potential((units[:-1] + units[1:]) / 2)) / 6 + model._step_rate() / 4
+    rate = (ends[:-1] + ends[1:] + 4 * potential((units[:-1] + units[1:]) / 2)) / 6 + model._global.step_rate / 4
     load = spans * rate
     return np.where(load > _WHOLE_LOAD, np.minimum(np.ceil(load / _PIECE_LOAD), _MOST_PIECES), 1).astype(np.int64)
 
@@ -78,12 +77,12 @@ class _Prepared(NamedTuple):
 
 
 def _prepare(model: Model, values: Floats, grid: Grid) -> _Prepared:
-    units, spans = model._to_unit(values), grid.spans
-    logs = model._log_weight(units[:-1], units[1:], spans) + model._log_stretch(values[1:])
+    units, spans = model._local.to_unit(values), grid.spans
+    logs = model._global.log_weight(units[:-1], units[1:], spans) + model._local.log_stretch(values[1:])
     margin = 2 * math.sqrt(grid.lengths.max())
-    lowest, highest = model._to_unit(grid.extent).tolist()
-    address, owner = model._near(lowest - margin, highest + margin)
-    natives = native_address(model._natives.potential), native_address(model._natives.bound), address
+    lowest, highest = model._local.to_unit(grid.extent).tolist()
+    address, owner = model._global.address_near(lowest - margin, highest + margin)
+    natives = native_address(model._global.natives.potential), native_address(model._global.natives.bound), address
     return _Prepared(model, values, units, _guide(model, grid), logs, natives, owner)
 
 
@@ -92,9 +91,9 @@ def _guide(model: Model, grid: Grid) -> Guide:
     weakest = 1e-3 / float(grid.spans.max())
     if len(grid.gaps) == len(grid.spans):
         return weakest, 0.0
-    units = model._to_unit(grid.landmarks)
+    units = model._local.to_unit(grid.landmarks)
     with np.errstate(all="ignore"):
-        drifts = model._log_weight(units[:-1], units[1:], 0.0) / np.diff(units)
+        drifts = model._global.log_weight(units[:-1], units[1:], 0.0) / np.diff(units)
         rate = float(2 * (drifts[0] - drifts[1]) / (units[2] - units[0]))
     if not weakest < rate < math.inf:
         return weakest, float(units[1])
@@ -106,12 +105,11 @@ class _Lifted:
 
     def __init__(self) -> None:
         self.sheet = np.zeros(1, augmentation.SHEET)
-        self.words = self.sheet.view(np.int64)
         self.sheet["nodes"]["row_bytes"], self.sheet["points"]["row_bytes"] = (
             augmentation.NODE.itemsize,
             augmentation.POINT.itemsize,
         )
-        free_with(self, self.words[:8].reshape(2, 4))
+        free_with(self, self.sheet.view(np.uint8)[: 2 * TABLE.itemsize].view(TABLE))
 
     def record(self) -> Rows:
         record = _blank_recipe().copy().view(RECIPE)
@@ -122,6 +120,7 @@ class _Lifted:
 @functools.cache
 def _blank_recipe() -> Any:
     record = np.zeros(1, RECIPE)
+    record["pinned"] = True
     record["coordinates"], record["lower"], record["upper"], record["box"] = IDENTITY, -math.inf, math.inf, BOX_MARGIN
     potential = record["potential"]
     potential["value"], potential["bound"] = map(native_address, (augmentation.lifted_value, augmentation.lifted_bound))
@@ -148,9 +147,9 @@ class State:
     def log_density(self, model: Model, values: Any) -> Floats:
         """For each gap, the log-density of its end and its bridge, given its start; -inf outside the domain."""
         values = self._checked(values)
-        lower, upper = model._domain
+        lower, upper = model._equation.domain
         inside = (lower < values) & (values < upper)
-        logs = self._logs(model, np.where(inside, values, model._inside), -math.inf)
+        logs = self._logs(model, np.where(inside, values, model._local.inside), -math.inf)
         return np.where(inside[:-1] & inside[1:], logs, -math.inf)
 
     def _checked(self, values: Any) -> Floats:
@@ -179,16 +178,16 @@ class State:
         logs, grid = prepared.logs.copy(), self._grid
         try:
             with self._store.lock:
-                self._lifted.words[8:11] = prepared.natives
+                self._lifted.sheet["natives"] = prepared.natives
                 layout, joints = (grid.lengths, grid.gaps, grid.left, self._scores), np.empty(len(grid.gaps) + 1)
                 augmentation.run(self._store.address, task, floor, prepared.guide, layout, prepared.units, joints, logs)
-        except Fault as fault:
-            raise fault.error(*self._store.header["evidence"][0].tolist()) from None
         except BudgetSpent:
             raise BudgetError(
                 f"The work budget was spent on the bridges for {prepared.model!r}, under which these data are very "
                 "unlikely or the gaps very long. Start nearer the data, check their units, or narrow the prior."
             ) from None
+        except Fault as fault:
+            raise fault.error(evidence_in(self._store.header)) from None
         return logs
 
 
@@ -210,6 +209,6 @@ def step(state: State, model: Model, values: Any, rng: Any = None) -> State:
     if known := state._known(model, values):
         prepared = known[0]
     else:
-        model._check_inside(values=values)
+        model._local.check_inside(values=values)
         prepared = _prepare(model, values, state._grid)
     return State(state._grid, state._scores, prepared, generator(rng), state._spares)

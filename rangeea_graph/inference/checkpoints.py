@@ -23,7 +23,7 @@ def _settings(problem: Problem, chains: int) -> dict[str, Any]:
         [name, law.dist.name, *(f"{q:.10g}" for q in law.ppf([0.1, 0.5, 0.9]))] for name, law in problem.prior.items()
     ]
     settings = {
-        "model": [getattr(model, "_formulas", tuple)(), list(map(repr, model._domain)), model._values],
+        "model": [model._equation.formulas, list(map(repr, model._equation.domain)), model._equation.parameters],
         "prior": priors,
         "data": hashlib.sha256(np.stack([problem.times, problem.values]).astype("<f8").tobytes()).hexdigest(),
         "warmup": problem.warmup,

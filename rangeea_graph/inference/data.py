@@ -30,5 +30,5 @@ def checked_series(model: Model, times: Any, values: Any) -> tuple[Floats, Float
             f"times must rise strictly, but times[{at}] = {float(times[at])!r} follows {float(times[at - 1])!r}. "
             "Sort the series, and drop repeated times."
         )
-    model._check_inside(values=values)
+    model._local.check_inside(values=values)
     return times, values

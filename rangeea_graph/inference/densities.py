@@ -20,9 +20,9 @@ from rangeea_graph.inference.data import checked_series
 from rangeea_graph.models.model import Model
 from rangeea_graph.models.potential import Potential
 from rangeea_graph.samplers.basic import Bridge, Diffusion
-from rangeea_graph.samplers.conditioned import Rejection
 from rangeea_graph.samplers.law import Law
 from rangeea_graph.samplers.recipes import Steps
+from rangeea_graph.samplers.rejection import Rejection
 from rangeea_graph.support.arguments import Floats, count, generator
 
 _DRAWS_AT_ONCE = 1 << 20
@@ -40,6 +40,9 @@ class _FreeBridge(Bridge):
     @functools.cached_property
     def _recipe(self) -> Steps:
         return Steps(self.model, pinned=True, tested=False)
+
+    def _steps(self) -> float:
+        return 1.0
 
 
 def _discounts(law: Law, potential: Potential, n: int | None, rng: Any) -> Floats:
@@ -112,23 +115,20 @@ def log_likelihood(model: Model, times: Any, values: Any, *, n: int = 1_000, rng
     return Estimate(float(logs.sum()) + variance / 2, math.sqrt(variance))
 
 
-def _log_weights(model: Model, x: Floats, z: Floats, T: Floats) -> Floats:
-    """All of log p_T but the expectation, in unit coordinates."""
-    weights: Floats = model._log_weight(x, z, T) - (z - x) ** 2 / (2 * T) - np.log(2 * np.pi * T) / 2
-    return weights
-
-
 def _log_densities(model: Model, x0: Floats, end: Floats, T: Floats, n: int, rng: Any) -> tuple[Floats, Floats]:
     """The logarithms of the estimates, and their relative standard errors."""
     n, rng = count("n", n, least=2), generator(rng)
-    x, z = model._to_unit(x0), model._to_unit(end)
+    x, z = model._local.to_unit(x0), model._local.to_unit(end)
     # Over a long time the weights would nearly all be tiny. Then simulate up to a last short stretch, from the less
     # likely end: p_T(x, z) = p_T(z, x) exp(2 A(z) - 2 A(x)).
-    last, rise = np.minimum(T, 2 / max(model._step_rate(), 1e-300)), model._log_weight(x, z, 0.0)
-    is_long = _log_weights(model, x, z, T) > _log_weights(model, z, z, last) + 2 * np.minimum(rise, 0) + 1
+    last, rise = np.minimum(T, 2 / max(model._global.step_rate, 1e-300)), model._global.log_weight(x, z, 0.0)
+    is_long = (
+        model._global.log_weighted_density(x, z, T)
+        > model._global.log_weighted_density(z, z, last) + 2 * np.minimum(rise, 0) + 1
+    )
     last, backward = np.where(is_long, last, T), is_long & (rise < 0)
     source, target = np.where(backward, end, x0), np.where(backward, x0, end)
-    logs, errors = np.where(backward, 2 * rise, 0.0) + model._log_stretch(end), np.empty(len(T))
+    logs, errors = np.where(backward, 2 * rise, 0.0) + model._local.log_stretch(end), np.empty(len(T))
     sizes = np.empty(len(T))
     for start in range(0, len(T), rows := max(1, _DRAWS_AT_ONCE // n)):
         part = slice(start, start + rows)
@@ -137,7 +137,9 @@ def _log_densities(model: Model, x0: Floats, end: Floats, T: Floats, n: int, rng
             first = Diffusion(model, first, run).map(lambda paths: paths.at_each(paths._horizon), rng=rng)
         with np.errstate(divide="ignore"):
             draws = np.log(_discounts(_FreeBridge(model, first, final, short), model.potential, None, rng))
-        draws = (draws + _log_weights(model, model._to_unit(first), model._to_unit(final), short)).reshape(-1, n)
+        draws = (
+            draws + model._global.log_weighted_density(model._local.to_unit(first), model._local.to_unit(final), short)
+        ).reshape(-1, n)
         scale = np.maximum(draws.max(axis=1), -1e300)
         ratios = np.exp(draws - scale[:, None])
         means, sizes[part] = ratios.mean(axis=1), _effective_sizes(ratios)

@@ -53,6 +53,7 @@ def fit(
     times, values = checked_series(model, times, values)
     warmup, draws, chains = count("warmup", warmup), count("draws", draws, least=1), count("chains", chains, least=1)
     workers = None if workers is None else count("workers", workers, least=1)
+    _ = model._global  # or the reason why the chain cannot start here
     survey = Prior(model, prior)
     require_memory(16 * chains * draws * len(prior), "Ask for fewer draws.")
     problem = Problem(model, dict(prior), times, values, warmup, draws, generator(rng).integers(2**32, size=4))

@@ -60,14 +60,14 @@ class Prior:
     """A *position* has a coordinate for each parameter: its value if `plain`, else its logarithm or logit."""
 
     def __init__(self, model: Model, prior: Any) -> None:
-        known = ", ".join(model._values) or "none"
+        known = ", ".join(model._equation.parameters) or "none"
         if not isinstance(prior, Mapping) or not prior:
             raise ArgumentError(
                 f'prior must map parameters to distributions, as {{"kappa": scipy.stats.lognorm(1)}} does. '
                 f"This model's parameters are: {known}."
             )
         for name, law in prior.items():
-            if name not in model._values:
+            if name not in model._equation.parameters:
                 raise ArgumentError(f"prior names {name!r}, which the model lacks. Its parameters are: {known}.")
             if not (hasattr(law, "dist") and hasattr(law, "logpdf") and hasattr(law.dist, "pdf")) or np.ndim(
                 law.support()[0]
@@ -76,17 +76,19 @@ class Prior:
                     f"prior[{name!r}] must be one frozen continuous distribution, such as scipy.stats.norm(0, 1), "
                     f"but is {law!r}."
                 )
-            if not law.support()[0] < model._values[name] < law.support()[1]:
+            if not law.support()[0] < model._equation.parameters[name] < law.support()[1]:
                 raise ArgumentError(
-                    f"The chains start at the model's {name} = {model._values[name]!r}, which is not inside its "
-                    f"prior's support {tuple(map(float, law.support()))}. Change the value, or check the prior."
+                    f"The chains start at the model's {name} = {model._equation.parameters[name]!r}, which is not "
+                    f"inside its prior's support {tuple(map(float, law.support()))}. Change the value, or check the "
+                    "prior."
                 )
         self.model, self.laws = model, dict(prior)
         self._densities = {name: log_density_of(law) for name, law in self.laws.items()}
         self._supports = [tuple(map(float, law.support())) for law in self.laws.values()]
 
     def values_of(self, model: Model) -> Floats:
-        return np.array([model._values[name] for name in self.laws])
+        known = model._equation.parameters
+        return np.array([known[name] for name in self.laws])
 
     def positions(self, values: Floats, plain: bool) -> tuple[Floats, Floats]:
         """For values along the last axis; with each coordinate's derivative by its value."""
@@ -116,7 +118,7 @@ class Prior:
         """The model, or why the method does not support it."""
         try:
             model = self.model._with(values)
-            _ = model._bare_address
+            _ = model._global
         except (ArgumentError, ModelError) as error:
             return str(error)
         return model

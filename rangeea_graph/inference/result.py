@@ -8,14 +8,14 @@ import numpy as np
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.graph.layout import KNOT, NONE, STRAND
 from rangeea_graph.graph.paths import Part, Paths
-from rangeea_graph.graph.store import Openings
+from rangeea_graph.graph.store import Openings, Store
 from rangeea_graph.inference.chains import Problem
 from rangeea_graph.inference.diagnostics import effective_size, r_hat
 from rangeea_graph.kernels.stream import random_key
-from rangeea_graph.samplers.poisson import BOX_MARGIN
+from rangeea_graph.samplers.ceilings import BOX_MARGIN
 from rangeea_graph.samplers.recipes import Steps
 from rangeea_graph.samplers.runner import DEFAULT_BUDGET, Runner
-from rangeea_graph.support.arguments import Floats, count, generator
+from rangeea_graph.support.arguments import Floats, Integers, count, generator
 from rangeea_graph.support.extras import require
 from rangeea_graph.support.memory import require_memory
 from rangeea_graph.support.text import table
@@ -100,14 +100,17 @@ class Fit:
         n, rng, (model, _, times, values, *_) = count("n", n, least=1), generator(rng), self._problem
         gaps = np.arange(len(times) - 1)
         require_memory(n * (len(gaps) * (STRAND.itemsize + KNOT.itemsize) + _MODEL_BYTES), "Ask for fewer paths.")
-        runner = Runner(random_key(rng), DEFAULT_BUDGET, None)
-        store = runner.store
-        strands = store.add_heads(np.arange(n * len(gaps), dtype=np.uint64)).reshape(len(gaps), n).T.copy()
-        total, runner.heads = int(np.prod(self._shape)), np.arange(n)
-        for chain, draw in zip(strands, rng.choice(total, n, replace=n > total), strict=True):
-            drawn = model._with({name: float(draws.flat[draw]) for name, draws in self.draws.items()})
-            openings = Openings(chain, gaps, np.append(chain[1:], NONE))
-            store.start_strands(openings, Steps(drawn, pinned=True, box=BOX_MARGIN), values[:-1], values[1:], 0.0)
-        rows, knots = store.table("strands"), store.table("knots")
-        knots["time"][rows["first"][strands]], rows["stop"][strands] = times[:-1], times[1:]
+        chosen = rng.choice(total := int(np.prod(self._shape)), n, replace=n > total)
+
+        def begin(store: Store, strands: Integers) -> None:
+            chains = strands.reshape(len(gaps), n).T.copy()
+            for chain, draw in zip(chains, chosen, strict=True):
+                drawn = model._with({name: float(draws.flat[draw]) for name, draws in self.draws.items()})
+                openings = Openings(chain, gaps, np.append(chain[1:], NONE))
+                store.start_strands(openings, Steps(drawn, pinned=True, box=BOX_MARGIN), values[:-1], values[1:], 0.0)
+            rows, knots = store.table("strands"), store.table("knots")
+            knots["time"][rows["first"][chains]], rows["stop"][chains] = times[:-1], times[1:]
+
+        runner = Runner(random_key(rng), np.arange(n * len(gaps), dtype=np.uint64), begin, DEFAULT_BUDGET)
+        runner.heads = np.arange(n)
         return Paths([Part(runner, np.arange(n), slice(0, n))], float(values[0]), float(times[-1]), 1, float(times[0]))

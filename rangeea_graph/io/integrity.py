@@ -12,14 +12,16 @@ from rangeea_graph.graph.store import Rows, Store
 from rangeea_graph.graph.strands import map_to_user
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers.concat import Concat, Sequel
-from rangeea_graph.samplers.recipes import Deferred, Steps
+from rangeea_graph.samplers.recipes import Deferred, LocalSteps, Steps
 from rangeea_graph.support.arguments import Integers
 
 Require = Callable[[Any, str], None]
 
 
 def check_recipe(require: Require, recipe: Any) -> None:
-    if isinstance(recipe, Steps):
+    if isinstance(recipe, LocalSteps):
+        require(isinstance(recipe.model, Model), "a recipe has no model")
+    elif isinstance(recipe, Steps):
         numbers = (recipe.step, recipe.box, recipe.lower, recipe.upper)
         require(all(type(number) is float for number in numbers), "a recipe holds no number")
         require(recipe.step >= 0 and 0 <= recipe.box < 100 and recipe.lower < recipe.upper, "a recipe is out of range")
@@ -68,7 +70,8 @@ def check_tables(
     )
     kinds, tests = knots["kind"] & ~layout.IN_TRIAL, events["lower"][events["kind"] == layout.ACCEPTED]
     require(((kinds <= layout.SKELETON) & (kinds != layout.SHORTCUT)).all(), "a knot is of no known kind")
-    require(((events["kind"] & ~layout.IN_TRIAL) <= layout.ACCEPTED).all(), "an event is of no known kind")
+    is_known = ((events["kind"] & ~layout.IN_TRIAL) <= layout.ACCEPTED) | (events["kind"] == layout.WINDOW)
+    require(is_known.all(), "an event is of no known kind")
     require(np.isin(tests, np.arange(len(recipes))).all(), "an acceptance has no test")
 
     require(np.isfinite(knots["time"]).all() and np.isfinite(knots["value"]).all(), "a knot is not finite")

@@ -10,18 +10,21 @@ import numpy as np
 
 from rangeea_graph import models
 from rangeea_graph.errors import ArgumentError
+from rangeea_graph.io import version_1
 from rangeea_graph.models.potential import ModelPotential, Potential
 from rangeea_graph.models.sde import SDE
 from rangeea_graph.samplers.basic import BiasedBrownian, Bridge, BrownianBridge, Diffusion
 from rangeea_graph.samplers.concat import Concat, Sequel
-from rangeea_graph.samplers.conditioned import Given, Rejection
-from rangeea_graph.samplers.recipes import Steps
+from rangeea_graph.samplers.law import Given
+from rangeea_graph.samplers.recipes import LocalSteps
+from rangeea_graph.samplers.rejection import Rejection
 
-_PLAIN = (SDE, Diffusion, Bridge, BrownianBridge, BiasedBrownian, Rejection, Given, Steps, Sequel)
+_PLAIN = (SDE, Diffusion, Bridge, BrownianBridge, BiasedBrownian, Rejection, Given, LocalSteps, Sequel)
 _BUILDERS: dict[str, Callable[..., Any]] = {
     **{name: getattr(models, name) for name in models.__all__},
     **{kind.__name__: kind for kind in _PLAIN},
     "Concat": Concat._restored,
+    "Steps": version_1.steps,
     "Potential": Potential,
     "ModelPotential": lambda model: model.potential,
 }

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from rangeea_graph.graph.layout import NONE, TABLES
+from rangeea_graph.graph.layout import NONE, TABLES, WINDOW
 from rangeea_graph.graph.paths import Part, Path, Paths
 from rangeea_graph.graph.store import Rows
 from rangeea_graph.graph.transfer import extract, renumber_recipes
@@ -54,9 +54,12 @@ def _describe(runner: Runner, rows: Integers, encoder: Encoder) -> tuple[dict[st
     renumber_recipes(strands, events, lambda old: numbers.setdefault(old, len(numbers)))
     recipes = [encoder.encode(store.recipes[number]) for number in numbers]
     header = {"budget": runner.budget, "key": store.key, "recipes": recipes}
+    is_window = events["kind"] == WINDOW
+    drifts = events["drift"][is_window]
+    events["last"][is_window] = events["clock"][is_window] = events["first"][is_window]
     tables = {"knots": knots, "events": events, "strands": strands}
     arrays = {f"{name}/{column}": tables[name][column] for name, columns in _COLUMNS.items() for column in columns}
-    arrays |= {f"strands/{column}": strands[column] for column in _RANDOM_COLUMNS}
+    arrays |= {f"strands/{column}": strands[column] for column in _RANDOM_COLUMNS} | {"drifts": drifts}
     arrays |= {f"strands/{name}": strands[name].copy().view(np.uint64).reshape(-1, 4) for name in _STREAMS}
     return header, arrays | {"heads": np.searchsorted(kept, heads), "rows": np.searchsorted(kept, rows)}
 
@@ -108,13 +111,16 @@ def _read_part(archive: Archive, decoder: Decoder, number: int) -> Part:
         key = version_1.migrate_randomness(archive.file, header, knots, strands)
     else:
         key = _read_randomness(archive, number, strands)
-    runner = Runner(key, count("budget", header["budget"], least=1), None)
+    runner = Runner(key, np.empty(0, np.uint64), lambda *_: None, count("budget", header["budget"], least=1))
     store, recipes, runner.heads = runner.store, decoder.decode(header["recipes"]), heads
     for place, recipe in enumerate(recipes):
         integrity.check_recipe(require, recipe)
         require(store.recipe_number(recipe) == place, "a recipe is there twice")
     integrity.check_tables(require, knots, np.concatenate([store.table("events"), events]), strands, heads, recipes)
-    strands["index"] = strands["first"]
+    strands["index"], is_window = strands["first"], events["kind"] == WINDOW
+    if is_window.any():
+        events["drift"][is_window] = drifts = archive.array(f"{number}/drifts", np.float64, (int(is_window.sum()),))
+        require(np.isfinite(drifts).all(), "a step has no drift")
     for name, table in (("knots", knots), ("events", events), ("strands", strands)):
         store.append(name, table)
     if archive.header["version"] == 1:

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from numba.core.caching import FunctionCache
 
+_FROZEN = {"arguments.py", "chunk.py", "faults.py", "layout.py"}
 Compiled = TypeVar("Compiled")
 
 
@@ -41,6 +42,6 @@ def _source_digest() -> str:
     digest = hashlib.sha256()
     for file in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = file.read_bytes()
-        if b"kernels.jit" in source or file.name in {"arguments.py", "chunk.py", "jit.py", "layout.py"}:
+        if b"kernels.jit" in source or file.parent.name == "kernels" or file.name in _FROZEN:
             digest.update(source)
     return digest.hexdigest()[:12]

@@ -1,4 +1,4 @@
-"""The few things that compiled code does through raw addresses. All LLVM-level code is here."""
+"""The few things that compiled code does through raw addresses. It and vectors.py hold all LLVM-level code."""
 
 from typing import Any
 
@@ -14,6 +14,12 @@ from rangeea_graph.kernels.jit import Record
 _DOUBLE = ir.DoubleType()
 
 reallocate: Any = types.ExternalFunction("PyMem_RawRealloc", types.intp(types.intp, types.intp))
+
+
+def aligned_record(dtype: np.dtype[Any]) -> Any:
+    """An array of one zeroed record that starts on a cache line."""
+    raw = np.zeros(dtype.itemsize + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][: dtype.itemsize].view(dtype)
 
 
 def record_reader(dtype: np.dtype[Any]) -> Any:
@@ -62,6 +68,14 @@ def doubles_at(_: Any, address: Any) -> Any:
         return builder.inttoptr(arguments[0], _DOUBLE.as_pointer())
 
     return types.CPointer(types.float64)(types.intp), generate
+
+
+@intrinsic
+def words_at(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
+
+    return types.CPointer(types.int64)(types.intp), generate
 
 
 @intrinsic

@@ -1,4 +1,4 @@
-"""Models: each gives the samplers a potential, bounds on it, and a sampler for a step's end."""
+"""Models: equations that can be simulated exactly. model.py says what each owes the samplers."""
 
 from rangeea_graph.models.brownian import Brownian
 from rangeea_graph.models.catalogue import CIR, CKLS, GeometricBrownian, Hyperbolic, Jacobi, LogisticGrowth, Sine

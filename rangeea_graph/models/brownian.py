@@ -7,7 +7,8 @@ import numpy as np
 
 from rangeea_graph.kernels.jit import Pointer, native
 from rangeea_graph.kernels.stream import normal, stream_at
-from rangeea_graph.models.model import Natives, ScaledModel
+from rangeea_graph.models.formula_model import NamedModel
+from rangeea_graph.models.global_facts import HandWrittenFacts, Natives
 from rangeea_graph.support.arguments import Floats, checked, positive, real
 
 
@@ -31,27 +32,22 @@ def _integral(parameters: Pointer, x: float, z: float) -> float:
     return float(parameters[0] * (z - x))
 
 
+class _Facts(HandWrittenFacts):
+    natives = Natives(_potential, _bound, _endpoint, _integral)
+
+    def log_acceptance(self, x: Floats, T: Floats) -> Floats:
+        return np.zeros(x.shape)
+
+
 @attrs.frozen(slots=False)
-class Brownian(ScaledModel):
+class Brownian(NamedModel):
     """dX = mu dt + sigma dW."""
 
     mu: float = checked(real, default=0.0)
     sigma: float = checked(positive, default=1.0)
 
-    _natives = Natives(_potential, _bound, _endpoint, _integral)
+    _formulas = "mu", "sigma"
 
-    def _native_parameters(self) -> list[float]:
-        return [self.mu / self.sigma]
-
-    def _log_acceptance(self, x: Floats, T: Floats) -> Floats:
-        return np.zeros(x.shape)
-
-    def _formulas(self) -> tuple[str, str]:
-        return "mu", "sigma"
-
-    def _step_rate(self) -> float:
-        return 0.0
-
-    @property
-    def _least(self) -> float:
-        return (self.mu / self.sigma) ** 2 / 2
+    def _find_global(self) -> _Facts:
+        drift = self.mu / self.sigma
+        return _Facts(self, [drift], least=drift * drift / 2, most_slope=0.0, rate=0.0)

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import attrs
 
 from rangeea_graph.errors import ModelError
-from rangeea_graph.models.formula_model import FormulaModel
+from rangeea_graph.models.formula_model import NamedModel
 from rangeea_graph.models.formulas.parser import parse
 from rangeea_graph.models.formulas.unit_form import NEARLY_LOGARITHMIC, UnitForm
 from rangeea_graph.support.arguments import checked, positive, real
@@ -27,23 +27,14 @@ def _unit_form(parameters: tuple[str, ...], formulas: tuple[tuple[str, str], ...
     return UnitForm(**{name: formula for name, formula in known.items() if name.islower()})
 
 
-class _Named(FormulaModel):
-    _equation: ClassVar[tuple[str, str]]
-    _ends: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
+class _Named(NamedModel):
     _unit_formulas: ClassVar[dict[str, str]]
-
-    def _formulas(self) -> tuple[str, str]:
-        return self._equation
 
     def _variant(self) -> dict[str, str]:
         return self._unit_formulas
 
-    @property
-    def _domain(self) -> tuple[float, float]:
-        return self._ends
-
     def _forms(self) -> Iterator[UnitForm]:
-        yield _unit_form(tuple(self._values), (("noise", self._equation[1]), *self._variant().items()))
+        yield _unit_form(tuple(self._equation.parameters), (("noise", self._formulas[1]), *self._variant().items()))
 
     def _require(self, formula: str, ratio: float, end: int) -> None:
         if ratio < 3 * _EDGE:
@@ -61,7 +52,7 @@ class GeometricBrownian(_Named):
     mu: float = checked(real)
     sigma: float = checked(positive)
 
-    _equation = "mu*x", "sigma*x"
+    _formulas = "mu*x", "sigma*x"
     _ends = 0.0, math.inf
     _unit_formulas: ClassVar = {
         "C": "mu/sigma - sigma/2",
@@ -93,13 +84,12 @@ class CIR(_Named):
     theta: float = checked(positive)
     sigma: float = checked(positive)
 
-    _equation = "kappa*(theta - x)", "sigma*sqrt(x)"
+    _formulas = "kappa*(theta - x)", "sigma*sqrt(x)"
     _ends = 0.0, math.inf
     _unit_formulas = _SQUARE_ROOT_FORM
 
     def __attrs_post_init__(self) -> None:
         self._require("4*kappa*theta/sigma^2", 4 * self.kappa * self.theta / self.sigma / self.sigma, 0)
-        super().__attrs_post_init__()
 
 
 @attrs.frozen(slots=False)
@@ -111,7 +101,7 @@ class CKLS(_Named):
     sigma: float = checked(positive)
     gamma: float = checked(positive)
 
-    _equation = "kappa*(theta - x)", "sigma*x^gamma"
+    _formulas = "kappa*(theta - x)", "sigma*x^gamma"
     _ends = 0.0, math.inf
     _unit_formulas: ClassVar = {
         "P": "kappa*theta",
@@ -131,7 +121,6 @@ class CKLS(_Named):
             raise ModelError(f"CKLS needs 0.5 <= gamma <= 2, but it is {self.gamma!r}: {cause}.")
         if self.gamma == 0.5:
             self._require("4*kappa*theta/sigma^2", 4 * self.kappa * self.theta / self.sigma / self.sigma, 0)
-        super().__attrs_post_init__()
 
     def _variant(self) -> dict[str, str]:
         if self.gamma == 0.5:
@@ -152,7 +141,7 @@ class Jacobi(_Named):
     theta: float = checked(positive)
     sigma: float = checked(positive)
 
-    _equation = "kappa*(theta - x)", "sigma*sqrt(x*(1 - x))"
+    _formulas = "kappa*(theta - x)", "sigma*sqrt(x*(1 - x))"
     _ends = 0.0, 1.0
     _unit_formulas: ClassVar = {
         "C": "kappa*theta/sigma^2 - 1/4",
@@ -168,7 +157,6 @@ class Jacobi(_Named):
     def __attrs_post_init__(self) -> None:
         self._require("4*kappa*theta/sigma^2", 4 * self.kappa * self.theta / self.sigma / self.sigma, 0)
         self._require("4*kappa*(1 - theta)/sigma^2", 4 * self.kappa * (1 - self.theta) / self.sigma / self.sigma, 1)
-        super().__attrs_post_init__()
 
 
 @attrs.frozen(slots=False)
@@ -179,7 +167,7 @@ class LogisticGrowth(_Named):
     K: float = checked(positive)
     sigma: float = checked(positive)
 
-    _equation = "r*x*(1 - x/K)", "sigma*x"
+    _formulas = "r*x*(1 - x/K)", "sigma*x"
     _ends = 0.0, math.inf
     _unit_formulas: ClassVar = {
         "C": "r/sigma - sigma/2",
@@ -202,7 +190,7 @@ class Sine(_Named):
     theta: float = checked(real, default=0.0)
     sigma: float = checked(positive, default=1.0)
 
-    _equation = "sin(x - theta)", "sigma"
+    _formulas = "sin(x - theta)", "sigma"
     _unit_formulas: ClassVar = _CONSTANT_NOISE | {
         "drift": "sin(x - theta)/sigma",
         "slope": "cos(x - theta)",
@@ -218,7 +206,7 @@ class Hyperbolic(_Named):
     theta: float = checked(positive)
     sigma: float = checked(positive, default=1.0)
 
-    _equation = "-theta*x/sqrt(1 + x^2)", "sigma"
+    _formulas = "-theta*x/sqrt(1 + x^2)", "sigma"
     _unit_formulas: ClassVar = _CONSTANT_NOISE | {
         "drift": "-theta*x/sqrt(1 + x^2)/sigma",
         "slope": "-theta*(1 + x^2)^-1.5",

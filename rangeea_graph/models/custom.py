@@ -12,12 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rangeea_graph.errors import ArgumentError
-from rangeea_graph.models.block_model import BlockModel, domain_of
-from rangeea_graph.models.bounds.layout import BLOCK
+from rangeea_graph.models.block_facts import BlockFacts
+from rangeea_graph.models.bounds.layout import BLOCK, blank_block
 from rangeea_graph.models.calls import call_once
+from rangeea_graph.models.explanation import cost_lines
+from rangeea_graph.models.local_facts import LocalFacts, domain_of
+from rangeea_graph.models.model import Equation, Model
 from rangeea_graph.models.snapshots import snapshot
 from rangeea_graph.support.arguments import checked, real
-from rangeea_graph.support.caching import once
 
 _PROBES = np.array([-0.83, -0.37, 0.11, 0.59, 0.91])
 
@@ -63,8 +65,27 @@ def _one(x: float) -> float:
     return 1.0
 
 
+class _VouchedFacts(LocalFacts):
+    def __init__(self, model: "Custom") -> None:
+        super().__init__(model.domain, 1.0)
+        block = self._block = blank_block().view(BLOCK)
+        functions: dict[str, Any] = {"to_unit": _identity, "to_user": _identity, "stretch": _one}
+        for name, function in (
+            functions | {name: getattr(model, name) for name in ("drift", "slope", "integral")}
+        ).items():
+            block["functions"][name] = _compiled(name, function).address
+        block["own_bound"], block["inside"] = _compiled("bound", model.bound).address, self.inside
+        block["lower"], block["upper"] = block["unit_lower"], block["unit_upper"] = model.domain
+        block["least"], block["most_slope"] = model.least - 1e-12 * (1 + abs(model.least)), model.most_slope
+        block["pushes"] = math.inf
+
+    @property
+    def block(self) -> NDArray[np.void]:
+        return self._block
+
+
 @attrs.frozen(slots=False, eq=False, kw_only=True)
-class Custom(BlockModel):
+class Custom(Model):
     """dX = drift(X) dt + dW, from functions that numba can compile. With ψ = (drift² + slope) / 2:
 
     `slope` and `integral` are the drift's derivative and antiderivative; `least` ≤ ψ and `most_slope` ≥ slope on the
@@ -84,7 +105,7 @@ class Custom(BlockModel):
     def __attrs_post_init__(self) -> None:
         """A wrong derivative would give a wrong law without ever breaking a bound, so it is looked for here."""
         room = self._room
-        for x in (self._inside + room * _PROBES).tolist():
+        for x in (self._local.inside + room * _PROBES).tolist():
             for name, primitive in (("slope", "drift"), ("drift", "integral")):
                 step, claimed = 1e-6 * room, self._formula(name, x)
                 found = (self._formula(primitive, x + step) - self._formula(primitive, x - step)) / (2 * step)
@@ -102,44 +123,31 @@ class Custom(BlockModel):
 
     @property
     def _room(self) -> float:
-        return min(1.0, self._inside - self.domain[0], self.domain[1] - self._inside)
+        return min(1.0, self._local.inside - self.domain[0], self.domain[1] - self._local.inside)
 
     def _fingerprint(self) -> list[float]:
-        places = self._inside + self._room * np.outer([1, 4, 30, 1000], _PROBES).ravel()
+        places = self._local.inside + self._room * np.outer([1, 4, 30, 1000], _PROBES).ravel()
         return [self._formula("drift", x) for x in places.tolist() if self.domain[0] < x < self.domain[1]]
 
     def _formula(self, name: str, x: float) -> float:
-        return call_once(int(self._block["functions"][name][0]), 0, 0.0, x)
-
-    @once
-    def _block(self) -> NDArray[np.void]:
-        block, functions = np.zeros(1, BLOCK), {"to_unit": _identity, "to_user": _identity, "stretch": _one}
-        functions |= {"drift": self.drift, "slope": self.slope, "integral": self.integral}  # type: ignore[dict-item]
-        for name, function in functions.items():
-            block["functions"][name] = _compiled(name, function).address
-        block["own_bound"], block["inside"] = _compiled("bound", self.bound).address, self._inside
-        block["lower"], block["upper"] = block["unit_lower"], block["unit_upper"] = self.domain
-        block["least"], block["most_slope"] = self.least - 1e-12 * (1 + abs(self.least)), self.most_slope
-        block["pushes"] = math.inf
-        return block
+        return call_once(int(self._local.block["functions"][name][0]), 0, 0.0, x)
 
     @property
-    def _domain(self) -> tuple[float, float]:
-        return self.domain
+    def _equation(self) -> Equation:
+        return Equation((), {}, self.domain)
 
-    @property
-    def _coordinates(self) -> tuple[float, int, int, int]:
-        return 1.0, 0, 0, 0
+    def _find_local(self) -> LocalFacts:
+        return _VouchedFacts(self)
 
-    @property
-    def _values(self) -> dict[str, float]:
-        return {}
+    def _find_global(self) -> BlockFacts:
+        return BlockFacts(self._local.block, self._local)
 
     def explain(self) -> str:
         trusted = (
             f"Taken on trust, and checked where paths go: ψ ≥ {self.least:g}, α' ≤ {self.most_slope:g}, and the bound."
         )
-        return "\n".join([f"dX = drift(X) dt + dW on {self.domain}", "", trusted, "", *self._cost_lines(self._inside)])
+        costs = cost_lines(self._local, self._global, self._local.inside)
+        return "\n".join([f"dX = drift(X) dt + dW on {self.domain}", "", trusted, "", *costs])
 
 
 def _rebuilt(fields: dict[str, Any], fingerprint: list[float]) -> Custom:

@@ -16,7 +16,8 @@ import numpy as np
 
 from rangeea_graph.kernels.jit import Pointer, entry, inline_kernel, native
 from rangeea_graph.kernels.stream import exponential, normal, stream_at
-from rangeea_graph.models.model import Natives, ScaledModel
+from rangeea_graph.models.formula_model import NamedModel
+from rangeea_graph.models.global_facts import HandWrittenFacts, Natives
 from rangeea_graph.support.arguments import Floats, checked, positive
 
 _GAMMA, _VARIANCE, _STIFFNESS, _WELL, _OFFSET, _HUMP = range(6)
@@ -88,39 +89,10 @@ def _integral(parameters: Pointer, x: float, z: float) -> float:
     return float(-0.25 * parameters[_GAMMA] * (z - x) * (z + x) * (parameters[_VARIANCE] * (z * z + x * x) - 2.0))
 
 
-@attrs.frozen(slots=False)
-class DoubleWell(ScaledModel):
-    """dX = gamma (X - X³) dt + sigma dW, with gamma > 0."""
+class _Facts(HandWrittenFacts):
+    natives = Natives(_potential, _bound, _endpoint, _integral)
 
-    gamma: float = checked(positive)
-    sigma: float = checked(positive, default=1.0)
-
-    _natives = Natives(_potential, _bound, _endpoint, _integral)
-
-    def _native_parameters(self) -> list[float]:
-        variance = np.float64(self.sigma) * self.sigma
-        with np.errstate(all="ignore"):
-            stiffness = self.gamma / variance
-            root = np.sqrt(1 + 9 / stiffness)
-            excess = 3 / (stiffness * (1 + root))  # y₊ - 1, without cancellation
-        return [self.gamma, variance, stiffness, 1 + excess, 2 * excess, (2 - root) / 3]
-
-    @property
-    def _least(self) -> float:
-        _, _, stiffness, well, offset, _ = self._parameters.tolist()
-        return float(0.5 * self.gamma * (stiffness * well * offset**2 / 4 + 1 - 3 * well))
-
-    @property
-    def _most_slope(self) -> float:
-        return self.gamma
-
-    def _formulas(self) -> tuple[str, str]:
-        return "gamma*(x - x^3)", "sigma"
-
-    def _step_rate(self) -> float:
-        return 4 * (self.gamma + self.sigma * math.sqrt(self.gamma))
-
-    def _log_acceptance(self, x: Floats, T: Floats) -> Any:
+    def log_acceptance(self, x: Floats, T: Floats) -> Any:
         return np.vectorize(self._log_acceptance_of_step, otypes=[float])(x, T)
 
     def _log_acceptance_of_step(self, x: float, T: float) -> float:
@@ -129,7 +101,7 @@ class DoubleWell(ScaledModel):
 
         if T == 0:
             return 0.0
-        gamma, variance, stiffness = self._parameters[:3].tolist()
+        gamma, variance, stiffness = self.parameters[:3].tolist()
         c = _fitted_tangent(gamma, variance, float(x), float(T))
         shrink = 1 + gamma * T * c
         mean, deviation = x / shrink, math.sqrt(T / shrink)
@@ -149,4 +121,24 @@ class DoubleWell(ScaledModel):
             full_output=True,
         )[0]
         envelope = (gamma * c * x) ** 2 * T / (2 * shrink) - math.log(shrink) / 2
-        return float(self._least * T - gap(x) - envelope - math.log(share))
+        return float(self.least * T - gap(x) - envelope - math.log(share))
+
+
+@attrs.frozen(slots=False)
+class DoubleWell(NamedModel):
+    """dX = gamma (X - X³) dt + sigma dW, with gamma > 0."""
+
+    gamma: float = checked(positive)
+    sigma: float = checked(positive, default=1.0)
+
+    _formulas = "gamma*(x - x^3)", "sigma"
+
+    def _find_global(self) -> _Facts:
+        gamma, variance = self.gamma, np.float64(self.sigma) * self.sigma
+        with np.errstate(all="ignore"):
+            stiffness = gamma / variance
+            root = np.sqrt(1 + 9 / stiffness)
+            excess = 3 / (stiffness * (1 + root))  # y₊ - 1, without cancellation
+            least = float(0.5 * gamma * (stiffness * (1 + excess) * excess**2 - 2 - 3 * excess))
+        parameters = [gamma, variance, stiffness, 1 + excess, 2 * excess, (2 - root) / 3]
+        return _Facts(self, parameters, least, most_slope=gamma, rate=4 * (gamma + self.sigma * math.sqrt(gamma)))

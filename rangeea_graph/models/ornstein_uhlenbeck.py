@@ -11,7 +11,8 @@ import numpy as np
 
 from rangeea_graph.kernels.jit import Pointer, native
 from rangeea_graph.kernels.stream import normal, stream_at
-from rangeea_graph.models.model import Natives, ScaledModel
+from rangeea_graph.models.formula_model import NamedModel
+from rangeea_graph.models.global_facts import HandWrittenFacts, Natives
 from rangeea_graph.support.arguments import Floats, checked, positive, real
 
 _PULL, _RATE = range(2)
@@ -40,32 +41,24 @@ def _integral(parameters: Pointer, x: float, z: float) -> float:
     return float((z - x) * (parameters[_PULL] - parameters[_RATE] * 0.5 * (x + z)))
 
 
+class _Facts(HandWrittenFacts):
+    natives = Natives(_potential, _bound, _endpoint, _integral)
+
+    def log_acceptance(self, x: Floats, T: Floats) -> Any:
+        pull, rate = self.parameters
+        return 0.5 * (np.log1p(rate * T) - rate * T - T * (pull - rate * x) ** 2 / (1 + rate * T))
+
+
 @attrs.frozen(slots=False)
-class OrnsteinUhlenbeck(ScaledModel):
+class OrnsteinUhlenbeck(NamedModel):
     """dX = (theta1 - theta2 X) dt + sigma dW, with theta2 > 0."""
 
     theta1: float = checked(real)
     theta2: float = checked(positive)
     sigma: float = checked(positive, default=1.0)
 
-    _natives = Natives(_potential, _bound, _endpoint, _integral)
+    _formulas = "theta1 - theta2*x", "sigma"
 
-    def _native_parameters(self) -> list[float]:
-        return [self.theta1 / self.sigma, self.theta2]
-
-    def _drift(self, x: Any) -> Any:
-        return self.theta1 / self.sigma - self.theta2 * x
-
-    def _log_acceptance(self, x: Floats, T: Floats) -> Any:
-        decay = self.theta2 * T
-        return 0.5 * (np.log1p(decay) - decay - T * self._drift(x) ** 2 / (1 + decay))
-
-    def _formulas(self) -> tuple[str, str]:
-        return "theta1 - theta2*x", "sigma"
-
-    def _step_rate(self) -> float:
-        return 2 * self.theta2
-
-    @property
-    def _least(self) -> float:
-        return -self.theta2 / 2
+    def _find_global(self) -> _Facts:
+        rate = self.theta2
+        return _Facts(self, [self.theta1 / self.sigma, rate], least=-rate / 2, most_slope=0.0, rate=2 * rate)

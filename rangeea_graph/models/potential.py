@@ -13,6 +13,8 @@ from rangeea_graph.graph.layout import IDENTITY, POTENTIAL
 from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models.calls import call_once
 from rangeea_graph.models.formulas.surface import Surface
+from rangeea_graph.models.global_facts import GlobalFacts
+from rangeea_graph.models.local_facts import LocalFacts
 from rangeea_graph.support.caching import once
 
 
@@ -73,7 +75,7 @@ class Potential:
         natives = self._natives()
         record["value"], record["bound"], record["parameters"] = natives or (*map(id, self._functions), 0)
         record["coordinates"], record["foreign"], record["in_python"] = IDENTITY, True, natives is None
-        record["vouched"] = not isinstance(self, ModelPotential)
+        record["vouched"] = True
         record["needs_lower"] = self._unbounded(horizon, -math.inf, inside)
         record["needs_upper"] = self._unbounded(horizon, inside, math.inf)
         return record
@@ -89,8 +91,8 @@ class Potential:
 class ModelPotential(Potential):
     """A model's φ, whose native functions take unit coordinates."""
 
-    def __init__(self, model: Any) -> None:
-        self._model = model
+    def __init__(self, model: Any, local: LocalFacts, facts: GlobalFacts) -> None:
+        self._model, self._local, self._facts = model, local, facts
 
     def __repr__(self) -> str:
         return f"{self._model!r}.potential"
@@ -99,21 +101,19 @@ class ModelPotential(Potential):
         return getattr, (self._model, "potential")
 
     def __call__(self, t: Any, x: Any) -> Any:
-        return super().__call__(t, self._model._to_unit(np.asarray(x, float)))
+        return super().__call__(t, self._local.to_unit(np.asarray(x, float)))
 
     def bound(self, t0: float, t1: float, lower: float, upper: float) -> float:
-        return super().bound(t0, t1, *self._model._to_unit(np.array([lower, upper], float)))
+        return super().bound(t0, t1, *self._local.to_unit(np.array([lower, upper], float)))
 
     def _natives(self) -> tuple[int, int, int]:
-        natives = self._model._natives
-        return native_address(natives.potential), native_address(natives.bound), self._model._address
+        natives = self._facts.natives
+        return native_address(natives.potential), native_address(natives.bound), self._facts.address
 
     def _record(self, horizon: float, inside: float) -> NDArray[np.void]:
         record = super()._record(horizon, inside)
-        record["coordinates"], record["singular"] = (
-            self._model._coordinates,
-            self._model._coordinates[0] == 0 or any(map(math.isfinite, self._model._domain)),
-        )
+        record["coordinates"], record["vouched"] = self._local.coordinates, False
+        record["singular"] = not self._local.scale or any(map(math.isfinite, self._local.domain))
         return record
 
 

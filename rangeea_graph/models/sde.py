@@ -2,20 +2,20 @@
 
 import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, Self
 
 import attrs
 
 from rangeea_graph.errors import ArgumentError
-from rangeea_graph.models.block_model import domain_of
-from rangeea_graph.models.bounds.certify import NOISE_VANISHES
-from rangeea_graph.models.formula_model import FormulaModel, failure
-from rangeea_graph.models.formulas.derivation import unit_forms
-from rangeea_graph.models.formulas.expression import Expr, evaluate
-from rangeea_graph.models.formulas.parser import parameter_values, parse, warn_of_unused
-from rangeea_graph.models.formulas.unit_form import UnitForm
+from rangeea_graph.models.bounds.layout import Verdict
+from rangeea_graph.models.formula_facts import failure
+from rangeea_graph.models.formula_model import FormulaModel
+from rangeea_graph.models.formulas.expression import constant_parts, evaluate
+from rangeea_graph.models.formulas.parser import parameter_values, warn_of_unused
+from rangeea_graph.models.local_facts import domain_of, point_inside
+from rangeea_graph.models.model import Equation
 from rangeea_graph.support.arguments import checked
 
 
@@ -31,17 +31,12 @@ def _params(name: str, given: Any) -> Mapping[str, float]:
     return MappingProxyType(parameter_values(given, "x"))
 
 
-@functools.lru_cache(256)
-def _parsed(argument: str, text: str, names: tuple[str, ...]) -> Expr:
-    return parse(argument, text, names)
-
-
 @attrs.frozen(slots=False, repr=False)
 class SDE(FormulaModel):
     """dX = drift dt + diffusion dW on `domain`, from formulas in x and the names in `params`.
 
-    The Lamperti map, the potential and their bounds are derived and certified here, or the equation is refused
-    with the reason. See docs/formulas.md.
+    The noise must not vanish on the domain. All else is judged where paths go: one that reaches a wall or a pole, or
+    explodes, raises an error, and `explain()` lists such places beforehand. See docs/formulas.md.
     """
 
     drift: str = checked(_formula)
@@ -52,7 +47,12 @@ class SDE(FormulaModel):
     domain: tuple[float, float] = checked(domain_of, default=(-math.inf, math.inf), kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        super().__attrs_post_init__()
+        (drift, diffusion), inside = self._expressions, point_inside(self.domain)
+        if not 0 < abs(evaluate(diffusion, {**self.params, "x": inside})) < math.inf:
+            raise failure(Verdict.NOISE_VANISHES, inside)
+        if not all(math.isfinite(evaluate(part, self.params)) for part in constant_parts(drift)):
+            raise failure(Verdict.NOT_SMOOTH, inside)
+        _ = self._local.block  # checks the noise on the whole domain
         warn_of_unused(self.params, self.drift, self.diffusion)
 
     def __repr__(self) -> str:
@@ -63,22 +63,9 @@ class SDE(FormulaModel):
     def __reduce__(self) -> tuple[Any, ...]:
         return functools.partial(SDE, params=dict(self.params), domain=self.domain), (self.drift, self.diffusion)
 
-    def _forms(self) -> Iterator[UnitForm]:
-        drift, diffusion = (_parsed(name, getattr(self, name), tuple(self.params)) for name in ("drift", "diffusion"))
-        if not abs(evaluate(diffusion, {**self.params, "x": self._inside})) > 0:
-            raise failure(NOISE_VANISHES, self._inside)
-        return unit_forms(drift, diffusion, self.domain, self._inside, self.params)
-
-    def _formulas(self) -> tuple[str, str]:
-        return self.drift, self.diffusion
-
     @property
-    def _domain(self) -> tuple[float, float]:
-        return self.domain
-
-    @property
-    def _values(self) -> dict[str, float]:
-        return dict(self.params)
+    def _equation(self) -> Equation:
+        return Equation((self.drift, self.diffusion), dict(self.params), self.domain)
 
     def _with(self, values: dict[str, float]) -> Self:
         return attrs.evolve(self, params={**self.params, **values})

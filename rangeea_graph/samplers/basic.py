@@ -1,4 +1,4 @@
-"""The laws that the engine runs by itself: diffusions, their bridges, and the two proposals."""
+"""The basic laws: diffusions, their bridges, and the two proposals."""
 
 import abc
 import functools
@@ -12,12 +12,14 @@ from rangeea_graph.errors import ArgumentError
 from rangeea_graph.graph.store import Openings, Store
 from rangeea_graph.laws.segment import check_between
 from rangeea_graph.models.model import Model
-from rangeea_graph.samplers import poisson
+from rangeea_graph.samplers import ceilings
 from rangeea_graph.samplers.law import Law, Outline
-from rangeea_graph.samplers.recipes import Steps
+from rangeea_graph.samplers.recipes import LocalSteps, Steps
+from rangeea_graph.samplers.runner import Shortcut
 from rangeea_graph.support.arguments import Integers, checked, common_length, extended_real, per_path, positive
 
 _ENDLESS_STEPS = 128.0  # a guess, for a path with T = inf
+_MOST_STEP_RATE = 256.0
 
 
 def checked_model(name: str, given: Any) -> Model:
@@ -51,7 +53,13 @@ def _method(name: str, given: Any) -> str:
 
 
 def _box(method: str) -> float:
-    return poisson.BOX_MARGIN if method == "auto" else 0.0
+    return ceilings.BOX_MARGIN if method == "auto" else 0.0
+
+
+def _local_steps(model: Model, x0: Any, length: float) -> float:
+    """As if the whole path stayed near a start, but for one that is far out and soon gone."""
+    rate = model._local.step_rate(float(np.ravel(x0)[np.size(x0) // 2])) if np.size(x0) else 0.0
+    return 0.0 if math.isnan(rate) else min(length * rate, max(length, 1.0) * _MOST_STEP_RATE)
 
 
 class _Stepped(Law):
@@ -60,22 +68,21 @@ class _Stepped(Law):
 
     @property
     @abc.abstractmethod
-    def _recipe(self) -> Steps: ...
+    def _recipe(self) -> Steps | LocalSteps: ...
 
     def _steps(self) -> float:
-        """About how many steps a path takes."""
         return 1.0
 
     def __attrs_post_init__(self) -> None:
         _ = self._outline  # checks the lengths
         if model := self._recipe.model:
-            model._check_inside(x0=self.x0, **({"end": self._outline.end} if self._recipe.pinned else {}))
+            model._local.check_inside(x0=self.x0, end=self._outline.end)
 
     @functools.cached_property
     def _outline(self) -> Outline:
         given = {"x0": self.x0, "end": getattr(self, "end", math.nan), "T": self.T}
         size = common_length(**{name: len(array) if np.ndim(array) else None for name, array in given.items()})
-        return Outline(**given, size=size, steps=min(max(self._steps(), 1.0), 1e9))
+        return Outline(**given, size=size)
 
     def _rows(self, rows: slice | Integers) -> Law:
         law = super()._rows(rows)
@@ -90,8 +97,9 @@ class _Stepped(Law):
 class Diffusion(_Stepped):
     """The model's paths from `x0` on [0, T], as chained exact steps that run only as far as a query needs.
 
-    `step=None` chooses each step from the state. `method="range"` reveals each proposal's extrema, as the
-    paper's Algorithm 1 does; `"auto"` reveals the least that bounds the potential. The law is the same.
+    By default these are local steps, which serve every model. `method="range"` takes the steps of the paper's Algorithm
+    1, which reveal each proposal's extrema. A fixed `step` takes the paper's steps too, and with `"auto"` they reveal
+    only a box. Both need the model's global constants. The law is always the same.
     """
 
     model: Model = checked(checked_model)
@@ -101,19 +109,30 @@ class Diffusion(_Stepped):
     method: str = checked(_method, default="auto", kw_only=True)
 
     @functools.cached_property
-    def _recipe(self) -> Steps:
+    def _recipe(self) -> Steps | LocalSteps:
+        if self.step is None and self.method == "auto":
+            return LocalSteps(self.model)
         return Steps(self.model, step=self.step or 0.0, box=_box(self.method))
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
-        if self.step is not None:
-            self.model._check_step("step", min(self.step, float(np.max(self.T, initial=0.0))))
+        if isinstance(self._recipe, Steps):
+            self.model._global.check_step("step", min(self.step or 0.0, float(np.max(self.T, initial=0.0))))
 
     def _steps(self) -> float:
         longest = float(np.max(self.T, initial=0.0))
         if longest == math.inf:
             return _ENDLESS_STEPS
-        return longest / self.step if self.step else longest * self.model._step_rate()
+        if isinstance(self._recipe, Steps):
+            return longest / self.step if self.step else longest * self.model._global.step_rate
+        return _local_steps(self.model, self.x0, longest)
+
+    def _shortcut(self, slots: Integers) -> Shortcut | None:
+        if not isinstance(self._recipe, LocalSteps):
+            return None
+        starts = np.zeros((1 if self._outline.size is None else len(slots), 3))
+        starts[:, 1], starts[:, 2] = self._outline.pick(slots)
+        return Shortcut(self._recipe.driver, starts)
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -129,6 +148,14 @@ class Bridge(_Stepped):
     @functools.cached_property
     def _recipe(self) -> Steps:
         return Steps(self.model, pinned=True, box=_box(self.method))
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.method == "range":
+            _ = self.model._global
+
+    def _steps(self) -> float:
+        return _local_steps(self.model, self.x0, float(np.max(self.T, initial=0.0)))
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -162,7 +189,7 @@ class BiasedBrownian(_Stepped):
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
-        self.model._check_step("T", float(np.max(self.T, initial=0.0)))
+        self.model._global.check_step("T", float(np.max(self.T, initial=0.0)))
 
     @functools.cached_property
     def _recipe(self) -> Steps:

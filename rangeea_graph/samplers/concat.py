@@ -15,7 +15,7 @@ from rangeea_graph.samplers.callbacks import result_for_all, result_for_one
 from rangeea_graph.samplers.law import Law, Outline
 from rangeea_graph.samplers.likeness import alike
 from rangeea_graph.samplers.recipes import Deferred
-from rangeea_graph.samplers.runner import Runner
+from rangeea_graph.samplers.runner import Question, Runner
 from rangeea_graph.support.arguments import Floats, Integers, common_length
 
 Piece = Law | Callable[[Any], Law]
@@ -57,11 +57,13 @@ class Concat(Law):
 
     @functools.cached_property
     def _outline(self) -> Outline:
-        unknown = Outline(math.nan, math.nan, math.nan, None, 16.0)
+        unknown = Outline(math.nan, math.nan, math.nan, None)
         outlines = [piece._outline if isinstance(piece, Law) else unknown for piece in self.pieces]
         size = common_length(**{f"law {number}": outline.size for number, outline in enumerate(outlines, start=1)})
-        horizon, steps = sum(outline.T for outline in outlines), sum(outline.steps for outline in outlines)
-        return Outline(outlines[0].x0, outlines[-1].end, horizon, size, steps)
+        return Outline(outlines[0].x0, outlines[-1].end, sum(outline.T for outline in outlines), size)
+
+    def _steps(self) -> float:
+        return sum(piece._steps() if isinstance(piece, Law) else 16.0 for piece in self.pieces)
 
     def _open(self, store: Store, openings: Openings) -> None:
         first = self.pieces[0]
@@ -85,7 +87,7 @@ class Sequel(Deferred):
     whole: Concat = attrs.field(repr=False)
     number: int  # of the piece that comes next
 
-    def resolve(self, runner: Runner, strands: Integers) -> None:
+    def grow(self, runner: Runner, strands: Integers, question: Question) -> None:
         store, piece = runner.store, self.whole.pieces[self.number]
         waiting = store.table("strands")[strands]
         slots, following = waiting["slot"].astype(np.int64), waiting["next"].astype(np.int64)

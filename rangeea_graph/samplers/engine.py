@@ -1,7 +1,7 @@
 """The one compiled entry for queries: it grows each path as far as the question needs, then answers it.
 
-A path is a chain of strands. Where a query meets a deferred strand, the engine reports it and moves on to the
-next path; Python fills such strands in, all together, and asks again.
+A path is a chain of strands. The engine takes the paper's steps by itself. Any other strand that must grow *blocks* the
+query: the engine reports it and moves on to the next path. Python has such strands grown, all together, and asks again.
 """
 
 import math
@@ -15,9 +15,9 @@ from rangeea_graph.graph.strands import lay_start
 from rangeea_graph.graph.tables import begin_move, enter, reserve
 from rangeea_graph.graph.trials import begin_trial, keep_trial, use_stream_of
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel, wide
-from rangeea_graph.samplers.faults import PastTheEnd, note
-from rangeea_graph.samplers.long_bridge import long_route, take_long_route
-from rangeea_graph.samplers.poisson import BOX_MARGIN, test_by_boxes
+from rangeea_graph.samplers.bridges.routes import DIRECT, cheapest_route
+from rangeea_graph.samplers.ceilings import BOX_MARGIN, test_by_boxes
+from rangeea_graph.samplers.faults import PastTheEnd
 from rangeea_graph.samplers.steps import advance
 from rangeea_graph.support.arguments import TIME_ROUNDING, Floats, Integers
 
@@ -38,13 +38,14 @@ def answer(
         if row == _PILOT_ROWS:  # one allocation for the batch, in place of many copies
             reserve(store.knots, min((store.knots.count - knots) * rows.size // row, 1 << 22))
             reserve(store.events, min((store.events.count - events) * rows.size // row, 1 << 22))
-        store.deadline, store.weight = store.moves + budget, math.nan
+        store.deadline, store.weighs = store.moves + budget, False
         use_stream_of(store, strand_at(store, rows[row]))
         asked, out = arguments[min(row, arguments.shape[0] - 1)], results[row]
         if query == VALUES:
             blocker = _values(store, rows[row], asked, out)
         elif query == EXTREMUM:
-            blocker, out[0], out[1] = _extremum(store, rows[row], asked[0], asked[1], asked[2])
+            blocker, value, time = _extremum(store, rows[row], asked[0], asked[1], asked[2])
+            out[out.size - 1], out[0] = time, value
         elif query == EXIT:
             blocker, out[0], out[1] = _exit(store, rows[row], asked[0], asked[1])
         else:
@@ -55,18 +56,18 @@ def answer(
 
 
 @kernel
-def _take_step(store: Record, number: int) -> None:
+def _take_step(store: Record, number: int) -> bool:
+    """False if the strand blocks."""
     strand = strand_at(store, number)
     recipe = recipe_at(store, strand.recipe)
-    route = long_route(store, strand, recipe) if recipe.integral else (0.0, 0.0, 0.0)
+    if recipe.is_local or (recipe.integral and cheapest_route(store, strand, recipe).way != DIRECT):
+        return False
     begin_trial(store, number)
-    if route[0]:
-        proposals, points = take_long_route(store, strand, recipe, route)
-    else:
-        proposals, points = advance(store, strand, recipe, recipe.pinned)
+    proposals, points = advance(store, strand, recipe)
     keep_trial(store)
     strand.proposals += proposals
     strand.poisson_points += points
+    return True
 
 
 @inline_kernel
@@ -94,12 +95,13 @@ def _grow(store: Record, number: int, since: float, time: float) -> tuple[int, f
         target = min(time, strand.stop)
         too_late = strand.next == NONE and strand.stop + 2.0 * TIME_ROUNDING * abs(strand.stop) < time < math.inf
         if too_late or target == math.inf:
-            note(store, time, strand.stop, 0.0, 0.0)
+            store.evidence.time, store.evidence.stop = time, strand.stop
             raise PastTheEnd
         # A bridge before `since` can wait, if the strand after it already knows its start.
         is_needed = since <= strand.stop or strand.next == NONE or strand_at(store, strand.next).first == NONE
         while is_needed and _frontier(store, strand) < target:
-            _take_step(store, number)
+            if not _take_step(store, number):
+                return number, time
         if time <= strand.stop or strand.next == NONE:
             return NONE, target
         number = _following(store, strand)
@@ -189,7 +191,8 @@ def _exit(store: Record, number: int, lower: float, upper: float) -> tuple[int, 
             if _frontier(store, strand) >= strand.stop:
                 break
             searched = wide(strand.last)
-            _take_step(store, number)
+            if not _take_step(store, number):
+                return number, math.nan, math.nan
         number = _following(store, strand)
     return NONE, math.inf, math.nan
 
@@ -199,8 +202,7 @@ def _tilt(store: Record, head: int, weigh: bool) -> tuple[int, float]:
     """The Poisson test of a whole path against the store's `tilt`."""
     blocker, _ = _grow(store, head, -math.inf, math.inf)
     number = head if blocker == NONE else NONE
-    note(store, -2.0, 0.0, 0.0, 0.0)
-    store.weight = 1.0 if weigh else math.nan
+    store.weight, store.weighs = 1.0, weigh
     while number != NONE:
         strand = strand_at(store, number)
         accepted, points = test_by_boxes(store, strand, store.tilt, wide(strand.first), wide(strand.last), BOX_MARGIN)
@@ -208,4 +210,4 @@ def _tilt(store: Record, head: int, weigh: bool) -> tuple[int, float]:
         if not accepted:
             return blocker, 0.0
         number = wide(strand.next)
-    return blocker, store.weight if weigh else 1.0
+    return blocker, store.weight

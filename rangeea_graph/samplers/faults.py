@@ -1,101 +1,135 @@
 """Failures inside compiled code, which cannot format a message: it notes the numbers, and Python words them."""
 
-from rangeea_graph.errors import BoundError, EndlessError, NumericalError, RangeEAError
-from rangeea_graph.kernels.jit import Record, kernel
+import math
+from typing import Any, NamedTuple
+
+from rangeea_graph.errors import BoundError, BudgetError, EndlessError, ModelError, NumericalError, RangeEAError
 from rangeea_graph.support.arguments import time_error
 
-
-@kernel
-def note(store: Record, first: float, second: float, third: float, fourth: float) -> None:
-    store.evidence[0], store.evidence[1], store.evidence[2], store.evidence[3] = first, second, third, fourth
+BUDGET_REMEDY = "Or raise the budget: sample(..., budget=), or set paths.budget and ask again."
 
 
-class BudgetSpent(Exception):
-    """Worded by the chunk, which knows the recipe."""
+class Evidence(NamedTuple):
+    """The EVIDENCE record. Each fault fills in the fields that its message uses."""
+
+    time: float
+    stop: float
+    x: float
+    lower: float
+    upper: float
+    value: float
+    ceiling: float
+    rejected: float
+
+
+def evidence_in(header: Any) -> Evidence:
+    return Evidence(*header["evidence"].item())
+
+
+def budget_error(budget: int, spent_on: str, remedy: str) -> BudgetError:
+    return BudgetError(f"The work budget of {budget:,} moves was spent on {spent_on}. {remedy}. {BUDGET_REMEDY}")
 
 
 class Fault(Exception):
-    @staticmethod
-    def error(*evidence: float) -> RangeEAError:
-        raise NotImplementedError
+    """Unless a subclass overrides `error`, its message is `text`, with the evidence filled in."""
+
+    kind: type[RangeEAError] = NumericalError
+    text = ""
+
+    @classmethod
+    def error(cls, evidence: Evidence) -> RangeEAError:
+        return cls.kind(cls.text.format(**evidence._asdict()))
+
+
+class BudgetSpent(Fault):
+    """Worded by the caller, which knows what the work was for."""
+
+
+class DeadEnd(Fault):
+    """No step can be taken from the unit `value`. Worded by the lanes' driver, which knows the model."""
+
+
+class Explodes(Fault):
+    """Toward the end on the side `value`. Worded by the lanes' driver."""
+
+
+class NeverThere(Fault):
+    kind = BudgetError
+    text = "The path had not got there by t = {time:g}, and may never. Use a finite T."
 
 
 class BadPotential(Fault):
-    @staticmethod
-    def error(*evidence: float) -> RangeEAError:
-        time, x, value, ceiling = evidence
-        if value > ceiling:
-            return BoundError(
-                f"The potential is {value!r} at t = {time!r}, x = {x!r}, above its bound {ceiling!r}. "
-                "Correct the bound: it must hold on the whole rectangle."
-            )
-        return BoundError(f"The potential is {value!r} at t = {time!r}, x = {x!r}. It must be a number, 0 or more.")
+    @classmethod
+    def error(cls, evidence: Evidence) -> RangeEAError:
+        found = f"The potential is {evidence.value!r} at t = {evidence.time!r}, x = {evidence.x!r}"
+        if evidence.value > evidence.ceiling:
+            remedy = "Correct the bound: it must hold on the whole rectangle."
+            return BoundError(f"{found}, above its bound {evidence.ceiling!r}. {remedy}")
+        return BoundError(f"{found}. It must be a number, 0 or more.")
 
 
 class BadBound(Fault):
-    @staticmethod
-    def error(*evidence: float) -> RangeEAError:
-        time, lower, upper, ceiling = evidence
-        return BoundError(
-            f"The potential's bound is {ceiling!r} on [{lower!r}, {upper!r}] near t = {time!r}. "
-            "It must be a number, 0 or more."
-        )
+    kind = BoundError
+    text = (
+        "The potential's bound is {ceiling!r} on [{lower!r}, {upper!r}] near t = {time!r}. It must be a number, 0 or "
+        "more."
+    )
 
 
 class Unbounded(Fault):
-    @staticmethod
-    def error(*evidence: float) -> RangeEAError:
-        time, lower, upper, ceiling = evidence
-        return BoundError(
-            f"The potential's bound is {ceiling:g} on [{lower:g}, {upper:g}] near t = {time:g}, too large to test. "
-            "If it is infinite there, move it off the pole, as in 1/sqrt(t + 1e-12). Otherwise use a shorter step, a "
-            "start nearer the centre, or a tighter bound."
-        )
+    kind = BoundError
+    text = (
+        "The potential's bound is {ceiling:g} on [{lower:g}, {upper:g}] near t = {time:g}, too large to test. If it is "
+        "infinite there, move it off the pole, as in 1/sqrt(t + 1e-12). Otherwise use a shorter step, a start nearer "
+        "the centre, or a tighter bound."
+    )
 
 
 class Pole(Fault):
-    @staticmethod
-    def error(*evidence: float) -> RangeEAError:
-        time, x, _, _ = evidence
-        return BoundError(
-            f"The potential is infinite at t = {time:g}, x = {x:g}, and finite beside it. The test needs a bound "
-            "there, so move it off the pole, as in 1/sqrt(t + 1e-12)."
-        )
+    kind = BoundError
+    text = (
+        "The potential is infinite at t = {time:g}, x = {x:g}, and finite beside it. The test needs a bound there, so "
+        "move it off the pole, as in 1/sqrt(t + 1e-12)."
+    )
+
+
+class BadEnvelope(Fault):
+    kind = BoundError
+    text = (
+        "The envelope for the end of a step was violated near t = {time:g}, x = {x:g}: the drift's slope exceeds its "
+        "bound, or its integral is wrong."
+    )
 
 
 class PastTheEnd(Fault):
-    @staticmethod
-    def error(*evidence: float) -> RangeEAError:
-        time, horizon, _, _ = evidence
-        if horizon == float("inf"):
+    @classmethod
+    def error(cls, evidence: Evidence) -> RangeEAError:
+        if evidence.stop == math.inf:
             return EndlessError("A path with T = inf has no extremum over all time. Give a window, as in max(0, 10).")
-        return time_error("t", time, horizon)
+        return time_error("t", evidence.time, evidence.stop)
 
 
 class StepTooShort(Fault):
-    @staticmethod
-    def error(*evidence: float) -> RangeEAError:
-        time, x, step, _ = evidence
-        return NumericalError(
-            f"At t = {time:g}, x = {x:g}, a step of {step:g} is too short to advance time in double precision. "
-            "Use a longer step, or start nearer the centre, where the drift is weaker."
-        )
+    text = (
+        "At t = {time:g}, x = {x:g}, a step of {value:g} is too short to advance time in double precision. Use a "
+        "longer step, or start nearer the centre, where the drift is weaker."
+    )
 
 
-class RanAway(Fault):
-    @staticmethod
-    def error(*evidence: float) -> RangeEAError:
-        time, x, drawn, _ = evidence
-        if drawn == -float("inf"):
-            return NumericalError(
-                f"After t = {time:g}, x = {x:g} the path leaves the range of double precision. Use a shorter T, or "
-                "simulate its logarithm."
-            )
-        if drawn == float("inf"):
-            return BoundError(
-                f"The envelope for the end of the step from t = {time:g}, x = {x:g} was violated: the drift's slope "
-                "exceeds its bound, or its integral is wrong."
-            )
-        return NumericalError(
-            f"No end could be drawn for the step from t = {time:g}, x = {x:g}. Use a shorter step or T."
-        )
+class OutOfDoubles(Fault):
+    text = (
+        "After t = {time:g}, x = {x:g} the path leaves the range of double precision. Use a shorter T, or simulate its "
+        "logarithm."
+    )
+
+
+class NoEnd(Fault):
+    text = "No end could be drawn for the step from t = {time:g}, x = {x:g}. Use a shorter step or T."
+
+
+class NoRoute(Fault):
+    kind = ModelError
+    text = (
+        "Both ends of the bridge from t = {time:g}, x = {x:g} are too near a boundary or a point where the drift is "
+        "not smooth. Move one of them away from it."
+    )

@@ -1,4 +1,4 @@
-"""The base of all path laws: sampling, and running in fixed chunks."""
+"""The base of all path laws: what each owes, and its three methods `sample`, `map` and `given`."""
 
 import abc
 import contextlib
@@ -7,17 +7,22 @@ import math
 from collections.abc import Callable, Generator, Iterator
 from typing import Any, NamedTuple, overload
 
+import attrs
 import numpy as np
 
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.graph.layout import KNOT, NONE, STRAND
 from rangeea_graph.graph.paths import Part, Path, Paths
-from rangeea_graph.graph.store import Buffers, Openings, Store
+from rangeea_graph.graph.store import Openings, Store
 from rangeea_graph.graph.strands import Seeds
 from rangeea_graph.kernels.stream import Key, random_key
+from rangeea_graph.samplers.callbacks import verdicts
+from rangeea_graph.samplers.edge_laws import Condition
 from rangeea_graph.samplers.gather import Gatherer
-from rangeea_graph.samplers.runner import DEFAULT_BUDGET, Runner
-from rangeea_graph.support.arguments import Integers, check_length_resolved, common_length, count, generator
+from rangeea_graph.samplers.lanes.layout import LANES
+from rangeea_graph.samplers.rounds import InRounds
+from rangeea_graph.samplers.runner import DEFAULT_BUDGET, Reuse, Runner, Shortcut
+from rangeea_graph.support.arguments import Booleans, Integers, check_length_resolved, common_length, count, generator
 from rangeea_graph.support.memory import require_memory
 from rangeea_graph.support.workers import in_order, on_executor
 
@@ -33,10 +38,11 @@ class Outline(NamedTuple):
     end: Any  # NaN if it is random
     T: Any  # NaN if it depends on the path
     size: int | None  # the length of the law's arrays
-    steps: float  # a rough count, for sizing chunks
 
     def pick(self, slots: Integers) -> tuple[Any, Any]:
         """(x0, T) for these paths."""
+        if self.size is None or (len(slots) == self.size and (slots[1:] > slots[:-1]).all()):
+            return self.x0, self.T
         return tuple(given[slots] if np.ndim(given) else given for given in (self.x0, self.T))
 
 
@@ -50,6 +56,10 @@ class Law(abc.ABC):
     @abc.abstractmethod
     def _open(self, store: Store, openings: Openings) -> None:
         """Make these strands follow the law, in one last call of `store.start_strands`."""
+
+    @abc.abstractmethod
+    def _steps(self) -> float:
+        """About how many steps a path takes. It only sizes chunks."""
 
     def _check_start(self, time: Any) -> None:
         """Raise if a part of the law would be lost to rounding, were it to start at this time."""
@@ -69,7 +79,7 @@ class Law(abc.ABC):
         require_memory(size * _BYTES_PER_PATH)
         parts = [
             Part(job.runner(None), np.arange(job.size), slice(job.start, job.start + job.size))
-            for job in self._jobs(size, rng, budget, self._chunk_size())
+            for job in self._jobs(size, rng, budget, self._chunk_size() if size > LANES else LANES)
         ]
         paths = Paths(parts, self._outline.x0, self._outline.T, workers)
         return Path(paths) if n is None and self._outline.size is None else paths
@@ -101,8 +111,6 @@ class Law(abc.ABC):
 
     def given(self, predicate: Callable[[Any], Any]) -> "Law":
         """This law given an event, such as `lambda paths: paths.max() < 2`, by rejection."""
-        from rangeea_graph.samplers.conditioned import Given
-
         return Given(self, predicate)
 
     def _map_chunks(
@@ -114,15 +122,18 @@ class Law(abc.ABC):
         chunk = self._chunk_size() if chunk is None else count("chunk", chunk, least=1)
         workers, jobs = count("workers", workers, least=1), self._jobs(n, rng, budget, chunk)
         if executor is not None:
-            return on_executor(functools.partial(_Job.run, function=function, spares=None), jobs, executor, workers)
-        return in_order(functools.partial(_Job.run, function=function, spares=[]), jobs, workers if n > chunk else 1)
+            return on_executor(functools.partial(_Job.run, function=function, reuse=None), jobs, executor, workers)
+        return in_order(
+            functools.partial(_Job.run, function=function, reuse=Reuse()), jobs, workers if n > chunk else 1
+        )
 
     def _batch_size(self, n: int | None) -> int:
         size = common_length(**{"n": None if n is None else count("n", n), "the law": self._outline.size})
         return 1 if size is None else size
 
     def _chunk_size(self) -> int:
-        return int(np.clip(2 ** math.floor(math.log2(_STEPS_PER_CHUNK / self._outline.steps)), 16, _LARGEST_CHUNK))
+        paths = _STEPS_PER_CHUNK / min(max(self._steps(), 1.0), 1e9)
+        return min(max(2 ** math.floor(math.log2(paths)), LANES), _LARGEST_CHUNK)
 
     def _jobs(self, n: int, rng: Any, budget: int, size: int) -> Iterator["_Job"]:
         """One for each chunk. Even n = 0 has one."""
@@ -149,15 +160,23 @@ class Law(abc.ABC):
         """Without what is cached, which may hold addresses."""
         return {name: field for name, field in self.__dict__.items() if not name.startswith("_")}
 
-    def _begin(self, runner: Runner, slots: Integers, seeds: Seeds) -> Runner:
-        """Start a path for each seed in an empty runner. `slots` are their entries in the law's arrays."""
-        slots = np.zeros_like(slots) if self._outline.size is None else slots
-        runner.heads = runner.store.add_heads(seeds)
-        self._open(runner.store, Openings(runner.heads, slots, np.full(len(slots), NONE)))
-        return runner
+    def _runner(
+        self, key: Key, seeds: Seeds, slots: Integers, budget: int, reuse: Reuse | None, *, is_scratch: bool = False
+    ) -> Runner:
+        """With a path for each seed. `slots` are their entries in the law's arrays."""
+
+        def begin(store: Store, heads: Integers) -> None:
+            own_slots = np.zeros_like(slots) if self._outline.size is None else slots
+            self._open(store, Openings(heads, own_slots, np.full(len(slots), NONE)))
+
+        return Runner(key, seeds, begin, budget, reuse, self._shortcut(slots), is_scratch=is_scratch)
+
+    def _shortcut(self, slots: Integers) -> Shortcut | None:
+        """For a law whose paths the lanes can run from their starts."""
+        return None
 
     def _as_paths(self, runner: Runner, slots: Integers) -> Paths:
-        return Paths([Part(runner, np.arange(len(slots)), slice(0, len(slots)))], *self._outline.pick(slots))
+        return Paths([Part(runner, runner.heads, slice(0, len(slots)))], *self._outline.pick(slots))
 
 
 class _Job(NamedTuple):
@@ -169,9 +188,52 @@ class _Job(NamedTuple):
     key: Key
     budget: int
 
-    def runner(self, spares: list[Buffers] | None) -> Runner:
+    def runner(self, reuse: Reuse | None) -> Runner:
         seeds = np.arange(self.start, self.start + self.size, dtype=np.uint64)
-        return self.law._begin(Runner(self.key, self.budget, spares), np.arange(self.size), seeds)
+        return self.law._runner(self.key, seeds, np.arange(self.size), self.budget, reuse)
 
-    def run(self, function: Callable[[Paths], Any], spares: list[Buffers] | None) -> tuple[int, Any]:
-        return self.size, function(self.law._as_paths(self.runner(spares), np.arange(self.size)))
+    def run(self, function: Callable[[Paths], Any], reuse: Reuse | None) -> tuple[int, Any]:
+        runner = self.runner(reuse)
+        return self.size, function(self.law._as_paths(runner, runner.heads))
+
+
+class Conditioned(Law, InRounds):
+    """A law that keeps those paths of another that pass a test."""
+
+    proposal: Law
+
+    @property
+    def _outline(self) -> Outline:
+        return self.proposal._outline
+
+    def _steps(self) -> float:
+        return self.proposal._steps()
+
+    def _open(self, store: Store, openings: Openings) -> None:
+        store.start_strands(openings, self, self._outline.x0, math.nan, math.inf)
+
+    def _check_start(self, time: Any) -> None:
+        self.proposal._check_start(time)
+
+    def _propose(self, key: Key, seeds: Seeds, slots: Integers, budget: int, reuse: Reuse) -> Runner:
+        return self.proposal._runner(key, seeds, slots, budget, reuse, is_scratch=True)
+
+
+@attrs.frozen(slots=False, eq=False)
+class Given(Conditioned):
+    """What `law.given(predicate)` returns."""
+
+    proposal: Law
+    predicate: Callable[[Any], Any]
+
+    _remedy = "Condition on a likelier event, or use a Bridge to fix the end"
+
+    def __attrs_post_init__(self) -> None:
+        if not callable(self.predicate):
+            raise ArgumentError(f"predicate must be a function, such as lambda p: p.max() < 2, not {self.predicate!r}.")
+
+    def _passes(self, scratch: Runner, slots: Integers) -> Booleans:
+        return verdicts(self.predicate, self.proposal._as_paths(scratch, slots))
+
+    def acceptance_law(self) -> Condition:
+        return Condition(self.predicate)

@@ -1,28 +1,37 @@
 """Recipes: how a strand goes on when a query reaches its frontier."""
 
 import abc
+import contextlib
 import functools
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
+from rangeea_graph.errors import ModelError
 from rangeea_graph.graph.layout import IDENTITY, RECIPE
 from rangeea_graph.graph.store import Rows
 from rangeea_graph.kernels.jit import native_address
+from rangeea_graph.models.bounds import natives
+from rangeea_graph.models.global_facts import GlobalFacts
 from rangeea_graph.models.model import Model
-from rangeea_graph.samplers.edge_laws import BiasedEndpoint, LongBridge, PoissonTest
+from rangeea_graph.samplers.bridges.scouts import BRIDGE_REMEDY, Scouts
+from rangeea_graph.samplers.edge_laws import (
+    BiasedEndpoint,
+    Exit,
+    Increment,
+    LocalTest,
+    LongBridge,
+    PoissonTest,
+    SureBoxTest,
+)
+from rangeea_graph.samplers.faults import Evidence
+from rangeea_graph.samplers.lanes.driver import FAR_REMEDY, NO_RESULTS, Driver
+from rangeea_graph.samplers.runner import Question, Runner
 from rangeea_graph.support.arguments import Integers
 
-if TYPE_CHECKING:
-    from rangeea_graph.samplers.runner import Runner
-
-
-BRIDGE_REMEDY = (
-    "Each of its ends is very unlikely to be reached from the other in this time. Use likelier ends, or join "
-    "shorter bridges with Concat"
-)
+_MANY_REJECTIONS = 1000
 
 
 def _record(**fields: Any) -> Rows:
@@ -33,14 +42,57 @@ def _record(**fields: Any) -> Rows:
 
 
 @attrs.frozen(cache_hash=True)
+class LocalSteps:
+    """Local steps, which the lanes take."""
+
+    model: Model
+
+    increment_law, exit_law = Increment, Exit
+
+    @functools.cached_property
+    def driver(self) -> Driver:
+        return Driver(self.model._local)
+
+    def record(self) -> Rows:
+        return self._record
+
+    @functools.cached_property
+    def _record(self) -> Rows:
+        return _record(coordinates=self.model._local.coordinates, is_local=True)
+
+    def grow(self, runner: Runner, strands: Integers, question: Question) -> None:
+        self.driver.grow(runner.store, strands, *question, NO_RESULTS, runner.usable_budget)
+
+    def local_test(self, drift: float, lower: float, upper: float) -> LocalTest:
+        return LocalTest(self.model, drift, lower, upper)
+
+    # A file of format version 1 may hold the paper's steps under this recipe.
+    def endpoint_law(self, x: float, T: float) -> BiasedEndpoint:
+        return BiasedEndpoint(self.model, x, T)
+
+    def acceptance_law(self) -> PoissonTest | SureBoxTest:
+        return _test_of(self.model)
+
+
+def _global_if_any(model: Model) -> GlobalFacts | None:
+    with contextlib.suppress(ModelError):
+        return model._global
+    return None
+
+
+def _test_of(model: Model) -> PoissonTest | SureBoxTest:
+    return PoissonTest(model.potential) if _global_if_any(model) else SureBoxTest(model)
+
+
+@attrs.frozen(cache_hash=True)
 class Steps:
-    """Steps that the engine takes by itself. Without a model, the path is a plain Brownian bridge."""
+    """The paper's steps, and bridges. Without a model, the path is a plain Brownian bridge."""
 
     model: Model | None = None
     pinned: bool = False  # the end is given, not proposed
     tested: bool = True
-    step: float = math.inf
-    box: float = 0.0
+    step: float = math.inf  # 0 to choose each from the state
+    box: float = 0.0  # its margin; 0 to reveal the range instead
     lower: float = -math.inf
     upper: float = math.inf
 
@@ -51,19 +103,34 @@ class Steps:
     def _record(self) -> Rows:
         record = _record(step=self.step, box=self.box, lower=self.lower, upper=self.upper, pinned=self.pinned)
         if self.model is not None:
-            record["coordinates"], record["parameters"] = self.model._coordinates, self.model._address
-            record["longest"] = self.model._longest_step
-            record["endpoint"] = native_address(self.model._natives.endpoint)
-            if self.tested:
-                record["potential"] = self.model.potential._record(1.0, self.model._inside)
-                record["potential"]["foreign"] = False
-            if self.tested and self.pinned:
-                record["integral"], record["least"] = native_address(self.model._natives.integral), self.model._least
-                if (
-                    self.box
-                ):  # what leaves the domain would be rejected, and nearly all does between ends beside its edge
-                    record["lower"], record["upper"] = self.model._unit_domain
+            record["coordinates"] = self.model._local.coordinates
+            if self.pinned and self.box and not _global_if_any(self.model):
+                _describe_locally(record, self.model)
+            elif self.tested or not self.pinned:
+                self._describe(record, self.model)
         return record
+
+    def _describe(self, record: Rows, model: Model) -> None:
+        facts = model._global
+        record["parameters"], record["longest"] = facts.address, facts.longest_step
+        if self.tested:
+            record["potential"] = model.potential._record(1.0, model._local.inside)
+            record["potential"]["foreign"] = False
+        if not self.pinned:
+            record["endpoint"] = native_address(facts.natives.endpoint)
+            return
+        record["integral"], record["least"] = native_address(facts.natives.integral), facts.least
+        if self.box:  # what leaves the domain would be rejected, and nearly all does between ends beside its edge
+            record["lower"], record["upper"] = model._local.unit_domain
+
+    def grow(self, runner: Runner, strands: Integers, question: Question) -> None:
+        """Only a long bridge blocks a query."""
+        Scouts(runner.store, self, self._driver, runner.usable_budget).build(strands)
+
+    @functools.cached_property
+    def _driver(self) -> Driver:
+        assert self.model is not None
+        return Driver(self.model._local)
 
     def endpoint_law(self, x: float, T: float) -> BiasedEndpoint:
         assert self.model is not None
@@ -73,14 +140,26 @@ class Steps:
         assert self.model is not None
         return LongBridge(self.model)
 
-    def acceptance_law(self) -> PoissonTest | None:
-        return PoissonTest(self.model.potential) if self.model is not None and self.tested else None
+    def acceptance_law(self) -> PoissonTest | SureBoxTest | None:
+        return _test_of(self.model) if self.model is not None and self.tested else None
 
-    def remedy(self) -> str:
-        """What to do about a step that is never accepted."""
-        if self.pinned:
-            return BRIDGE_REMEDY
-        return "Use a shorter step, or step=None to have it chosen"
+    def cause_and_remedy(self, evidence: Evidence) -> tuple[str, str]:
+        """Of a spent budget."""
+        if evidence.rejected < _MANY_REJECTIONS:
+            return ("one bridge", BRIDGE_REMEDY) if self.pinned else (f"reaching t = {evidence.time:g}", FAR_REMEDY)
+        cause = (
+            f"{evidence.rejected:.0f} proposals for [{evidence.time:g}, {evidence.stop:g}], none of which was accepted"
+        )
+        return cause, BRIDGE_REMEDY if self.pinned else "Use a shorter step, or step=None to have it chosen"
+
+
+def _describe_locally(record: Rows, model: Model) -> None:
+    """For a bridge of a model without global facts. Its potential is ψ, less a floor that is set for each bridge."""
+    address, potential = model._local.address, record["potential"]
+    record["parameters"], record["longest"] = address, math.inf
+    record["integral"], record["least_on"] = native_address(natives.integral), native_address(natives.least_psi)
+    potential["value"], potential["bound"] = native_address(natives.potential), native_address(natives.bound)
+    potential["parameters"], potential["needs_lower"], potential["needs_upper"] = address, True, True
 
 
 class Deferred(abc.ABC):
@@ -92,5 +171,5 @@ class Deferred(abc.ABC):
         return _record(deferred=True)
 
     @abc.abstractmethod
-    def resolve(self, runner: "Runner", strands: Integers) -> None:
+    def grow(self, runner: Runner, strands: Integers, question: Question) -> None:
         """Make progress on replacing these placeholders, whose starts are known, by real strands."""

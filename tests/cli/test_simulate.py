@@ -86,9 +86,9 @@ def test_models_and_check(capsys):
     assert run("check --model ou --param theta1=2 --param theta2=3 --x0 1") == 0
     shown = capsys.readouterr().out
     assert "k_L = -1.5" in shown and "A4      does not hold" in shown and "microseconds" in shown
-    assert run("check --drift x^3") == 2
+    assert run("check --drift x^3") == 0
     shown = capsys.readouterr()
-    assert "α  = x^3" in shown.out and "explosive" in shown.err
+    assert "α  = x^3" in shown.out and "paths may explode" in shown.out and "does not apply" in shown.out
 
 
 def test_a_missing_folder_is_named(tmp_path, capsys):

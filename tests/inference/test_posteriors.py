@@ -61,7 +61,7 @@ def test_the_posterior_is_that_of_the_closed_form_and_not_eulers(case, gap):
     rng = np.random.default_rng(1)
     gaps, values = rng.uniform(0.3, 1.7, 50) * gap, [0.5]
     for length in gaps:
-        values.append(exact(*model._values.values(), values[-1], length).rvs(random_state=rng))
+        values.append(exact(*model._equation.parameters.values(), values[-1], length).rvs(random_state=rng))
     times, values = np.cumsum([0, *gaps]), np.array(values)
     draws = rg.fit(model, times, values, prior=prior, draws=12_000, warmup=600, chains=1, rng=2, progress=False).draws
 

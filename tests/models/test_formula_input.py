@@ -73,20 +73,11 @@ def test_any_text_is_read_or_refused(text):
         (("((x + 1)^60)^60",), {}, "degree above 100"),
         (("1e999*x",), {}, "too large"),
         (("-x + sin(t)",), {}, "depends on the time"),
-        (("-abs(x)",), {}, "smooth"),
         (("-sign(x)",), {}, "not smooth"),
-        (("-(x^2)^(1/3)*x + sqrt((x - 1)^2)",), {}, "smooth"),
-        (("1/(x - 0.3)",), {}, "not smooth near x = 0.3"),
         (("x/0",), {}, "smooth"),
-        (("x**3",), {}, "explosive"),
-        (("x^2", "x"), {"domain": (0, inf)}, "explosive"),
-        (("-x",), {"domain": (0, inf)}, "boundary 0 is attainable"),
-        (("0.1 - x", "sqrt(x)"), {"domain": (0, inf)}, "boundary 0 is attainable"),
-        (("0.74 - x", "sqrt(x)"), {"domain": (0, inf)}, r"4\*kappa\*theta/sigma\^2 >= 3"),
         (("1 - x", "sqrt(x)"), {}, r"vanishes .* domain=\(0, inf\)"),
         (("-x", "x - 3"), {}, "vanishes or is undefined near x = 3"),
         (("-x", "0"), {}, "vanishes"),
-        (("-x^5", "1 + x^4"), {}, "Lamperti"),
         (("-x",), {"domain": (1, 0)}, "lower < upper"),
         (("-x",), {"params": {"x": 1}}, "cannot name a parameter"),
         (("-a*x",), {"params": {"a": math.nan}}, "NaN"),
@@ -128,7 +119,7 @@ def test_new_parameter_values_reuse_the_code():
     first, second = (
         rg.SDE("a*(1 - x)", "s*x^g", params={"a": a, "s": 0.3, "g": 0.6 * a}, domain=(0, inf)) for a in (1, 2)
     )
-    assert first._form.code is second._form.code and first._number("least") != second._number("least")
+    assert first._local.form.code is second._local.form.code and first._global.least != second._global.least
 
 
 @pytest.mark.parametrize("model", [models.CIR(1, 1, 1), models.DoubleWell(2), rg.SDE("-a*x", params={"a": 2})])

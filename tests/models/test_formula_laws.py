@@ -162,8 +162,8 @@ def test_one_long_step_is_the_papers_sampler(model, x0, T):
 @pytest.mark.parametrize(
     "model, sides", [(Sine(), set()), (LogisticGrowth(0.5, 1, 1), {1}), (rg.SDE("exp(-x) - 0.5"), {-1})]
 )
-def test_auto_reveals_the_least(model, sides):
-    paths = rg.Diffusion(model, 0.5, 2).sample(40, rng=1)
+def test_a_fixed_step_reveals_the_least(model, sides):
+    paths = rg.Diffusion(model, 0.5, 2, step=0.4).sample(40, rng=1)
     paths.at(2)
     laws = [law for graph in paths.graph() for *_, law in graph.edges(data="law")]
     assert {np.sign(law.level - law.x) for law in laws if isinstance(law, rg.laws.Crossing)} == sides

@@ -109,7 +109,8 @@ def test_endpoint_sampler(model, x, T):
         (lambda: OrnsteinUhlenbeck(0, -1), "theta2 must be positive"),
         (lambda: Brownian([1, 2]), "mu must be one number"),
         (lambda: Brownian().acceptance_probability(0, -1), "T must be 0 or more"),
-        (lambda: rg.Diffusion(DoubleWell(1, 1e-200), 0, 1).sample(), "overflow"),
+        (lambda: rg.Diffusion(DoubleWell(1, 1e-200), 0, 1, method="range"), "overflow"),
+        (lambda: rg.Diffusion(DoubleWell(1, 1e-200), 0.5, 1).sample().at(1), "too large beside the noise"),
     ],
 )
 def test_bad_parameters(make, words):

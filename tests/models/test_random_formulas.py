@@ -80,9 +80,9 @@ def exact_figures(drift, noise, values, places):
 
 
 def figures(model, places):
-    units = model._to_unit(np.array(places))
-    psi = model.potential(0, places[1:]) + model._least
-    return np.array([units[1:] - units[0], model._log_weight(units[0], units[1:], 0.0), psi])
+    units = model._local.to_unit(np.array(places))
+    psi = model.potential(0, places[1:]) + model._global.least
+    return np.array([units[1:] - units[0], model._global.log_weight(units[0], units[1:], 0.0), psi])
 
 
 @settings(max_examples=settings.default.max_examples // 5)
@@ -106,7 +106,7 @@ def test_random_formulas(pulls, terms, noise, A, B, C, place):
             with contextlib.suppress(rg.errors.ModelError):
                 model = rg.SDE(*texts, params=params, domain=domain)
                 np.testing.assert_allclose(
-                    figures(model, places), expected, rtol=1e-9, atol=1e-9 * abs(model._least) + 1e-10
+                    figures(model, places), expected, rtol=1e-9, atol=1e-9 * abs(model._global.least) + 1e-10
                 )
                 accepted += 1
     assert accepted >= 2
@@ -126,7 +126,7 @@ def test_a_density_far_from_the_centre():
 
 def test_a_well_far_from_the_boundary_gets_a_tight_bound():
     model = rg.SDE("(x-20)-(x-20)^3", "x/20", domain=HALF)
-    assert model._least == pytest.approx(-1.645, abs=1e-3)
+    assert model._global.least == pytest.approx(-1.645, abs=1e-3)
     pde, edges = Pde(lambda x: (x - 20) - (x - 20) ** 3, lambda x: x / 20, 16, 24), np.linspace(18.6, 21.4, 12)
     ends = rg.Diffusion(model, 20, 1, method="range").sample(20_000, rng=1).at(1)
     accept(p_cdf(ends, edges, pde.integral(pde.density(20, 1), edges)))
@@ -163,7 +163,7 @@ def test_a_wrong_result_from_sympy_shapes_nothing(owner, name, spoil, monkeypatc
 
 def test_deriving_leaves_the_trace_function_alone(monkeypatch):
     monkeypatch.setattr(sys, "settrace", None)
-    assert rg.SDE("3.25 - x", "sqrt(x)", domain=HALF)._least < 0
+    assert rg.SDE("3.25 - x", "sqrt(x)", domain=HALF)._global.least < 0
 
 
 @pytest.mark.parametrize(

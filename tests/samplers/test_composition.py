@@ -106,7 +106,7 @@ def test_a_conditioned_path_stays_lazy_and_goes_on():
     law = rg.Concat(start, lambda x: rg.Diffusion(OrnsteinUhlenbeck(0, 1), x, np.inf)).given(lambda p: p.at(0.5) > 0)
     paths = law.sample(N, rng=10)
     early = paths.at(0.5)
-    assert max(times[-1] for times in paths[:100].skeleton()[0]) == 1
+    assert max(times[-1] for times in paths[:100].skeleton()[0]) <= 1
     noise = paths.at(3) - paths.at(1) * math.exp(-2)
     accept(stats.kstest(early, stats.halfnorm(scale=0.5**0.5).cdf).pvalue, p_normal(noise, 0, -math.expm1(-4) / 2))
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 import rangeea_graph as rg
 from rangeea_graph.models import Brownian, DoubleWell, OrnsteinUhlenbeck
-from rangeea_graph.samplers import poisson
+from rangeea_graph.samplers import ceilings
 from tests.support.closed_forms import ou_bridge_moments, ou_moments
 from tests.support.pde import Pde, double_well_drift
 from tests.support.significance import accept, p_cdf, p_chance, p_mean, p_normal, p_same, p_uniform, reject
@@ -115,10 +115,10 @@ def summary(law, rng):
     return np.column_stack([paths.at([0.45, 1.5]), paths.max(), paths.argmin(), paths.min(0.2, 0.9)])
 
 
-@pytest.mark.parametrize("margin", [poisson.BOX_MARGIN, 0.5, 0.05])
+@pytest.mark.parametrize("margin", [ceilings.BOX_MARGIN, 0.5, 0.05])
 def test_auto_and_range_agree_however_often_the_box_fails(margin, monkeypatch):
-    monkeypatch.setattr(poisson, "BOX_MARGIN", margin)
-    by_box, by_range = (rg.Diffusion(DoubleWell(1), -1, 1.5, method=method) for method in ("auto", "range"))
+    monkeypatch.setattr(ceilings, "BOX_MARGIN", margin)
+    by_box, by_range = (rg.Diffusion(DoubleWell(1), -1, 1.5, step=0.3, method=method) for method in ("auto", "range"))
     graphs = by_box.sample(100, rng=0)
     graphs.at(1.5)
     failed = np.mean([any(kind == "max" for _, kind in graph.nodes("kind")) for graph in graphs.graph()])

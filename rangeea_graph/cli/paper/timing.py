@@ -18,7 +18,8 @@ from rangeea_graph.kernels.pointers import call_native
 from rangeea_graph.kernels.stream import poisson, stream_at
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers.basic import Diffusion
-from rangeea_graph.samplers.poisson import ceiling_on, extreme_knot, least_value, poisson_test
+from rangeea_graph.samplers.ceilings import extreme_knot, least_value
+from rangeea_graph.samplers.poisson import ceiling_on, poisson_test
 from rangeea_graph.support.arguments import Floats
 
 BUCKETS = ("endpoint proposal", "BridgeMax", "RBMMax", "bound + Poisson", "ICB + potential + accept", "other")
@@ -57,7 +58,7 @@ def buckets(model: Model, step: float, replicates: int, rng: np.random.Generator
         began = time.perf_counter()
         paths.at(step)
         row[-1] = time.perf_counter() - began
-        proposals = Diffusion(model, np.repeat(starts, paths.stats.proposals), step).sample(rng=rng)
+        proposals = Diffusion(model, np.repeat(starts, paths.stats.proposals), step, step=step).sample(rng=rng)
         for stages in (0, *range(len(BUCKETS))):  # the extra run warms the caches
             began = time.perf_counter()
             for part in proposals._parts:

@@ -1,6 +1,10 @@
 """What compiled code knows of a formula model: tapes to bound, native functions to evaluate, and its constants."""
 
+import enum
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 
 from rangeea_graph.kernels.pointers import record_reader, row_reader, stack_allocator
 
@@ -10,11 +14,14 @@ INSTRUCTION = np.dtype([("code", "i4"), ("first", "i4"), ("second", "i4")])
 MOST_INSTRUCTIONS = 6144
 TAPE = np.dtype([("address", "i8"), ("value", "i8"), ("slope", "i8")])  # the results' registers; -1 for none
 
-CELLS, CELL_LEVELS = 512, 10
+BINS, BIN_LEVELS = 512, 10
 ANCHORS = 2049
 
 TAPES = ("drift", "slope", "psi", "integrand", "stretch")
 FUNCTIONS = ("to_unit", "to_user", "drift", "slope", "psi", "integral", "integrand", "stretch")
+# Beside a finite end other than 0, doubles are too coarse for the formulas. Beyond the unit value `start` the drift is
+# continued as α = drift / (1 - steepening · (y - start)), which is exact for the pole that α has at such an end.
+COARSE_ZONE = np.dtype([("start", "f8"), ("value", "f8"), ("drift", "f8"), ("steepening", "f8")])
 BLOCK = np.dtype(
     [
         ("constants", "i8"),
@@ -27,19 +34,43 @@ BLOCK = np.dtype(
         ("unit_lower", "f8"),
         ("unit_upper", "f8"),
         ("inside", "f8"),  # some point of the domain
-        ("least", "f8"),  # k_L
+        ("anchors", "i8"),  # address of points (user value, unit value) of a map without a closed form
+        ("lower_zone", COARSE_ZONE),
+        ("upper_zone", COARSE_ZONE),
+        ("is_flat", "i8"),  # 1 if α is constant
+        ("least", "f8"),  # k_L; this and what follows are the paper's constants
         ("centre", "f8"),  # near where ψ is least
         ("most_slope", "f8"),  # L ≥ α'; may be inf
         ("edges", "f8", (2,)),  # below the first and above the second, α pushes outward by at most ...
         ("pushes", "f8", (2,)),  # ... these; may be inf
         ("trouble", "f8"),  # where certifying failed
-        ("cells", "i8"),  # address of the table of bounds on φ; 0 if there is none
-        ("cell_start", "f8"),
-        ("cell_rate", "f8"),
-        ("last_cell", "f8"),
-        ("anchors", "i8"),  # address of points (user value, unit value) of a map without a closed form
+        ("table", "i8"),  # address of the table of bounds on φ; 0 if there is none
+        ("bin_start", "f8"),
+        ("bin_rate", "f8"),
+        ("last_bin", "f8"),
     ]
 )
+
+
+class Verdict(enum.IntEnum):
+    """Of certifying, in the order of the checks. For each failure the block's `trouble` says where."""
+
+    CERTIFIED = 0
+    NOISE_VANISHES = 1
+    NO_MAP = 2
+    NOT_SMOOTH = 3
+    ATTAINABLE = 4
+    UNBOUNDED_BELOW = 5
+    TOO_LOOSE = 6
+    EXPLOSIVE = 7
+
+
+def blank_block() -> NDArray[np.uint8]:
+    """As plain bytes, which copy fastest."""
+    block = np.zeros(1, BLOCK)
+    block["lower_zone"]["start"], block["upper_zone"]["start"] = -math.inf, math.inf
+    return block.view(np.uint8)
+
 
 block_at = record_reader(BLOCK)
 instruction_at = row_reader(0, INSTRUCTION)

@@ -9,8 +9,6 @@ from rangeea_graph.kernels.pointers import call_native, doubles_at
 from rangeea_graph.models.bounds.layout import ANCHORS
 from rangeea_graph.models.bounds.quadrature import integrate
 
-_MAP_ERROR = 2.0**-30  # of a value, beside its size plus the noise there
-_MAP_CHECKS = 12  # toward each end
 _ANCHOR_SPACING = 0.125  # in unit coordinates
 
 
@@ -29,6 +27,25 @@ def user_value(block: Record, unit: float) -> float:
 
 
 @inline_kernel
+def widened(block: Record, first: float, second: float) -> tuple[float, float]:
+    """The interval between two values that the map gave. It is monotone only to rounding."""
+    low, high = (first, second) if first <= second else (second, first)
+    return kept_inside(block, low - 2.0**-49 * abs(low)), kept_inside(block, high + 2.0**-49 * abs(high))
+
+
+@kernel
+def user_interval(block: Record, lower: float, upper: float) -> tuple[float, float]:
+    return widened(block, user_value(block, lower), user_value(block, upper))
+
+
+@inline_kernel
+def psi_of(block: Record, value: float) -> float:
+    if block.functions.psi:
+        return value_of(block, block.functions.psi, value)
+    return 0.5 * (value_of(block, block.functions.drift, value) ** 2 + value_of(block, block.functions.slope, value))
+
+
+@inline_kernel
 def kept_inside(block: Record, value: float) -> float:
     """For a value that only rounding can have put on a finite end of the domain."""
     if value <= block.lower > -math.inf or value >= block.upper < math.inf:
@@ -44,7 +61,7 @@ def unit_value(block: Record, value: float) -> float:
     if block.functions.to_unit:
         return value_of(block, block.functions.to_unit, value)
     anchors, near = doubles_at(block.anchors), max(_anchor_below(block, wide(0), value), 0)
-    return float(anchors[2 * near + 1] + _distance(block, anchors[2 * near], value))
+    return float(anchors[2 * near + 1] + unit_distance(block, anchors[2 * near], value))
 
 
 @inline_kernel
@@ -61,29 +78,8 @@ def integral_between(block: Record, start: float, stop: float) -> float:
 
 
 @kernel
-def _distance(block: Record, start: float, stop: float) -> float:
+def unit_distance(block: Record, start: float, stop: float) -> float:
     return integrate(block.tapes.stretch, block.functions.stretch, block.constants, start, stop)
-
-
-@kernel
-def map_is_sound(block: Record) -> bool:
-    """Whether the closed forms agree with each other and with quadrature of the typed noise, and keep their digits."""
-    functions, inside = block.functions, block.inside
-    noise = 1.0 / value_of(block, functions.stretch, inside)
-    if not 2.0**-52 * abs(value_of(block, functions.to_unit, inside)) * noise < _MAP_ERROR * (abs(inside) + noise):
-        return False
-    for end in (block.lower, block.upper):
-        start = inside
-        for check in range(_MAP_CHECKS):
-            stop = 0.5 * (start + end) if math.isfinite(end) else inside + math.copysign(2.0 ** (check - 4), end)
-            first, second = value_of(block, functions.to_unit, start), value_of(block, functions.to_unit, stop)
-            back = value_of(block, functions.to_unit, value_of(block, functions.to_user, second))
-            if max(abs(second - first - _distance(block, start, stop)), abs(back - second)) > _MAP_ERROR * (
-                abs(first) + abs(second)
-            ):
-                return False
-            start = stop
-    return True
 
 
 @kernel
@@ -103,8 +99,13 @@ def lay_anchors(block: Record) -> None:
             at, before = 2 * (middle + side * count), 2 * (middle + side * (count - 1))
             value = _stride(block, anchors[before], side * _ANCHOR_SPACING)
             is_usable = min(value - block.lower, block.upper - value) > 2.0**-20 * abs(value) and abs(value) < 1e100
-            anchors[at] = value if is_usable else anchors[before]
-            anchors[at + 1] = anchors[before + 1] + _distance(block, anchors[before], anchors[at])
+            distance = unit_distance(block, anchors[before], value) if is_usable else math.nan
+            if math.isnan(distance):
+                for rest in range(count, middle + 1):
+                    at = 2 * (middle + side * rest)
+                    anchors[at], anchors[at + 1] = anchors[before], anchors[before + 1]
+                break
+            anchors[at], anchors[at + 1] = value, anchors[before + 1] + distance
 
 
 @kernel
@@ -130,5 +131,5 @@ def _invert(block: Record, unit: float) -> float:
             return float(trial)
         if not low < trial < high:
             trial = 0.5 * (low + high)
-        value, remaining = trial, remaining - _distance(block, value, trial)
+        value, remaining = trial, remaining - unit_distance(block, value, trial)
     return math.nan

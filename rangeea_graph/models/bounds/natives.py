@@ -7,16 +7,16 @@ import numpy as np
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, native, wide
 from rangeea_graph.kernels.pointers import call_native, doubles_at
 from rangeea_graph.kernels.stream import exponential, normal, stream_at, uniform
-from rangeea_graph.models.bounds.certify import bound_between
-from rangeea_graph.models.bounds.layout import CELLS, block_at
-from rangeea_graph.models.bounds.maps import integral_between, unit_value, user_value, value_of
-from rangeea_graph.models.bounds.search import least_between
+from rangeea_graph.models.bounds.certify import ROUNDING_MARGIN, bound_between
+from rangeea_graph.models.bounds.layout import BINS, block_at
+from rangeea_graph.models.bounds.maps import integral_between, psi_of, unit_value, user_interval, user_value, value_of
+from rangeea_graph.models.bounds.search import Tolerance, least_between
 
 MOST_CURVATURE = 0.9  # the tangent envelope serves while span · L is below this
 _SMALLEST_NORMAL = 2.0**-1022
 _MOST_TRIALS = 10**6
 _BOX_EFFORT, _PUSH_EFFORT = wide(24), wide(200)
-_LEVELS = np.array([max(length, 1).bit_length() - 1 for length in range(CELLS + 1)])
+_LEVELS = np.array([max(length, 1).bit_length() - 1 for length in range(BINS + 1)])
 
 
 @native
@@ -35,11 +35,18 @@ def potential(address: int, t: float, x: float) -> float:
     block = block_at(address)
     if not block.unit_lower < x < block.unit_upper:
         return math.inf
-    value = user_value(block, x)
-    if block.functions.psi:
-        return float(value_of(block, block.functions.psi, value) - block.least)
-    drift = value_of(block, block.functions.drift, value)
-    return float(0.5 * (drift * drift + value_of(block, block.functions.slope, value)) - block.least)
+    return float(psi_of(block, user_value(block, x)) - block.least)
+
+
+@native
+def least_psi(address: int, lower: float, upper: float) -> float:
+    """A lower bound on ψ between two unit values; NaN if they reach an end of the domain, or a rough place."""
+    block = block_at(address)
+    if not block.unit_lower < lower <= upper < block.unit_upper:
+        return math.nan
+    span, tolerance = user_interval(block, lower, upper), Tolerance(0.0, 1e-3, 0.1 / (upper - lower) ** 2)
+    least, _ = least_between(block.tapes.psi, block.constants, 1.0, span, (math.inf, lower), tolerance, _PUSH_EFFORT)
+    return least - ROUNDING_MARGIN * abs(least)
 
 
 @native
@@ -49,12 +56,12 @@ def bound(address: int, start: float, stop: float, lower: float, upper: float) -
         if lower <= block.lower > -math.inf or upper >= block.upper < math.inf:
             return math.inf
         return float(call_native(block.own_bound, (block.constants, lower, upper)) - block.least)
-    if block.cells:
-        first = int(min(max((lower - block.cell_start) * block.cell_rate, 0.0), block.last_cell))
-        last = int(min(max((upper - block.cell_start) * block.cell_rate, 0.0), block.last_cell))
-        level, table = _LEVELS[last - first + 1], doubles_at(block.cells)
-        ceiling = max(table[level * CELLS + first], table[level * CELLS + last + 1 - (1 << level)])
-        # A box much smaller than a cell, or far outside the table, may deserve a tighter bound.
+    if block.table:
+        first = int(min(max((lower - block.bin_start) * block.bin_rate, 0.0), block.last_bin))
+        last = int(min(max((upper - block.bin_start) * block.bin_rate, 0.0), block.last_bin))
+        level, table = _LEVELS[last - first + 1], doubles_at(block.table)
+        ceiling = max(table[level * BINS + first], table[level * BINS + last + 1 - (1 << level)])
+        # A box much smaller than a bin, or far outside the table, may deserve a tighter bound.
         if ceiling * (stop - start) < 16.0 or (ceiling < math.inf and (last - first > 4 or upper - lower == math.inf)):
             return float(ceiling)
     return bound_between(block, lower, upper, _BOX_EFFORT)
@@ -88,7 +95,7 @@ def _outward_push(block: Record, value: float, outward: float) -> float:
     edge, push = block.edges[number], block.pushes[number]
     if outward * (edge - value) <= 0.0:
         return float(push)
-    span, tolerance = (min(value, edge), max(value, edge)), (0.0, 0.1, 0.05 * math.sqrt(abs(block.least)))
+    span, tolerance = (min(value, edge), max(value, edge)), Tolerance(0.0, 0.1, 0.05 * math.sqrt(abs(block.least)))
     pull, _ = least_between(block.tapes.drift, block.constants, -outward, span, (-push, 0.0), tolerance, _PUSH_EFFORT)
     return float(max(push, -pull)) if pull > -math.inf else math.nan
 
@@ -147,6 +154,13 @@ def integral(address: int, start: float, stop: float) -> float:
     if not block.unit_lower < stop < block.unit_upper:
         return -math.inf
     return integral_between(block, user_value(block, start), user_value(block, stop))
+
+
+@native
+def drift(address: int, value: float) -> float:
+    """α, at the user's value."""
+    block = block_at(address)
+    return value_of(block, block.functions.drift, value)
 
 
 @native

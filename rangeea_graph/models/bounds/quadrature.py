@@ -11,7 +11,7 @@ import numpy as np
 from rangeea_graph.kernels.jit import Record, kernel
 from rangeea_graph.kernels.pointers import call_native
 from rangeea_graph.models.bounds import layout
-from rangeea_graph.models.bounds.intervals import magnitude, register, run
+from rangeea_graph.models.bounds.intervals import enclose, magnitude, register, run
 from rangeea_graph.models.bounds.search import NO_TIME
 
 _COARSE, _FINE = (np.array(np.polynomial.legendre.leggauss(points)) for points in (8, 16))
@@ -65,6 +65,8 @@ def integrate(tape: Record, function: int, constants: int, start: float, stop: f
             return total if start <= stop else -total
         high = min(max(low + width, np.nextafter(low, end)), end)
         is_finest = not low < low + 0.5 * (high - low) < high  # as beside a boundary other than 0
+        if is_finest and math.isnan(enclose(tape, constants, (low, high), NO_TIME)[0]):
+            break
         if is_finest or _is_resolved(tape, constants, low, high):
             (fine, allowed), coarse = (
                 _gauss(function, constants, low, high, True),

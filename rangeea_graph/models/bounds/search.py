@@ -1,14 +1,22 @@
 """Lower bounds on side · f, by branch and bound. They hold whatever the tolerance, which only sets the effort."""
 
 import math
+from typing import NamedTuple
 
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
 from rangeea_graph.models.bounds import layout
 from rangeea_graph.models.bounds.intervals import Interval, enclose, magnitude, plus, register, run, times
 from rangeea_graph.models.bounds.tails import on_tail, span_of
 
-# (origin, relative, absolute): a bound may fall short of a value seen by relative · |value - origin| + absolute.
-Tolerance = tuple[float, float, float]
+
+class Tolerance(NamedTuple):
+    """A bound may fall short of a value seen by relative · |value - origin| + absolute."""
+
+    origin: float
+    relative: float
+    absolute: float
+
+
 Best = tuple[float, float]  # the least value seen, and where
 
 NO_TIME = (0.0, 0.0)
@@ -24,7 +32,11 @@ def _signed(a: Interval, side: float) -> Interval:
 
 @inline_kernel
 def _good_enough(value: float, tolerance: Tolerance) -> float:
-    return value - tolerance[1] * abs(value - tolerance[0]) - tolerance[2] if math.isfinite(value) else value
+    return (
+        value - tolerance.relative * abs(value - tolerance.origin) - tolerance.absolute
+        if math.isfinite(value)
+        else value
+    )
 
 
 @kernel
@@ -115,7 +127,7 @@ def least_on(block: Record, tape: Record, side: float, span: Interval, tolerance
     best = (_signed(enclose(tape, block.constants, (inside, inside), NO_TIME), side)[1], inside)
     if math.isnan(best[0]):
         return math.nan, inside
-    rough = (tolerance[0], max(tolerance[1], _TAIL_SLACK), tolerance[2])
+    rough = Tolerance(tolerance.origin, max(tolerance.relative, _TAIL_SLACK), tolerance.absolute)
     floor = math.inf
     for end in span:
         if end in (block.lower, block.upper):

@@ -66,6 +66,7 @@ def _paired_form(
         if noise.varies:
             form = attrs.evolve(form, **pairs, map_is_claimed=form.to_unit is not None)
         else:
-            form = attrs.evolve(plain, **pairs | {"noise": noise})
+            pairs["noise"] = noise
+            form = attrs.evolve(plain, **pairs)
     known.append((choices.made, form))
     return form

@@ -228,6 +228,12 @@ def evaluate(expression: Expr, values: Mapping[str, float]) -> float:
     return _evaluator_of(expression)(values)[0]
 
 
+def constant_parts(expression: Expr) -> list[Expr]:
+    if not expression.varies:
+        return [expression]
+    return [part for child in expression.children for part in constant_parts(child)]
+
+
 def sign_of(constant: Expr, values: Mapping[str, float]) -> int:
     value = evaluate(constant, values)
     return (value > 0) - (value < 0)

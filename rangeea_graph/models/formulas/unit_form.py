@@ -1,9 +1,8 @@
 """An equation made ready for the engine: its derived formulas, and their code."""
 
 import attrs
-import numpy as np
 
-from rangeea_graph.models.bounds.layout import BLOCK
+from rangeea_graph.models.bounds.layout import BLOCK, blank_block
 from rangeea_graph.models.formulas.constants import Constants
 from rangeea_graph.models.formulas.expression import ONE, Expr, X, call, number
 from rangeea_graph.models.formulas.machine_code import MachineCode, unless_it_cancels
@@ -48,7 +47,8 @@ class Code:
             "integral": form.integral and unless_it_cancels(form.integral),
         }
         self.machine = MachineCode({name: formula for name, formula in formulas.items() if formula}, self.constants)
-        self.blank_block = np.zeros(BLOCK.itemsize, np.uint8)  # plain bytes copy fastest
+        self.blank_block = blank_block()
+        self.blank_block.view(BLOCK)["is_flat"] = not _last_quotient(form.drift, ONE).varies
         self.blank_block.view(BLOCK)["map_is_claimed"] = form.map_is_claimed
         for name, tape in self.tapes.items():
             self.blank_block.view(BLOCK)["tapes"][name] = tape.record

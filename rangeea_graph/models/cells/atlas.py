@@ -1,0 +1,45 @@
+"""The Python owner of an atlas."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rangeea_graph.graph.layout import TABLE
+from rangeea_graph.graph.store import free_with
+from rangeea_graph.kernels.jit import entry, native_address
+from rangeea_graph.kernels.pointers import aligned_record, call_native
+from rangeea_graph.models.cells.layout import ATLAS, BRANCH, CELL, atlas_at, cell_at
+from rangeea_graph.models.cells.tree import NO_MEMORY, find_cell, has_room, start_afresh
+
+# Neither changes a law, which the tests check by making them bad: see the fields of ATLAS.
+REACH = BLUR = 0.0
+
+
+class Atlas:
+    """For one thread at a time."""
+
+    def __init__(self, block: NDArray[np.void]) -> None:
+        self._header, self._block = aligned_record(ATLAS), block
+        header = self._header[0]
+        header["branches"]["row_bytes"], header["cells"]["row_bytes"] = BRANCH.itemsize, CELL.itemsize
+        header["block"], header["reach"], header["blur"] = block.ctypes.data, REACH, BLUR
+        header["nowhere"]["start"] = header["nowhere"]["stop"] = math.inf
+        self.address: int = self._header.ctypes.data
+        free_with(self, self._header.view(np.uint8)[: 2 * TABLE.itemsize].view(TABLE))
+
+    @property
+    def is_refuted(self) -> bool:
+        return bool(self._header["is_refuted"][0])
+
+    def length_at(self, unit: float) -> float:
+        """Of a step from there; NaN if none can be taken."""
+        return _length_at(self.address, native_address(find_cell), unit)
+
+
+@entry
+def _length_at(address: int, finder: int, unit: float) -> float:
+    if not has_room(atlas_at(address), 1):
+        start_afresh(atlas_at(address))
+    found = int(call_native(finder, (address, unit)))
+    return float(cell_at(found).length) if found > NO_MEMORY else math.nan

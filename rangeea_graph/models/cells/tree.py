@@ -1,0 +1,134 @@
+"""Finding the cell for a place, and making it on the first visit.
+
+The line is halved, by a fixed rule, until a cell can be made for the part. So the cell depends on the place alone.
+"""
+
+import math
+
+import numpy as np
+
+from rangeea_graph.graph.tables import resize
+from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, native
+from rangeea_graph.kernels.pointers import address_of, reallocate
+from rangeea_graph.kernels.vectors import ROUNDER
+from rangeea_graph.models.bounds.layout import block_at
+from rangeea_graph.models.cells.bounding import make_cell, make_flat_cell
+from rangeea_graph.models.cells.layout import CELL, SLOTS, atlas_at, branch_at, cell_at
+
+NO_CELL, NO_MEMORY = 0, 1
+_CELL_BYTES = CELL.itemsize
+_NARROWEST = 1e-140  # squares of distances must not underflow
+_FIRST_CELLS, _MOST_CELLS = 512, 1 << 14
+_FIRST_QUORUM = 256
+
+
+@inline_kernel
+def has_room(atlas: Record, cells: int) -> bool:
+    return bool(atlas.cells.count + cells < atlas.cells.capacity)
+
+
+@kernel
+def start_afresh(atlas: Record) -> None:
+    """Forget all cells, which leaves their addresses dangling, and take more room if there is not too much already."""
+    atlas.cells.count = atlas.branches.count = 0
+    _clear_slots(atlas)
+    resize(atlas.cells, min(max(8 * atlas.cells.capacity, _FIRST_CELLS), _MOST_CELLS))
+
+
+@kernel
+def _clear_slots(atlas: Record) -> None:
+    for slot in range(SLOTS):
+        atlas.slots[slot] = address_of(atlas.nowhere)
+
+
+@native
+def find_cell(address: int, unit: float) -> float:
+    """The cell's address; or NO_CELL if no step can be taken from there, or NO_MEMORY. Needs room for one cell."""
+    atlas = atlas_at(address)
+    made, atlas.is_refuted = atlas.made, False
+    found = _descend(atlas, block_at(atlas.block), unit)
+    if found > NO_MEMORY:
+        _remember(atlas, cell_at(found), unit, made != atlas.made)
+    return float(found)
+
+
+@inline_kernel
+def _next_cell(atlas: Record) -> Record:
+    return cell_at((atlas.cells.address + 63 & -64) + atlas.cells.count * _CELL_BYTES)
+
+
+@inline_kernel
+def _keep_cell(atlas: Record) -> int:
+    address = address_of(_next_cell(atlas))
+    atlas.cells.count, atlas.made = atlas.cells.count + 1, atlas.made + 1
+    return int(address)
+
+
+@kernel
+def _add_branch(atlas: Record) -> bool:
+    table = atlas.branches
+    if table.count == table.capacity:
+        address = reallocate(table.address, (2 * table.count + 64) * table.row_bytes)
+        if not address:
+            return False
+        table.address, table.capacity = address, 2 * table.count + 64
+    branch_at(atlas, table.count).children[0] = branch_at(atlas, table.count).children[1] = 0
+    table.count += 1
+    return True
+
+
+@inline_kernel
+def _cut(start: float, stop: float) -> float:
+    """The middle; but in powers of two where the ends differ in size, so that any double is reached soon."""
+    side, near, far = (1.0, start, stop) if start >= 0.0 else (-1.0, -stop, -start)
+    if far == math.inf:
+        return side * max(1.0, 2.0 * near, near * near)
+    if far > 2.0 * near > 0.0:
+        return side * 2.0 ** math.floor(0.5 * (math.log2(near) + math.log2(far)) + 0.25)
+    return start + 0.5 * (stop - start)
+
+
+@kernel
+def _descend(atlas: Record, block: Record, unit: float) -> int:
+    if not block.unit_lower < unit < block.unit_upper:
+        return NO_CELL
+    if not atlas.branches.count:
+        if not _add_branch(atlas):
+            return NO_MEMORY
+        if block.is_flat and not atlas.reach and make_flat_cell(block, _next_cell(atlas)):
+            branch_at(atlas, 0).children[0] = branch_at(atlas, 0).children[1] = -_keep_cell(atlas)
+    branch, start, cut, stop = 0, -math.inf, 0.0, math.inf
+    while True:  # each turn narrows the place
+        side = int(unit >= cut)
+        start, stop = (cut, stop) if side else (start, cut)
+        child, cut = branch_at(atlas, branch).children[side], _cut(start, stop)
+        if not child:
+            if stop - start < math.inf and make_cell(atlas, block, _next_cell(atlas), start, stop):
+                child = -_keep_cell(atlas)
+            elif atlas.is_refuted or not (start < cut < stop and stop - start > max(_NARROWEST, 2.0**-48 * abs(cut))):
+                return NO_CELL
+            elif _add_branch(atlas):
+                child = atlas.branches.count - 1
+            else:
+                return NO_MEMORY
+            branch_at(atlas, branch).children[side] = child
+        if child < 0:
+            return -child if cell_at(-child).start <= unit < cell_at(-child).stop else NO_CELL
+        branch = child
+
+
+@kernel
+def _remember(atlas: Record, cell: Record, unit: float, is_new: bool) -> None:
+    """Put the cell in its slot. Slots get narrower if cells keep sharing one, and wider if they keep colliding."""
+    width = cell.stop - cell.start
+    if not atlas.quorum:
+        atlas.slot_rate, atlas.quorum = 2.0 / width if width < 1e100 else 0.0, _FIRST_QUORUM
+        atlas.slot_rate = 2.0 ** math.ceil(math.log2(atlas.slot_rate)) if atlas.slot_rate else 0.0
+    slot = np.float64(unit * atlas.slot_rate - 0.5 + ROUNDER).view(np.int64) & (SLOTS - 1)
+    if not is_new and atlas.slots[slot] != address_of(atlas.nowhere):
+        atlas.votes += 1 if width * atlas.slot_rate < 1.0 else -1
+    atlas.slots[slot] = address_of(cell)
+    if abs(atlas.votes) > atlas.quorum:
+        atlas.slot_rate *= 2.0 if atlas.votes > 0 else 0.5
+        atlas.votes, atlas.quorum = 0, atlas.quorum + atlas.quorum // 2
+        _clear_slots(atlas)

@@ -1,0 +1,81 @@
+"""The text of `model.explain()`."""
+
+import math
+
+import numpy as np
+
+from rangeea_graph.errors import ModelError
+from rangeea_graph.kernels.jit import native_address
+from rangeea_graph.models.block_facts import CertifiedFacts
+from rangeea_graph.models.calls import call_once
+from rangeea_graph.models.formula_facts import FormulaFacts
+from rangeea_graph.models.global_facts import GlobalFacts
+from rangeea_graph.models.hazards import describe_ends
+from rangeea_graph.models.local_facts import LocalFacts
+from rangeea_graph.models.model import Equation
+
+
+def explain_formulas(equation: Equation, local: FormulaFacts) -> str:
+    (drift, diffusion), parameters, (lower, upper) = equation
+    form, listed = local.form, ", ".join(f"{name} = {value:g}" for name, value in parameters.items())
+    places = describe_ends(local)
+    if local.rough_place is not None:
+        places.append(f"Near x = {round(local.rough_place, 9) + 0.0:.6g} the drift is undefined or not smooth.")
+    lines = [
+        f"dX = ({drift}) dt + ({diffusion}) dW on ({lower:g}, {upper:g})" + (listed and f", with {listed}"),
+        "",
+        "Derived, as functions of the state x. Primes are by the unit coordinate η.",
+        f"  Lamperti map  η  = {form.to_unit if local.has_closed_map else f'∫ {form.noise**-1} dx, by quadrature'}",
+        f"  unit drift    α  = {form.drift}",
+        f"                α' = {form.slope}",
+        f"  (α² + α')/2   ψ  = {form.psi}",
+        f"  ∫ α dη        A  = {form.integral or 'by quadrature'}",
+        "",
+        "Places at which a path that gets there raises an error",
+        *(f"  {place}" for place in places or ["None was found."]),
+        "",
+        'The paper\'s sampler: method="range", a fixed step, BiasedBrownian, densities and fit',
+    ]
+    try:
+        facts = local.certified()
+    except ModelError as error:
+        return "\n".join([*lines, f"  does not apply. {error}", "", *cost_lines(local, None, local.inside)])
+    centre = float(facts.block["centre"][0])
+    is_typical = abs(centre - local.inside) < 100 and min(abs(centre - end) for end in local.domain) > 1e-3
+    return "\n".join(
+        [*lines, *_assumptions(local, facts), "", *cost_lines(local, facts, centre if is_typical else local.inside)]
+    )
+
+
+def _assumptions(local: LocalFacts, facts: CertifiedFacts) -> list[str]:
+    def is_bounded(lower: float, upper: float) -> bool:
+        return math.isfinite(call_once(native_address(facts.natives.bound), facts.address, 0.0, 0.0, lower, upper))
+
+    centre = float(local.to_unit(np.array(local.inside)))
+    tails = is_bounded(-math.inf, centre) + is_bounded(centre, math.inf)
+    envelope = f"α' ≤ {facts.most_slope:.4g}" if facts.most_slope < math.inf else "α pushes outward only boundedly"
+    return [
+        f"  applies, with the potential φ = ψ - k_L and k_L = {facts.least:.6g}. Its assumptions, as it numbers them:",
+        f"  A0, A2  hold: {envelope}, so paths do not explode and a step's end can be proposed",
+        "  A1      holds: α is smooth on the domain",
+        "  A3      holds: ψ ≥ k_L",
+        "  A4      " + ("holds: φ is bounded (EA1)" if tails == 2 else "does not hold: φ is unbounded"),
+        "  A5      " + ("holds: φ is bounded in a tail (EA2)" if tails else "does not hold: boxes serve (EA3)"),
+        "  A6, A7  hold: φ has a bound on every closed interval, and h an envelope",
+    ]
+
+
+def cost_lines(local: LocalFacts, facts: GlobalFacts | None, value: float) -> list[str]:
+    lines = [
+        f"Expected cost, from x = {value:.4g}",
+        f"  local steps: about {local.step_rate(value):.3g} a unit of time",
+    ]
+    if facts is not None:
+        step = min(facts.longest_step, 1 / max(facts.step_rate, 1e-3))
+        for length in (step / 10, step):
+            proposals = math.exp(-facts.log_acceptance(local.to_unit(np.array(value)), np.array(length)))
+            lines.append(
+                f"  the paper's step of {length:.3g}: {proposals:.3f} proposals, "
+                f"{proposals / length:.3g} a unit of time"
+            )
+    return lines

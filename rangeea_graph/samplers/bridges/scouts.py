@@ -1,0 +1,88 @@
+"""Rounds of scouts. They run on the lanes without being written down, and only each winner is run again to be kept."""
+
+from typing import Any
+
+import numpy as np
+
+from rangeea_graph.graph.chunk import ARRIVAL
+from rangeea_graph.graph.layout import NONE
+from rangeea_graph.graph.store import Buffers, Openings, Recipe, Store
+from rangeea_graph.graph.strands import Seeds
+from rangeea_graph.kernels.vectors import WIDTH
+from rangeea_graph.samplers.bridges.finishing import PLAN, finish_bridges, judge_scouts, plan_scouts
+from rangeea_graph.samplers.faults import Fault, budget_error, evidence_in
+from rangeea_graph.samplers.lanes.driver import NO_RESULTS, Driver
+from rangeea_graph.support.arguments import Floats, Integers
+
+BRIDGE_REMEDY = (
+    "Each of its ends is very unlikely to be reached from the other in this time. Use likelier ends, or join "
+    "shorter bridges with Concat"
+)
+_MOST_SCOUTS = 1 << 14  # in a round
+_MOVES_WRITTEN_AT_ONCE = 1 << 18
+
+
+def _lane_columns(plans: Any) -> tuple[Floats, Floats]:
+    table = plans.view(np.float64).reshape(len(plans), -1)
+    return table[:, :3].copy(), table[:, 3:6].copy()
+
+
+class Scouts:
+    """For the bridges of one store that have this recipe."""
+
+    def __init__(self, store: Store, recipe: Recipe, driver: Driver, budget: int) -> None:
+        self._store, self._recipe, self._driver, self._budget = store, recipe, driver, budget
+        self._spares: list[Buffers] = []
+
+    def build(self, strands: Integers) -> None:
+        store, plans, copies, wasted = self._store, np.empty(len(strands), PLAN), 1, 0
+        self._call(store, plan_scouts, store.address, strands, plans)
+        while len(strands):
+            copies = max(min(copies, _MOST_SCOUTS // len(strands)), -(-WIDTH // len(strands)))
+            seeds = store.proposal_seeds(strands, copies).reshape(-1, copies)
+            winners, tallies, moves = self._race(plans, seeds)
+            has_won = winners != NONE
+            losers = store.table("strands")[strands[~has_won]]
+            losers["attempts"] += copies
+            losers["proposals"] += tallies[~has_won, 0]
+            losers["poisson_points"] += tallies[~has_won, 1]
+            store.table("strands")[strands[~has_won]] = losers
+            won, size = np.flatnonzero(has_won), max(4 * WIDTH, _MOVES_WRITTEN_AT_ONCE * seeds.size // max(moves, 1))
+            for part in (won[first : first + size] for first in range(0, len(won), size)):
+                self._keep(strands[part], plans[part], seeds[part, winners[part]], tallies[part])
+            wasted = 0 if len(won) else wasted + moves + seeds.size
+            if wasted > self._budget:
+                raise budget_error(self._budget, "one bridge", BRIDGE_REMEDY)
+            copies = 2 * copies if 8 * len(won) < len(strands) else copies if 2 * len(won) < len(strands) else 1
+            strands, plans = strands[~has_won], plans[~has_won]
+
+    def _race(self, plans: Any, seeds: Seeds) -> tuple[Integers, Integers, int]:
+        starts, arguments = _lane_columns(np.repeat(plans, seeds.shape[1]))
+        runs, words = np.empty((seeds.size, 4)), seeds.ravel().view(np.int64)
+        moves = self._driver.answer(self._store.key, words, starts, ARRIVAL, arguments, runs, self._budget)
+        scratch = self._scratch(plans[:1], seeds[0, :1])
+        winners, tallies = np.empty(len(plans), np.int64), np.empty((len(plans), 2), np.int64)
+        self._call(scratch, judge_scouts, scratch.address, plans, seeds, runs, winners, tallies)
+        self._store.header["moves"] += moves
+        return winners, tallies, moves
+
+    def _keep(self, strands: Integers, plans: Any, seeds: Seeds, tallies: Integers) -> None:
+        scratch = self._scratch(plans, seeds)
+        self._driver.grow(scratch, np.arange(len(plans)), ARRIVAL, _lane_columns(plans)[1], NO_RESULTS, self._budget)
+        self._call(scratch, finish_bridges, self._store.address, scratch.address, strands, plans, tallies)
+
+    def _scratch(self, plans: Any, seeds: Seeds) -> Store:
+        """With a strand for each scout, at its start."""
+        scratch, rows = Store(self._store.key, self._spares), np.arange(len(plans))
+        openings = Openings(scratch.add_heads(np.ascontiguousarray(seeds)), rows, np.full(len(rows), NONE))
+        scratch.start_strands(openings, self._recipe, plans["source"], np.nan, 0.0)
+        scratch.table("knots")["time"], scratch.table("strands")["stop"] = plans["start"], plans["stop"]
+        scratch.header["budget"] = 2**40
+        return scratch
+
+    @staticmethod
+    def _call(store: Store, function: Any, *arguments: Any) -> None:
+        try:
+            function(*arguments)
+        except Fault as fault:
+            raise fault.error(evidence_in(store.header)) from None

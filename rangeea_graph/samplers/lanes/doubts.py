@@ -1,0 +1,137 @@
+"""Settling, one lane at a time, what the squeezes left open: an exit from the window, or a close test."""
+
+import math
+
+from rangeea_graph.graph.coordinates import Pins, shown
+from rangeea_graph.graph.moves import has_interior
+from rangeea_graph.kernels.extremum import draw_maximum
+from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
+from rangeea_graph.kernels.pointers import address_of, call_native
+from rangeea_graph.kernels.stream import uniform
+from rangeea_graph.kernels.vectors import lowest_flag
+from rangeea_graph.kernels.window import (
+    INSIDE,
+    THROUGH_LOWER,
+    THROUGH_UPPER,
+    chance_of_touching,
+    draw_exit,
+    exit_given_upper,
+    passage_of_lower,
+)
+from rangeea_graph.models.cells.layout import BINS, SQUEEZE_BITS, SQUEEZE_UNIT, atlas_at, cell_at
+from rangeea_graph.samplers.faults import BadEnvelope, BadPotential
+from rangeea_graph.samplers.lanes.layout import COIN_DIGIT, HEIGHT_DIGIT
+
+_LINE = (1 << SQUEEZE_BITS) - 1
+
+
+@inline_kernel
+def pins_at(lanes: Record, lane: int) -> Pins:
+    return Pins(lanes.x0[lane], lanes.unit_x0[lane], math.nan)
+
+
+@inline_kernel
+def read_stream(lanes: Record, lane: int, stream: Record) -> None:
+    stream.a, stream.b, stream.c, stream.counter = lanes.a[lane], lanes.b[lane], lanes.c[lane], lanes.counter[lane]
+
+
+@inline_kernel
+def write_stream(lanes: Record, lane: int, stream: Record) -> None:
+    lanes.a[lane], lanes.b[lane], lanes.c[lane], lanes.counter[lane] = stream.a, stream.b, stream.c, stream.counter
+
+
+@inline_kernel
+def window_at(lanes: Record, lane: int, cell: Record) -> tuple[float, float]:
+    """A level that the query asks about is just a nearer edge."""
+    return max(cell.lower, lanes.low[lane]), min(cell.upper, lanes.high[lane])
+
+
+@kernel
+def settle_doubts(lanes: Record) -> None:
+    flags = lanes.doubtful
+    while flags:
+        lane, flags = lowest_flag(flags), flags & flags - 1
+        read_stream(lanes, lane, lanes.stream)
+        lanes.coin[lane] += COIN_DIGIT * uniform(lanes.stream)
+        lanes.height[lane] += HEIGHT_DIGIT * uniform(lanes.stream)
+        _settle_exit(lanes, lane)
+        write_stream(lanes, lane, lanes.stream)
+        lanes.passes = lanes.passes & ~(1 << lane) | int(_passes(lanes, lane)) << lane
+
+
+@inline_kernel
+def _settle_exit(lanes: Record, lane: int) -> None:
+    """A move that leaves the window is cut back to where it first does, and ends the proposal."""
+    move, (lower, upper) = lanes.ring + lane, window_at(lanes, lane, cell_at(lanes.cell[lane]))
+    time, span, x, z = lanes.time[lane], lanes.span[lane], lanes.value[lane], lanes.next_value[move]
+    if lanes.side:
+        through, span = _exit_given_peak(lanes, lane, span, x, z, lower, upper)
+    else:
+        through, span = draw_exit(lanes.stream, lanes.coin[lane], span, x, z, lower, upper)
+    if through == INSIDE:
+        return
+    lanes.span[lane], lanes.next_value[move] = span, upper if through == THROUGH_UPPER else lower
+    lanes.next_time[move] = min(max(time + span, time + 2.0**-1000 + 2.0**-52 * abs(time)), lanes.next_time[move])
+    lanes.ends, lanes.exits = lanes.ends | 1 << lane, lanes.exits | 1 << lane
+    if lanes.side:
+        start, end = lanes.side * x, lanes.side * lanes.next_value[move]
+        lanes.peak[move] = max(start, end)
+        if through != lanes.side and has_interior(time, lanes.next_time[move]):
+            ceiling = upper if lanes.side > 0.0 else -lower
+            lanes.peak[move] = draw_maximum(lanes.stream, span, start, end, end, ceiling, -math.inf)[0]
+
+
+@kernel
+def _exit_given_peak(
+    lanes: Record, lane: int, span: float, x: float, z: float, lower: float, upper: float
+) -> tuple[float, float]:
+    """Once an edge is known to be reached, the free maximum is forgotten."""
+    side = lanes.side
+    if side < 0.0:
+        x, z, lower, upper = -x, -z, -upper, -lower
+    peak = max(x, z) + 0.5 * (math.sqrt(2.0 * span * lanes.lift[lane] + (z - x) ** 2) - abs(z - x))
+    if max(peak, lanes.peak[lanes.ring + lane]) >= upper:
+        through, time = exit_given_upper(lanes.stream, span, x, z, lower, upper)
+        return side * through, time
+    if lanes.coin[lane] < chance_of_touching(span, x - lower, z - lower, peak - lower):
+        return side * THROUGH_LOWER, passage_of_lower(lanes.stream, span, x, z, lower, upper)
+    return INSIDE, span
+
+
+@inline_kernel
+def _passes(lanes: Record, lane: int) -> bool:
+    """A point passes if its height is above the share; an end with chance exp(-(Ĝ - G)) · exp(-(h⁺Δ - hτ))."""
+    cell, z, is_last = cell_at(lanes.cell[lane]), lanes.next_value[lanes.ring + lane], lanes.ends >> lane & 1
+    mark = lanes.height[lane]
+    if is_last:
+        length, span = min(cell.length, lanes.stop[lane] - lanes.start_time[lane]), lanes.span[lane]
+        mark = (
+            lanes.gap[lane] - cell.rate * span - (max(cell.gain, 0.0) * length - cell.gain * (lanes.used[lane] + span))
+        )
+    position = (z - cell.lower) * (BINS / (cell.upper - cell.lower))
+    number = min(int(position), BINS - 1)
+    squeeze = cell.squeezes[is_last * BINS + number]
+    left, right = int(squeeze) & _LINE, int(squeeze) >> SQUEEZE_BITS & _LINE
+    least = (left + (position - number) * (right - left)) * SQUEEZE_UNIT - 1.0
+    if not least <= mark <= least + (int(squeeze) >> 2 * SQUEEZE_BITS & 2 * _LINE + 1) * SQUEEZE_UNIT:
+        return bool(mark > least)
+    source = lanes.source
+    exact = call_native(
+        source.exact_shortfall if is_last else source.exact_share, (atlas_at(lanes.atlas).block, address_of(cell), z)
+    )
+    if not (exact >= 0.0 and (is_last or exact <= 1.0)):
+        _report(lanes, lane, cell, exact, is_last)
+    return bool(mark > exact)
+
+
+@kernel
+def _report(lanes: Record, lane: int, cell: Record, exact: float, is_last: int) -> None:
+    evidence, move = lanes.evidence, lanes.ring + lane
+    evidence.time, evidence.x = (
+        lanes.next_time[move],
+        shown(lanes.source.coordinates, pins_at(lanes, lane), lanes.next_value[move]),
+    )
+    evidence.value, evidence.ceiling = exact * cell.rate, cell.rate
+    if is_last:
+        raise BadEnvelope
+    raise BadPotential

@@ -1,0 +1,186 @@
+"""The loop of rounds: one compiled function for all models and all queries."""
+
+import math
+
+from rangeea_graph.graph.chunk import ARRIVAL, EXTREMUM, VALUES
+from rangeea_graph.graph.layout import store_at, strand_at
+from rangeea_graph.graph.tables import enter, let_python_run
+from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel
+from rangeea_graph.kernels.pointers import address_of, call_native, call_python
+from rangeea_graph.kernels.vectors import lowest_flag
+from rangeea_graph.models.cells.layout import atlas_at, cell_at
+from rangeea_graph.models.cells.tree import has_room, start_afresh
+from rangeea_graph.samplers.faults import BudgetSpent, Explodes
+from rangeea_graph.samplers.lanes.doubts import settle_doubts
+from rangeea_graph.samplers.lanes.goals import Jobs, begin_job, end_run, set_goal
+from rangeea_graph.samplers.lanes.journal import ROUNDS_PER_WRITE, write_all, write_steps
+from rangeea_graph.samplers.lanes.layout import LANES, RING, workspace_at
+from rangeea_graph.samplers.lanes.passes import (
+    apply_verdicts,
+    count_moves,
+    draw_variates,
+    propose,
+    remember_moves,
+    squeeze,
+)
+from rangeea_graph.support.arguments import Floats, Integers
+
+_FIRST_PATIENCE = 1 << 14
+_ROUNDS_PER_CHECK = 1 << 9
+_CELLS_PER_CHECK = 256  # making one costs as much as a hundred rounds
+_SUSPICIOUS_AGE = 1 << 12  # a job is examined for an explosion at this age, and at each doubling of it
+
+
+@entry
+def run(
+    address: int,
+    atlas: int,
+    store: int,
+    query: int,
+    budget: int,
+    sources: Integers,
+    starts: Floats,
+    arguments: Floats,
+    results: Floats,
+) -> int:
+    """Do the jobs, and return the moves that they took. With `store` = 0 nothing is written but the results."""
+    lanes, jobs = workspace_at(address), Jobs(sources, starts, arguments, results)
+    lanes.atlas, lanes.store, lanes.query, lanes.budget, lanes.patience = atlas, store, query, budget, _FIRST_PATIENCE
+    lanes.busy = lanes.round = lanes.ring = lanes.next_job = lanes.returned_count = lanes.is_alone = lanes.work = 0
+    lanes.deadline, lanes.side, lanes.levels[0] = budget, arguments[0, 2] if query == EXTREMUM else 0.0, math.nan
+    if store:
+        enter(store)
+    _forget_cells(lanes)
+    made = atlas_at(atlas).made
+    while True:  # until the jobs are done, or one has spent the budget
+        if not has_room(atlas_at(atlas), 3 * LANES):
+            if store:  # unwritten steps refer to their cells
+                write_all(lanes, sources)
+            start_afresh(atlas_at(atlas))
+            _forget_cells(lanes)
+        _take_jobs(lanes, jobs)
+        if not lanes.busy:
+            if store:
+                store_at(store).moves += lanes.work
+            return int(lanes.work)
+        lanes.round += 1
+        lanes.ring = (lanes.round & RING - 1) * LANES if store else 0
+        draw_variates(lanes)
+        propose(lanes)
+        squeeze(lanes)
+        if lanes.doubtful:
+            settle_doubts(lanes)
+        if store or query == ARRIVAL:
+            count_moves(lanes)
+        if store:
+            remember_moves(lanes)
+        _go_on(lanes, jobs, apply_verdicts(lanes))
+        if store and (not lanes.round % ROUNDS_PER_WRITE or lanes.round > lanes.deadline):
+            write_all(lanes, sources)
+        if lanes.round > lanes.deadline:
+            _check_budgets(lanes)
+        if not lanes.round & _ROUNDS_PER_CHECK - 1 or atlas_at(atlas).made > made + _CELLS_PER_CHECK:
+            made = atlas_at(atlas).made
+            _supervise(lanes, jobs)
+
+
+@kernel
+def _forget_cells(lanes: Record) -> None:
+    nowhere = address_of(atlas_at(lanes.atlas).nowhere)
+    for lane in range(LANES):
+        lanes.cell[lane] = nowhere
+    if lanes.store and lanes.round:  # a step is written with the cell of its last move, so this one is never used
+        for move in range(RING * LANES):
+            lanes.past_cell[move] = nowhere
+
+
+@kernel
+def _take_jobs(lanes: Record, jobs: Jobs) -> None:
+    while lanes.busy != -1 and not lanes.is_alone:
+        if lanes.returned_count:
+            lanes.returned_count -= 1
+            job = lanes.returned[lanes.returned_count]
+        elif lanes.next_job < jobs.sources.size:
+            job, lanes.next_job = lanes.next_job, lanes.next_job + 1
+        else:
+            return
+        lane = lowest_flag(~lanes.busy)
+        begin_job(lanes, lane, jobs, job)
+        lanes.busy |= int(set_goal(lanes, lane, jobs)) << lane
+
+
+@kernel
+def _go_on(lanes: Record, jobs: Jobs, arrived: int) -> None:
+    while arrived:
+        lane, arrived = lowest_flag(arrived), arrived & arrived - 1
+        if lanes.store and lanes.query != VALUES:  # the next goal may have other levels
+            write_steps(lanes, lane, jobs.sources)
+        if not set_goal(lanes, lane, jobs):
+            if lanes.store and lanes.query == VALUES:
+                write_steps(lanes, lane, jobs.sources)
+                strand_at(store_at(lanes.store), jobs.sources[lanes.job[lane]]).step = 1.0
+            _release(lanes, lane)
+
+
+@inline_kernel
+def _release(lanes: Record, lane: int) -> None:
+    age = lanes.round - lanes.born[lane]
+    lanes.busy, lanes.work, lanes.is_alone = lanes.busy & ~(1 << lane), lanes.work + age, 0
+    lanes.patience = max(lanes.patience, 4 * age)
+
+
+@kernel
+def _check_budgets(lanes: Record) -> None:
+    flags, lanes.deadline = lanes.busy, lanes.round + lanes.budget
+    while flags:
+        lane, flags = lowest_flag(flags), flags & flags - 1
+        lanes.deadline = min(lanes.deadline, lanes.born[lane] + lanes.budget)
+        if lanes.round > lanes.deadline:
+            lanes.evidence.time = lanes.start_time[lane]
+            raise BudgetSpent
+
+
+@kernel
+def _supervise(lanes: Record, jobs: Jobs) -> None:
+    """Let Python see Ctrl-C, look for explosions, and keep one endless job from costing 64 budgets."""
+    if lanes.store:
+        let_python_run(store_at(lanes.store))
+    else:
+        call_python(lanes.source.heartbeat, (0.0,))
+    if lanes.round & _ROUNDS_PER_CHECK - 1:
+        return
+    flags = lanes.busy
+    while flags:
+        lane, flags = lowest_flag(flags), flags & flags - 1
+        age = lanes.round - lanes.born[lane]
+        checks = age // _ROUNDS_PER_CHECK
+        if age >= _SUSPICIOUS_AGE and not checks & checks - 1 and _explodes(lanes, lane):
+            if lanes.query != ARRIVAL:
+                raise Explodes
+            end_run(lanes, lane, jobs, math.nan)  # such a run cannot become a bridge
+            _release(lanes, lane)
+        elif age > lanes.patience and not lanes.is_alone:
+            _finish_alone(lanes, lane)
+            return
+
+
+@kernel
+def _explodes(lanes: Record, lane: int) -> bool:
+    """Before its goal, and with no level in its way."""
+    time, value, drift = lanes.start_time[lane], lanes.start_value[lane], cell_at(lanes.cell[lane]).drift
+    if math.isfinite(lanes.high[lane] if drift > 0.0 else lanes.low[lane]):
+        return False
+    wait = call_native(lanes.source.escape_time, (atlas_at(lanes.atlas).block, value, lanes.stop[lane] - time))
+    lanes.evidence.time, lanes.evidence.value = time + wait, math.copysign(1.0, drift)
+    return bool(wait < math.inf)
+
+
+@kernel
+def _finish_alone(lanes: Record, lane: int) -> None:
+    """The other jobs are put back. They go on from their last written step, or start again, to the same numbers."""
+    flags = lanes.busy & ~(1 << lane)
+    while flags:
+        other, flags = lowest_flag(flags), flags & flags - 1
+        lanes.returned[lanes.returned_count] = lanes.job[other]
+        lanes.returned_count += 1
+    lanes.busy, lanes.is_alone = 1 << lane, 1
