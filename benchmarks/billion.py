@@ -18,10 +18,10 @@ T, BATCH, CELLS = 1.0, 10**7, 40
 EQUATIONS = {
     "2 - x": (rg.SDE("2 - x"), (lambda x: 2 - x, 1), (-4, 7), 1.5, (1, 2.5)),
     "x - x^3": (rg.SDE("x - x^3"), (lambda x: x - x**3, 1), (-4, 4), -1, (-1.5, 0)),
-    "-tanh(x), noise 1 + sin(x)/4": (
-        rg.SDE("-tanh(x)", "1 + sin(x)/4"),
-        (lambda x: -np.tanh(x), lambda x: 1 + np.sin(x) / 4),
-        (-7, 8),
+    "-tanh(2x), noise √(1 + x²/16)": (
+        rg.SDE("-tanh(2*x)", "sqrt(1 + x^2/16)"),
+        (lambda x: -np.tanh(2 * x), lambda x: np.sqrt(1 + x * x / 16)),
+        (-9, 10),
         0.5,
         (-0.3, 1.5),
     ),

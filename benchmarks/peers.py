@@ -1,6 +1,7 @@
-"""Error against time for the mean maximum of OU, beside Euler schemes. Run: python benchmarks/peers.py [FILE.png]
+"""A maximum and an exit, beside Euler schemes. Run: python benchmarks/peers.py [FILE.png]
 
-dX = -X dt + dW on [0, 1], from 0. sdepy and Diffrax take part if they are installed: pip install ".[peers]".
+The picture is of error against time for the mean maximum of dX = -X dt + dW on [0, 1], from 0. sdepy, Diffrax and
+ssm-simulators take part if they are installed: pip install ".[peers]".
 """
 
 import importlib.util
@@ -11,9 +12,13 @@ import numba
 import numpy as np
 from harness import cost, describe_machine, report, seconds
 from matplotlib.figure import Figure
+from scipy.integrate import solve_bvp
 from scipy.linalg import expm
+from scipy.stats import sem
 
 import rangeea_graph as rg
+from rangeea_graph.kernels.variates import half_turn_sine, minus_log, next_words, uniforms
+from rangeea_graph.kernels.vectors import load, maximum, save, square_root
 
 os.environ.setdefault("XLA_FLAGS", "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1")
 LAW = rg.Diffusion(rg.models.OrnsteinUhlenbeck(0, 1), 0, 1)
@@ -51,6 +56,30 @@ def numba_euler(n, steps):
     return lambda: _euler_maxima(np.random.default_rng(1), n, steps)
 
 
+@numba.njit
+def _vector_maxima(states, n, steps):
+    """64 paths at once, on the library's own vector variates: the fastest Euler loop that we can write."""
+    maxima, values, root = np.zeros(n + 64), np.zeros(64), (2 / steps) ** 0.5
+    for first in range(0, n, 64):
+        values[:] = 0.0
+        for _ in range(steps):
+            for lane in range(0, 64, 8):
+                state = load(states, lane), load(states, 64 + lane), load(states, 128 + lane), load(states, 192 + lane)
+                state, for_radius = next_words(state)
+                state, for_sine = next_words(state)
+                for word in range(4):
+                    save(states, 64 * word + lane, state[word])
+                noise = square_root(minus_log(uniforms(for_radius))) * half_turn_sine(uniforms(for_sine) - 0.5)
+                x = load(values, lane) * (1 - 1 / steps) + noise * root
+                save(values, lane, x)
+                save(maxima, first + lane, maximum(load(maxima, first + lane), x))
+    return maxima[:n]
+
+
+def vector_euler(n, steps):
+    return lambda: _vector_maxima(np.random.SFC64(1).random_raw(256), n, steps)
+
+
 def sdepy_euler(n, steps):
     import sdepy
 
@@ -64,13 +93,13 @@ def diffrax_euler(n, steps):
 
     jax.config.update("jax_enable_x64", True)
 
-    def maximum(key):
+    def one_maximum(key):
         noise = diffrax.ControlTerm(lambda t, x, _: 1.0, diffrax.UnsafeBrownianPath((), key))
         terms = diffrax.MultiTerm(diffrax.ODETerm(lambda t, x, _: -x), noise)
         options = {"saveat": diffrax.SaveAt(t0=True, steps=True), "adjoint": diffrax.ForwardMode(), "max_steps": steps}
         return diffrax.diffeqsolve(terms, diffrax.Euler(), 0.0, 1.0, 1 / steps, 0.0, **options).ys.max()
 
-    maxima, keys = jax.jit(jax.vmap(maximum)), jax.random.split(jax.random.key(1), n)
+    maxima, keys = jax.jit(jax.vmap(one_maximum)), jax.random.split(jax.random.key(1), n)
     return lambda: np.asarray(maxima(keys))
 
 
@@ -85,14 +114,47 @@ def point(work, truth):
     return seconds(work), max((maxima.mean() - truth) ** 2, variance) ** 0.5
 
 
+def exact_exits(n):
+    law = rg.Diffusion(rg.SDE("1 - 2*x"), 0, np.inf)
+    return lambda: law.map(lambda paths: paths.first_exit(-1, 1)[0], n, rng=1)
+
+
+def ssm_exits(n):
+    """At its default step of 0.001."""
+    from ssms.basic_simulators.simulator import simulator
+
+    theta = {"v": 1.0, "a": 1.0, "z": 0.5, "g": 2.0, "t": 0.0}
+    return lambda: simulator(theta, "ornstein", n_samples=n, max_t=100, random_state=1)["rts"].ravel().astype(float)
+
+
+def compare_exits():
+    """From (-1, 1), for dX = (1 - 2X) dt + dW from 0. The true mean solves m'' / 2 + (1 - 2x) m' = -1."""
+    truth = solve_bvp(
+        lambda x, m: [m[1], -2 - 2 * (1 - 2 * x) * m[1]],
+        lambda left, right: [left[0], right[0]],
+        np.linspace(-1, 1, 200),
+        np.zeros((2, 200)),
+        tol=1e-7,
+    ).sol(0)[0]
+    methods = {"rangeea_graph": (exact_exits, 10**6)}
+    if importlib.util.find_spec("ssms"):
+        methods["ssm-simulators"] = ssm_exits, 50_000
+    for name, (method, n) in methods.items():
+        report(f"{name}: one exit", cost(method(n), n, 3))
+        times = method(10 * n)()
+        print(f"    its mean time is off by {times.mean() / truth - 1:+.2%} ± {sem(times) / truth:.2%}")
+
+
 def main():
     describe_machine()
+    compare_exits()
     truth = true_mean()
     print(f"The mean maximum is {truth:.7f}")
     grids = [(100 * steps // 4, steps) for steps in (16, 64, 256, 1024, 2048)]  # noise stays below the bias
     methods = {
         "rangeea_graph": (exact, [(10**power, 0) for power in range(3, 8)]),
         "Euler, numba": (numba_euler, grids),
+        "Euler, vectorised": (vector_euler, grids),
     }
     for module, name, method in (("sdepy", "Euler, sdepy", sdepy_euler), ("diffrax", "Euler, Diffrax", diffrax_euler)):
         if importlib.util.find_spec(module):

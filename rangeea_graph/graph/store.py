@@ -19,6 +19,7 @@ from rangeea_graph.support.memory import require_memory
 
 Rows = NDArray[np.void]
 
+_MOST_EXPECTED = 1 << 22
 _free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyMem_RawFree", ctypes.pythonapi))
 
 
@@ -88,6 +89,11 @@ class Store:
         """A view of a table's rows. It dangles once the table grows: index it at once, and keep only copies."""
         address, count, _, row_bytes = self._tables[_POSITIONS[name]].tolist()
         return np.asarray(_Memory(self, address or self.address, count * row_bytes)).view(TABLES[name])
+
+    def expect(self, rows: int) -> None:
+        """Make room for about so many knots and events at once, which spares copying them as the tables grow."""
+        for table in ("knots", "events"):
+            make_room(self.address, TABLE.itemsize * _POSITIONS[table], min(1 << rows.bit_length(), _MOST_EXPECTED))
 
     def trim(self) -> None:
         """Give back the room that was reserved for growth."""

@@ -15,7 +15,7 @@ from rangeea_graph.errors import RangeEAError, TooLargeError
 from rangeea_graph.graph.layout import NONE, STAYED, event_at, knot_at, store_at, table_at
 from rangeea_graph.graph.trials import erase_open_trial
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel
-from rangeea_graph.kernels.pointers import address_of, call_python, reallocate
+from rangeea_graph.kernels.pointers import address_of, call_python, prefetch, reallocate
 
 MOST_ROWS = 2**31 - 1
 _ROWS_PER_MOVE = 3  # of each table, at most
@@ -53,6 +53,13 @@ def make_room(address: int, table_offset: int, rows: int) -> None:
 def reserve(table: Record, rows: int) -> None:
     if table.count + rows > table.capacity:
         resize(table, table.count + max(rows, table.count // 4))
+
+
+@inline_kernel
+def warm(table: Record, first: int, count: int) -> None:
+    """Fetch these rows into the CPU's cache."""
+    for offset in range(first * table.row_bytes, (first + count) * table.row_bytes, 64):
+        prefetch(table.address + offset)
 
 
 @inline_kernel

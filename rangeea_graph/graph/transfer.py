@@ -30,11 +30,8 @@ def extract(store: Store, strand_rows: Integers, first_knot: int, first_event: i
     new_event = np.where(kept_events, first_event + np.cumsum(kept_events) - 1, UNBOUNDED)
 
     order = np.argsort(knot_rows)
-    knots, events, strands = (
-        store.table("knots")[knot_rows[order]],
-        store.table("events")[kept_events],
-        store.table("strands")[strand_rows],
-    )
+    knots = store.table("knots").take(knot_rows[order])  # unlike indexing, these copy whole rows at once
+    events, strands = store.table("events").compress(kept_events), store.table("strands").take(strand_rows)
     knots["next"], knots["bounds"] = new_knot[knots["next"]], new_event[knots["bounds"]]
     strands["first"], strands["last"] = new_knot[strands["first"]], new_knot[strands["last"]]
     strands["index"], events["first"], linked = strands["first"], new_knot[events["first"]], events["kind"] != WINDOW
@@ -82,6 +79,7 @@ def stage_adoption(
     acceptances["last"] = strands["last"][started][np.diff(paths[started], append=len(heads)) > 0]
 
     store.append("knots", knots)
-    store.append("events", np.concatenate([events, acceptances]))
+    store.append("events", events)
+    store.append("events", acceptances)
     store.append("strands", strands[~is_head])
     return strands[is_head]

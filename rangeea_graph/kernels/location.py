@@ -38,12 +38,10 @@ def split_span(span: float, ratio: float) -> tuple[float, float]:
 @kernel
 def passage_ratio(stream: Record, span: float, first: float, second: float) -> float:
     """V with density ∝ V^(-1/2) exp(-(first² V + second² / V) / 2 span): a reciprocal inverse Gaussian."""
-    shape = first * second / span
-    half_square = 0.5 * normal(stream) ** 2
-    root = shape + half_square + math.sqrt(half_square) * math.sqrt(half_square + 2.0 * shape)  # never cancels
-    if uniform(stream) * (root + shape) < root:
-        return root * (span / first) / first
-    return second / first * (shape / root)
+    shape, size = first * second / span, abs(normal(stream))
+    root = shape + 0.5 * size * (size + math.sqrt(size * size + 4.0 * shape))  # never cancels
+    larger, smaller = root * (span / first / first), second / first * (shape / root)
+    return larger if uniform(stream) * (root + shape) < root else smaller
 
 
 @kernel

@@ -121,3 +121,17 @@ def call_python(_: Any, identity: Any, arguments: Any) -> Any:
         return number
 
     return types.float64(types.intp, arguments), generate
+
+
+@intrinsic
+def prefetch(_: Any, address: Any) -> Any:
+    """Ask the CPU to fetch this address into its cache. Any address is safe."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer, flag = builder.inttoptr(values[0], cgutils.voidptr_t), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, flag(0), flag(2), flag(1)])  # to read, into the second level, as data
+        return context.get_dummy_value()
+
+    return types.none(types.int64), emit

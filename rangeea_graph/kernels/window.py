@@ -15,7 +15,7 @@ _NARROW = 0.04  # width² / span, below which staying inside has a chance under 
 @inline_kernel
 def _may_be_below(number: float, exponent: float) -> bool:
     """True if number < exp(-exponent), and seldom otherwise: by a power of two, which is quick."""
-    return exponent < 0.0 or (exponent < FAR and number * (1 << min(int(exponent / math.log(2.0)), 62)) < 1.0)
+    return exponent < 0.0 or (exponent < FAR and number * (1 << min(int(exponent * (1.0 / math.log(2.0))), 62)) < 1.0)
 
 
 @kernel

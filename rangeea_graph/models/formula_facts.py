@@ -87,7 +87,6 @@ class FormulaFacts(LocalFacts):
 
     @property
     def rough_place(self) -> float | None:
-        """A value near which the drift is undefined or not smooth, if one was found."""
         return self._chosen[1]
 
     @once

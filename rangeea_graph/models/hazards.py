@@ -9,10 +9,6 @@ from rangeea_graph.models.bounds import natives
 from rangeea_graph.models.cells.escape import escape_time
 from rangeea_graph.models.local_facts import LocalFacts
 
-_WALL_REMEDY = (
-    "Reflection and absorption are not supported: widen the domain, or strengthen the drift against the noise."
-)
-
 
 def explosion(time: float, end: float) -> ModelError:
     return ModelError(
@@ -32,7 +28,9 @@ def dead_end(local: LocalFacts, time: float, unit: float) -> RangeEAError:
             math.isfinite(end) and abs(value - end) <= 1e-9 * abs(end) + 1e-100 * math.isfinite(unit_end)
         ):
             return ModelError(
-                f"At t = {time:.6g} the path reaches the boundary {end:g}, which is attainable. {_WALL_REMEDY}"
+                f"At t = {time:.6g} the path reaches the boundary {end:g}, or comes too near it to follow. "
+                "Reflection and absorption are not supported: widen the domain, or strengthen the drift against the "
+                "noise."
             )
     if abs(value) > 1e100 or (0 in local.domain and abs(value) < 1e-100):
         return NumericalError(

@@ -45,6 +45,11 @@ class LocalFacts(abc.ABC):
     def block(self) -> NDArray[np.void]:
         """One BLOCK row, which lives as long as these facts. The paper's constants in it mean nothing."""
 
+    @property
+    def rough_place(self) -> float | None:
+        """A value near which the drift is undefined or not smooth, if one was found."""
+        return None
+
     @once
     def address(self) -> int:
         return int(self.block.ctypes.data)
@@ -94,7 +99,7 @@ class LocalFacts(abc.ABC):
         """For one thread's use, until it is put back in `atlases`. One that is never put back is only lost."""
         with contextlib.suppress(IndexError):
             return self.atlases.pop()
-        return Atlas(self.block)
+        return Atlas(self.block, self.rough_place is not None)
 
     def step_rate(self, value: float) -> float:
         """About how many local steps a unit of time takes near this value."""

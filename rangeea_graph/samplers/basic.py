@@ -13,6 +13,7 @@ from rangeea_graph.graph.store import Openings, Store
 from rangeea_graph.laws.segment import check_between
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers import ceilings
+from rangeea_graph.samplers.lanes.goals import Starts
 from rangeea_graph.samplers.law import Law, Outline
 from rangeea_graph.samplers.recipes import LocalSteps, Steps
 from rangeea_graph.samplers.runner import Shortcut
@@ -130,8 +131,7 @@ class Diffusion(_Stepped):
     def _shortcut(self, slots: Integers) -> Shortcut | None:
         if not isinstance(self._recipe, LocalSteps):
             return None
-        starts = np.zeros((1 if self._outline.size is None else len(slots), 3))
-        starts[:, 1], starts[:, 2] = self._outline.pick(slots)
+        starts = Starts(*(np.array(column, float, ndmin=1) for column in (0.0, *self._outline.pick(slots))))
         return Shortcut(self._recipe.driver, starts)
 
 

@@ -12,7 +12,7 @@ from rangeea_graph.graph.layout import NONE, knot_at, recipe_at, strand_at
 from rangeea_graph.graph.moves import DOWN, UP, reveal_values
 from rangeea_graph.graph.queries import best_knot, knot_after, knot_at_time, seek_exit, seek_extremum
 from rangeea_graph.graph.strands import lay_start
-from rangeea_graph.graph.tables import begin_move, enter, reserve
+from rangeea_graph.graph.tables import begin_move, enter, reserve, warm
 from rangeea_graph.graph.trials import begin_trial, keep_trial, use_stream_of
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel, wide
 from rangeea_graph.samplers.bridges.routes import DIRECT, cheapest_route
@@ -23,7 +23,8 @@ from rangeea_graph.support.arguments import TIME_ROUNDING, Floats, Integers
 
 _CALL_MOVES = 100  # what a call from Python takes from a conditioned law's budget
 _LEAP = 64
-_PILOT_ROWS = 64
+_PILOT_ROWS = _ROWS_AHEAD = 64
+_MOST_WARMED = 256  # knots a path; with more, they would leave the cache before they are used
 
 
 @entry
@@ -34,7 +35,12 @@ def answer(
     store = enter(address)
     store.moves += _CALL_MOVES
     knots, events, blocked = store.knots.count, store.events.count, 0
+    # The lanes leave a batch's paths interleaved, but roughly in order. Walking them cold would double the time.
+    is_whole = query != VALUES and rows.size == store.strands.count > _ROWS_AHEAD and knots < _MOST_WARMED * rows.size
+    knots_each, events_each = (knots // rows.size + 1, events // rows.size + 1) if is_whole else (0, 0)
     for row in range(rows.size):
+        warm(store.knots, (row + _ROWS_AHEAD) * knots_each, knots_each)
+        warm(store.events, (row + _ROWS_AHEAD) * events_each, events_each)
         if row == _PILOT_ROWS:  # one allocation for the batch, in place of many copies
             reserve(store.knots, min((store.knots.count - knots) * rows.size // row, 1 << 22))
             reserve(store.events, min((store.events.count - events) * rows.size // row, 1 << 22))

@@ -20,7 +20,7 @@ from rangeea_graph.kernels.stream import Key
 from rangeea_graph.samplers import engine
 from rangeea_graph.samplers.faults import BudgetSpent, Fault, budget_error, evidence_in
 from rangeea_graph.samplers.lanes.driver import Driver
-from rangeea_graph.samplers.lanes.goals import MOST_TIMES
+from rangeea_graph.samplers.lanes.goals import MOST_TIMES, Starts
 from rangeea_graph.support.arguments import Floats, Integers
 
 DEFAULT_BUDGET = 10**7  # a second's work, or a few
@@ -43,7 +43,7 @@ class Shortcut(NamedTuple):
     """What the lanes need to start plain diffusion paths without a store."""
 
     driver: Driver
-    starts: Floats
+    starts: Starts
 
 
 @attrs.define
@@ -89,7 +89,8 @@ class Runner:
                 self._begin(store, store.add_heads(self._seeds))
                 self._store = store
             if self._owed:
-                question, columns, _ = self._owed
+                question, columns, moves = self._owed
+                self._store.expect(moves)
                 self._write(self._store, question, np.empty((len(self.heads), columns)), _MOST_BUDGET)
                 self._owed = None
                 if self._reuse:
@@ -115,12 +116,14 @@ class Runner:
                 self._answer_from_store(question, rows, results)
 
     def _can_cut_short(self, question: Question, rows: Integers, results: Floats) -> bool:
-        if not self._shortcut or self._store is not None or self._owed or not np.array_equal(rows, self.heads):
+        if not self._shortcut or self._store is not None or self._owed:
+            return False
+        if rows is not self.heads and not np.array_equal(rows, self.heads):
             return False
         if question.query == EXTREMUM:  # without its time, and over a window that ends
             return (
                 results.shape[1] == 1
-                and np.isfinite(np.minimum(question.arguments[:, 1], self._shortcut.starts[:, 2])).all().item()
+                and np.isfinite(np.minimum(question.arguments[:, 1], self._shortcut.starts.horizon)).all().item()
             )
         return question.query == EXIT or (question.query == VALUES and results.shape[1] <= MOST_TIMES)
 

@@ -23,6 +23,7 @@ LINE, HALF = (-math.inf, math.inf), (0, math.inf)
         ("x^2", "x", HALF, 5, "explodes"),
         ("-1", "1", HALF, 0.5, "reaches the boundary 0"),
         ("1", "1", (-1, 2), 1.5, "reaches the boundary"),
+        ("-abs(x)", "1", LINE, 0.5, "reaches x = 0. .* not smooth"),
         ("-1/(x - 1)", "1", LINE, 0.5, "reaches x = 1"),
     ],
 )
@@ -33,6 +34,11 @@ def test_a_path_that_gets_there_raises(drift, diffusion, domain, x0, words):
         with pytest.raises(ModelError, match=words):
             query()
     assert (paths.at(1e-4) == early).all() and (paths.max(0, 1e-4) >= early).all()
+
+
+def test_growth_that_never_explodes_spends_the_budget():
+    with pytest.raises(rg.BudgetError):
+        rg.Diffusion(rg.SDE("x"), 5, 30).sample(rng=1, budget=10**6).at(30)
 
 
 def test_a_level_stops_a_path_before_it_explodes():

@@ -14,16 +14,19 @@ from rangeea_graph.models.cells.tree import NO_MEMORY, find_cell, has_room, star
 
 # Neither changes a law, which the tests check by making them bad: see the fields of ATLAS.
 REACH = BLUR = 0.0
+_NARROWEST = 1e-140  # squares of distances must not underflow
+_NARROWEST_IF_ROUGH = 1e-20  # following paths all that way into a rough point would only delay the error
 
 
 class Atlas:
     """For one thread at a time."""
 
-    def __init__(self, block: NDArray[np.void]) -> None:
+    def __init__(self, block: NDArray[np.void], is_rough: bool) -> None:
         self._header, self._block = aligned_record(ATLAS), block
         header = self._header[0]
         header["branches"]["row_bytes"], header["cells"]["row_bytes"] = BRANCH.itemsize, CELL.itemsize
         header["block"], header["reach"], header["blur"] = block.ctypes.data, REACH, BLUR
+        header["narrowest"] = _NARROWEST_IF_ROUGH if is_rough else _NARROWEST
         header["nowhere"]["start"] = header["nowhere"]["stop"] = math.inf
         self.address: int = self._header.ctypes.data
         free_with(self, self._header.view(np.uint8)[: 2 * TABLE.itemsize].view(TABLE))

@@ -52,6 +52,7 @@ ATLAS = np.dtype(
         ("block", "i8"),
         ("reach", "f8"),  # of each window, in √Δ; 0 to choose it
         ("blur", "f8"),  # added to the width of each squeeze
+        ("narrowest", "f8"),  # of the places; a path that needs a narrower one has reached a dead end
         ("is_refuted", "i8"),  # 1 if the last search found a user's bound on α' violated
         ("made", "i8"),  # cells so far, forgotten ones included
         ("slot_rate", "f8"),  # slots in a unit of length

@@ -17,7 +17,6 @@ from rangeea_graph.models.cells.layout import CELL, SLOTS, atlas_at, branch_at, 
 
 NO_CELL, NO_MEMORY = 0, 1
 _CELL_BYTES = CELL.itemsize
-_NARROWEST = 1e-140  # squares of distances must not underflow
 _FIRST_CELLS, _MOST_CELLS = 512, 1 << 14
 _FIRST_QUORUM = 256
 
@@ -105,7 +104,9 @@ def _descend(atlas: Record, block: Record, unit: float) -> int:
         if not child:
             if stop - start < math.inf and make_cell(atlas, block, _next_cell(atlas), start, stop):
                 child = -_keep_cell(atlas)
-            elif atlas.is_refuted or not (start < cut < stop and stop - start > max(_NARROWEST, 2.0**-48 * abs(cut))):
+            elif atlas.is_refuted or not (
+                start < cut < stop and stop - start > max(atlas.narrowest, 2.0**-48 * abs(cut))
+            ):
                 return NO_CELL
             elif _add_branch(atlas):
                 child = atlas.branches.count - 1

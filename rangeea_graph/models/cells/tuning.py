@@ -13,9 +13,9 @@ from rangeea_graph.models.cells.terms import Point, drift_at, drift_range, point
 
 MOST_POINTS = 6.0  # expected in one proposal
 _USUAL_REACH = 2.6
-_PLACE_SHARE = 0.25  # the widest place, beside the distance that a step covers
-_EXIT_MOVES = 30.0  # what a proposal that meets the window's edge costs, with the near misses that go with it
-_STEP_MOVES = 1.0  # the same for writing a step down
+_PLACE_SHARE = 0.18  # the widest place, beside the distance that a step covers
+_EXIT_MOVES = 22.0  # what a proposal that meets the window's edge costs, with the near misses that go with it
+_STEP_MOVES = 0.7  # the same for writing a step down
 _SAMPLES = 4  # on each side
 _LONGEST = 1e100
 

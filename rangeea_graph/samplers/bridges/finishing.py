@@ -20,7 +20,7 @@ from rangeea_graph.graph.layout import (
     strand_at,
 )
 from rangeea_graph.graph.strands import Seeds
-from rangeea_graph.graph.tables import add_event, add_knot, begin_move, enter, insert_knot, let_python_run, reserve
+from rangeea_graph.graph.tables import add_knot, begin_move, enter, insert_knot, let_python_run, reserve
 from rangeea_graph.graph.trials import FOR_LAST_STRETCH
 from rangeea_graph.kernels.jit import Record, entry, kernel, wide
 from rangeea_graph.kernels.stream import exponential, scramble, seed_stream
@@ -28,7 +28,7 @@ from rangeea_graph.samplers.bridges.routes import FORWARD, cheapest_route, confi
 from rangeea_graph.samplers.steps import test_segment
 from rangeea_graph.support.arguments import Floats, Integers
 
-# The first six fields are the lanes' `starts` and `arguments`.
+# A scout runs from `source` on [start, stop], until from `since` on it is within `reach` of `target`. Then its Route.
 PLAN = np.dtype(
     [(name, "f8") for name in ("start", "source", "stop", "since", "target", "reach", "way", "last", "log_bound")]
 )
@@ -112,26 +112,25 @@ def finish_bridges(address: int, scratch_address: int, strands: Integers, plans:
 @kernel
 def _lay_flat(store: Record, strand: Record, scratch: Record, here: int, plan: Record) -> None:
     """Copy a finished scout between the bridge's own ends. Its history gives way to one event a run of bounds."""
-    count, knot = 0, here
-    while knot_at(scratch, knot).next != NONE:
-        count, knot = count + 1, wide(knot_at(scratch, knot).next)
-    reserve(store.knots, count)
-    reserve(store.events, count)
-    clock, is_forward, previous_bounds = store.knots.count + count, plan.way == FORWARD, NONE
+    reserve(store.knots, scratch.knots.count)
+    reserve(store.events, scratch.knots.count)
+    knots, events, is_forward, previous_bounds = store.knots.count, store.events.count, plan.way == FORWARD, NONE
     end = add_knot(store, plan.stop, to_unit(store, strand, strand.end), UNBOUNDED, END | IN_TRIAL)
     placed, finish = (wide(strand.first), end) if is_forward else (end, wide(strand.first))
-    for remaining in range(count - 1, -1, -1):
+    run_number, anchor = events - 1, placed
+    while placed != finish:
         bounds, here = wide(knot_at(scratch, here).bounds), wide(knot_at(scratch, here).next)
-        time, other = knot_at(scratch, here).time, finish
-        if remaining:
-            time = time if is_forward else min(max(plan.start + (plan.stop - time), plan.start), plan.stop)
-            other = add_knot(store, time, knot_at(scratch, here).value, UNBOUNDED, SKELETON | IN_TRIAL)
-        left, right = (placed, other) if is_forward else (other, placed)
-        if bounds != previous_bounds:
-            given = event_at(scratch, bounds)
-            event_at(store, add_event(store, left, right, given.lower, given.upper, GIVEN | IN_TRIAL)).clock = clock
-        run = event_at(store, store.events.count - 1)
-        run.first, run.last = (wide(run.first), right) if is_forward else (left, wide(run.last))
-        knot_at(store, left).next, knot_at(store, left).bounds = right, store.events.count - 1
+        knot, other = knot_at(scratch, here), finish
+        if knot.next != NONE:
+            time = knot.time if is_forward else min(max(plan.start + (plan.stop - knot.time), plan.start), plan.stop)
+            other = add_knot(store, time, knot.value, UNBOUNDED, SKELETON | IN_TRIAL)
+        run_number, anchor = run_number + (bounds != previous_bounds), placed if bounds != previous_bounds else anchor
+        given, run = event_at(scratch, bounds), event_at(store, run_number)
+        run.lower, run.upper, run.kind = given.lower, given.upper, GIVEN | IN_TRIAL
+        run.first, run.last = (anchor, other) if is_forward else (other, anchor)
+        left = knot_at(store, placed if is_forward else other)
+        left.next, left.bounds = other if is_forward else placed, run_number
         placed, previous_bounds = other, bounds
-    strand.last, store.moves = end, store.moves + count
+    for number in range(events, run_number + 1):
+        event_at(store, number).clock = store.knots.count
+    strand.last, store.events.count, store.moves = end, run_number + 1, store.moves + store.knots.count - knots

@@ -15,7 +15,7 @@ from rangeea_graph.samplers.steps import cheapest_step
 DIRECT, FORWARD, BACKWARD = 0.0, 1.0, -1.0
 
 _SURE_REACH = 4.5  # in √span: a Brownian bridge goes farther beyond its ends with a chance below 2⁻⁵⁸
-_CELLS = 4  # on each side of z
+_CELLS = 8  # on each side of z
 _PREFER_RANGE = math.log(50.0)  # method="range" keeps to Algorithm 1 until that costs this much more
 
 

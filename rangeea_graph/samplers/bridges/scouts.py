@@ -12,6 +12,7 @@ from rangeea_graph.kernels.vectors import WIDTH
 from rangeea_graph.samplers.bridges.finishing import PLAN, finish_bridges, judge_scouts, plan_scouts
 from rangeea_graph.samplers.faults import Fault, budget_error, evidence_in
 from rangeea_graph.samplers.lanes.driver import NO_RESULTS, Driver
+from rangeea_graph.samplers.lanes.goals import Starts
 from rangeea_graph.support.arguments import Floats, Integers
 
 BRIDGE_REMEDY = (
@@ -19,12 +20,12 @@ BRIDGE_REMEDY = (
     "shorter bridges with Concat"
 )
 _MOST_SCOUTS = 1 << 14  # in a round
-_MOVES_WRITTEN_AT_ONCE = 1 << 18
+_MOVES_WRITTEN_AT_ONCE = 1 << 17
 
 
-def _lane_columns(plans: Any) -> tuple[Floats, Floats]:
-    table = plans.view(np.float64).reshape(len(plans), -1)
-    return table[:, :3].copy(), table[:, 3:6].copy()
+def _arrivals(plans: Any) -> Floats:
+    """The arguments of the lanes' query."""
+    return np.column_stack([plans["since"], plans["target"], plans["reach"]])
 
 
 class Scouts:
@@ -35,7 +36,7 @@ class Scouts:
         self._spares: list[Buffers] = []
 
     def build(self, strands: Integers) -> None:
-        store, plans, copies, wasted = self._store, np.empty(len(strands), PLAN), 1, 0
+        store, plans, copies, kept, wasted = self._store, np.empty(len(strands), PLAN), 1, 0, 0
         self._call(store, plan_scouts, store.address, strands, plans)
         while len(strands):
             copies = max(min(copies, _MOST_SCOUTS // len(strands)), -(-WIDTH // len(strands)))
@@ -48,8 +49,11 @@ class Scouts:
             losers["poisson_points"] += tallies[~has_won, 1]
             store.table("strands")[strands[~has_won]] = losers
             won, size = np.flatnonzero(has_won), max(4 * WIDTH, _MOVES_WRITTEN_AT_ONCE * seeds.size // max(moves, 1))
+            if len(won) and not kept:
+                store.expect(len(strands) * moves // seeds.size)
             for part in (won[first : first + size] for first in range(0, len(won), size)):
                 self._keep(strands[part], plans[part], seeds[part, winners[part]], tallies[part])
+            kept += len(won)
             wasted = 0 if len(won) else wasted + moves + seeds.size
             if wasted > self._budget:
                 raise budget_error(self._budget, "one bridge", BRIDGE_REMEDY)
@@ -57,7 +61,8 @@ class Scouts:
             strands, plans = strands[~has_won], plans[~has_won]
 
     def _race(self, plans: Any, seeds: Seeds) -> tuple[Integers, Integers, int]:
-        starts, arguments = _lane_columns(np.repeat(plans, seeds.shape[1]))
+        each = np.repeat(plans, seeds.shape[1])
+        starts, arguments = Starts(each["start"].copy(), each["source"].copy(), each["stop"].copy()), _arrivals(each)
         runs, words = np.empty((seeds.size, 4)), seeds.ravel().view(np.int64)
         moves = self._driver.answer(self._store.key, words, starts, ARRIVAL, arguments, runs, self._budget)
         scratch = self._scratch(plans[:1], seeds[0, :1])
@@ -68,7 +73,7 @@ class Scouts:
 
     def _keep(self, strands: Integers, plans: Any, seeds: Seeds, tallies: Integers) -> None:
         scratch = self._scratch(plans, seeds)
-        self._driver.grow(scratch, np.arange(len(plans)), ARRIVAL, _lane_columns(plans)[1], NO_RESULTS, self._budget)
+        self._driver.grow(scratch, np.arange(len(plans)), ARRIVAL, _arrivals(plans), NO_RESULTS, self._budget)
         self._call(scratch, finish_bridges, self._store.address, scratch.address, strands, plans, tallies)
 
     def _scratch(self, plans: Any, seeds: Seeds) -> Store:

@@ -15,10 +15,12 @@ from rangeea_graph.models.cells import escape, exact, tree
 from rangeea_graph.models.local_facts import LocalFacts
 from rangeea_graph.samplers import faults
 from rangeea_graph.samplers.lanes import loop
+from rangeea_graph.samplers.lanes.goals import Starts
 from rangeea_graph.samplers.lanes.layout import SOURCE, WORKSPACE
 from rangeea_graph.support.arguments import Floats, Integers
 
 NO_RESULTS = np.empty((0, 0))
+_NO_STARTS = Starts(*np.empty((3, 0)))
 FAR_REMEDY = "The path may never get there, or may need very many steps: use a shorter T or a nearer start"
 
 
@@ -44,16 +46,16 @@ class Driver:
         return np.array([(self._local.coordinates, *natives, id(heartbeat))], SOURCE)
 
     def answer(
-        self, key: Key, seeds: Integers, starts: Floats, query: int, arguments: Floats, results: Floats, budget: int
+        self, key: Key, seeds: Integers, starts: Starts, query: int, arguments: Floats, results: Floats, budget: int
     ) -> int:
         """For new paths, writing nothing down. Returns the moves that this took."""
-        return self._run(key, 0, query, budget, seeds, starts, arguments, results)
+        return self._run(key, 0, query, budget, seeds, *starts, arguments, results)
 
     def grow(
         self, store: Store, strands: Integers, query: int, arguments: Floats, results: Floats, budget: int
     ) -> None:
         """Take distinct strands as far as the query needs. Results are right only for strands that had no steps yet."""
-        self._run(None, store.address, query, budget, strands, NO_RESULTS, arguments, results)
+        self._run(None, store.address, query, budget, strands, *_NO_STARTS, arguments, results)
 
     def _run(self, key: Key | None, store: int, query: int, budget: int, *arrays: Any) -> int:
         atlas, workspace = self._local.take_atlas(), None

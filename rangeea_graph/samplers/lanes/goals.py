@@ -10,7 +10,7 @@ from rangeea_graph.graph.layout import knot_at, store_at, strand_at
 from rangeea_graph.graph.moves import DOWN, UP
 from rangeea_graph.graph.queries import best_knot
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
-from rangeea_graph.kernels.pointers import call_native
+from rangeea_graph.kernels.pointers import call_native, prefetch
 from rangeea_graph.kernels.stream import seed_stream
 from rangeea_graph.models.cells.layout import cell_at
 from rangeea_graph.models.cells.tree import NO_MEMORY
@@ -20,16 +20,28 @@ from rangeea_graph.samplers.steps import LAST_TIME
 from rangeea_graph.support.arguments import Floats, Integers
 
 MOST_TIMES = 256  # for more, it is quicker to reach the last and fill the others in
+_TIMES_A_LINE = 8  # of the CPU's cache
 _FIRST_CHECKPOINT = 64.0
 
 
+class Starts(NamedTuple):
+    time: Floats
+    x0: Floats
+    horizon: Floats  # the last time
+
+
 class Jobs(NamedTuple):
-    """`starts` and `arguments` have one row for all jobs, or one each."""
+    """The starts and `arguments` have one row for all jobs, or one each."""
 
     sources: Integers  # the strands to write on; or, if nothing is written, their seeds
-    starts: Floats  # (time, x0, last time), if nothing is written
+    starts: Starts  # if nothing is written
     arguments: Floats  # as in graph/chunk.py
     results: Floats  # likewise; with no columns if none is wanted
+
+
+@inline_kernel
+def _entry(column: Floats, job: int) -> float:
+    return float(column[min(job, column.size - 1)])
 
 
 @inline_kernel
@@ -37,8 +49,8 @@ def begin_job(lanes: Record, lane: int, jobs: Jobs, job: int) -> None:
     if lanes.store:
         time, value = _resume_strand(lanes, lane, jobs, job)
     else:
-        row = min(job, jobs.starts.shape[0] - 1)
-        time, lanes.x0[lane], lanes.horizon[lane] = jobs.starts[row, 0], jobs.starts[row, 1], jobs.starts[row, 2]
+        time, lanes.x0[lane] = _entry(jobs.starts.time, job), _entry(jobs.starts.x0, job)
+        lanes.horizon[lane] = _entry(jobs.starts.horizon, job)
         value = lanes.unit_x0[lane] = into_unit(lanes.source.coordinates, lanes.x0[lane])
         seed_stream(lanes.stream, lanes.key, jobs.sources[job])
         write_stream(lanes, lane, lanes.stream)
@@ -94,6 +106,10 @@ def set_goal(lanes: Record, lane: int, jobs: Jobs) -> bool:
 def _toward_values(lanes: Record, lane: int, jobs: Jobs, job: int, row: int) -> bool:
     """A time asked for is just an earlier end."""
     time, horizon = lanes.time[lane], lanes.horizon[lane]
+    if jobs.results.shape[1] > _TIMES_A_LINE:  # 64 rows are written in turn, which the CPU does not foresee
+        prefetch(
+            wide(jobs.results.ctypes.data) + 8 * (job * jobs.results.shape[1] + lanes.column[lane] + _TIMES_A_LINE)
+        )
     for column in range(lanes.column[lane], jobs.arguments.shape[1]):
         stop = min(jobs.arguments[row, column], horizon)
         if stop > time:

@@ -67,6 +67,7 @@ WORKSPACE = np.dtype(
         ("returned_count", "i8"),
         ("patience", "i8"),  # a job older than this is finished alone, in case it never ends
         ("is_alone", "i8"),
+        ("made_before", "i8"),  # the atlas's count of cells, when that began
         ("work", "i8"),  # moves of finished jobs
         ("budget", "i8"),
         ("deadline", "i8"),  # no job has spent it by this round

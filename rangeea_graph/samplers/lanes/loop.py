@@ -12,7 +12,7 @@ from rangeea_graph.models.cells.layout import atlas_at, cell_at
 from rangeea_graph.models.cells.tree import has_room, start_afresh
 from rangeea_graph.samplers.faults import BudgetSpent, Explodes
 from rangeea_graph.samplers.lanes.doubts import settle_doubts
-from rangeea_graph.samplers.lanes.goals import Jobs, begin_job, end_run, set_goal
+from rangeea_graph.samplers.lanes.goals import Jobs, Starts, begin_job, end_run, set_goal
 from rangeea_graph.samplers.lanes.journal import ROUNDS_PER_WRITE, write_all, write_steps
 from rangeea_graph.samplers.lanes.layout import LANES, RING, workspace_at
 from rangeea_graph.samplers.lanes.passes import (
@@ -28,6 +28,7 @@ from rangeea_graph.support.arguments import Floats, Integers
 _FIRST_PATIENCE = 1 << 14
 _ROUNDS_PER_CHECK = 1 << 9
 _CELLS_PER_CHECK = 256  # making one costs as much as a hundred rounds
+_MOVES_PER_CELL = 30  # charged to a very long job, which could otherwise take minutes to spend its budget
 _SUSPICIOUS_AGE = 1 << 12  # a job is examined for an explosion at this age, and at each doubling of it
 
 
@@ -39,12 +40,14 @@ def run(
     query: int,
     budget: int,
     sources: Integers,
-    starts: Floats,
+    times: Floats,
+    x0: Floats,
+    horizons: Floats,
     arguments: Floats,
     results: Floats,
 ) -> int:
     """Do the jobs, and return the moves that they took. With `store` = 0 nothing is written but the results."""
-    lanes, jobs = workspace_at(address), Jobs(sources, starts, arguments, results)
+    lanes, jobs = workspace_at(address), Jobs(sources, Starts(times, x0, horizons), arguments, results)
     lanes.atlas, lanes.store, lanes.query, lanes.budget, lanes.patience = atlas, store, query, budget, _FIRST_PATIENCE
     lanes.busy = lanes.round = lanes.ring = lanes.next_job = lanes.returned_count = lanes.is_alone = lanes.work = 0
     lanes.deadline, lanes.side, lanes.levels[0] = budget, arguments[0, 2] if query == EXTREMUM else 0.0, math.nan
@@ -136,8 +139,13 @@ def _check_budgets(lanes: Record) -> None:
         lane, flags = lowest_flag(flags), flags & flags - 1
         lanes.deadline = min(lanes.deadline, lanes.born[lane] + lanes.budget)
         if lanes.round > lanes.deadline:
-            lanes.evidence.time = lanes.start_time[lane]
-            raise BudgetSpent
+            _give_up(lanes, lane)
+
+
+@kernel
+def _give_up(lanes: Record, lane: int) -> None:
+    lanes.evidence.time = lanes.start_time[lane]
+    raise BudgetSpent
 
 
 @kernel
@@ -162,6 +170,8 @@ def _supervise(lanes: Record, jobs: Jobs) -> None:
         elif age > lanes.patience and not lanes.is_alone:
             _finish_alone(lanes, lane)
             return
+        elif lanes.is_alone and age + _MOVES_PER_CELL * (atlas_at(lanes.atlas).made - lanes.made_before) > lanes.budget:
+            _give_up(lanes, lane)
 
 
 @kernel
@@ -183,4 +193,4 @@ def _finish_alone(lanes: Record, lane: int) -> None:
         other, flags = lowest_flag(flags), flags & flags - 1
         lanes.returned[lanes.returned_count] = lanes.job[other]
         lanes.returned_count += 1
-    lanes.busy, lanes.is_alone = 1 << lane, 1
+    lanes.busy, lanes.is_alone, lanes.made_before = 1 << lane, 1, atlas_at(lanes.atlas).made

@@ -36,7 +36,8 @@ _GROUP = (1 << WIDTH) - 1
 _SLOTS_OFFSET, _SQUEEZES_OFFSET = ATLAS.fields["slots"][1], CELL.fields["squeezes"][1]  # type: ignore[index]
 _SPARE = (1 << 12) - 1
 _LINE = (1 << SQUEEZE_BITS) - 1
-_LOG_TWO, _LOG_FIVE, _ROUGHNESS = math.log(2.0), math.log(5.0), 0.061
+_LOG_NEARER, _LOG_FARTHER = math.log(16 / 15), math.log(16.0)
+_LOG_FIVE, _ROUGHNESS = math.log(5.0), 0.061
 
 
 @kernel
@@ -137,9 +138,8 @@ def squeeze(lanes: Record) -> None:
         lower, upper = maximum(lower, load(lanes.low, first)), minimum(upper, load(lanes.high, first))
         if side:
             stays = _stays_given_peak(lanes, first, span, x, z, lower, upper)
-        else:  # it leaves with a chance below 2 exp(-2 d d' / span), for the distances d, d' to the nearer edge
-            nearest = minimum((upper - x) * (upper - z), (x - lower) * (z - lower))
-            stays = nearest + nearest > (_LOG_TWO - rough_log(load(lanes.coin, first))) * span
+        else:
+            stays = _stays(load(lanes.coin, first), span, (upper - x) * (upper - z), (x - lower) * (z - lower))
         has_passed = mark > most
         doubtful |= flags_of(~(stays & (has_passed | (mark < least)))) << first
         passes |= flags_of(has_passed) << first
@@ -155,6 +155,14 @@ def _squeezed(cell: Words8, is_last: Mask8, position: Floats8) -> tuple[Floats8,
     left, right = small_float(squeeze & _LINE), small_float(squeeze >> SQUEEZE_BITS & _LINE)
     least = multiply_add(multiply_add(position - (rounded - ROUNDER), right - left, left), SQUEEZE_UNIT, -1.0)
     return least, multiply_add(small_float(squeeze >> 2 * SQUEEZE_BITS), SQUEEZE_UNIT, least)
+
+
+@inline_kernel
+def _stays(coin: Floats8, span: Floats8, above: Floats8, below: Floats8) -> Mask8:
+    """An edge at distances d, d' from the ends is met with chance exp(-2 d d' / span). The two share the coin 15:1."""
+    needed, half_span = 0.0 - rough_log(coin), 0.5 * span
+    clears_nearer = minimum(above, below) > (needed + _LOG_NEARER) * half_span
+    return clears_nearer & (maximum(above, below) > (needed + _LOG_FARTHER) * half_span)
 
 
 @inline_kernel
