@@ -22,7 +22,7 @@ rg.plot.fan(paths)
 plt.show()
 
 # %% [markdown]
-# An equation outside the method's reach is refused, with the reason.
+# A path that explodes, or reaches a boundary or a corner of the drift, raises an error that names the place.
 
 # %%
 for drift, diffusion, domain in [
@@ -31,6 +31,6 @@ for drift, diffusion, domain in [
     ("-abs(x)", "1", (-inf, inf)),
 ]:
     try:
-        rg.SDE(drift, diffusion, domain=domain)
+        rg.Diffusion(rg.SDE(drift, diffusion, domain=domain), x0=1.0, T=10.0).sample(10, rng=1).at(10.0)
     except rg.RangeEAError as error:
         print(f"{drift}: {error}\n")

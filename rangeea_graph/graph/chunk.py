@@ -14,7 +14,7 @@ ARRIVAL = 4  # (time, target, reach) -> (time, unit value, proposals, points): a
 
 
 class Chunk(Protocol):
-    """Paths that share a store and a random stream, and that grow as far as a query needs."""
+    """Paths that share a store, and that grow as far as a query needs."""
 
     budget: int
 

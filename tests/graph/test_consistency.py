@@ -12,6 +12,8 @@ WELL = DoubleWell(1, 0.7)
 LAWS = {
     "auto": lambda: rg.Diffusion(WELL, -0.3, 2),
     "range": lambda: rg.Diffusion(DoubleWell(4), -0.3, 1, method="range"),
+    "no global constants": lambda: rg.Diffusion(rg.SDE("-x*exp(x^2)", "1 + x^4"), 0.2, 0.5),
+    "bridge without them": lambda: rg.Bridge(rg.SDE("x^2"), -0.5, 0.5, 3),
     "tiny": lambda: rg.Diffusion(Brownian(0, 0.3), 1e6, 1e-10),
     "bridge": lambda: rg.Bridge(OrnsteinUhlenbeck(1, 2, 0.3), 0.1, 0.7, 1),
     "long bridge": lambda: rg.Bridge(OrnsteinUhlenbeck(0, 1), 0.1, 2.7, 9),

@@ -13,6 +13,7 @@ from scipy import stats
 
 import rangeea_graph as rg
 from rangeea_graph.models import CIR, DoubleWell
+from rangeea_graph.samplers.edge_laws import LocalTest
 from tests.support.significance import accept
 
 WELL = DoubleWell(1, 0.8)
@@ -115,6 +116,26 @@ def test_a_version_1_file():
     assert (paths.at(14.5) == 0.5).all() and (paths.min(15, 17) > 0).all()
 
 
+def test_a_version_2_file():
+    paths, expected = rg.load(FIXTURES / "paths_v2.npz"), json.loads((FIXTURES / "paths_v2.json").read_text())
+    np.testing.assert_allclose(np.concatenate(paths.skeleton()[1]), expected["values"], rtol=1e-13)
+    np.testing.assert_allclose(paths.max(0, 2.5), expected["max"], rtol=1e-13)
+    assert [len(graph) for graph in paths.graph()] == expected["nodes"]
+    laws = (law for *_, law in paths[0].graph().edges(data="law"))
+    assert sorted({law.drift for law in laws if isinstance(law, LocalTest)}) == expected["drifts"]
+    assert (paths.at(15) == 0.5).all() and np.isfinite(paths.at(16)).all()
+
+
+def test_version_1_paths_go_on_by_local_steps_with_the_right_law():
+    paths = rg.load(FIXTURES / "begun_v1.npz")
+    frontiers, values = (np.array([column[-1] for column in columns]) for columns in paths.skeleton())
+    assert (frontiers < 1).all()
+    scores = (paths.at_each(frontiers + 0.5) - values * math.exp(-1.5)) / (-math.expm1(-3) / 6) ** 0.5
+    accept(stats.kstest(scores, "norm").pvalue)
+    tests = {type(law).__name__ for *_, law in paths[0].graph().edges(data="law")}
+    assert {"PoissonTest", "LocalTest"} <= tests
+
+
 def test_version_1_files_of_one_batch_go_on_independently():
     first, second = (rg.load(FIXTURES / f"apart_{number}_v1.npz") for number in (0, 1))
     assert first.at(0.7) != second.at(0.7)
@@ -152,8 +173,8 @@ def test_a_full_disk_leaves_the_old_file_whole(tmp_path, monkeypatch):
     assert file.read_bytes() == old and os.listdir(tmp_path) == ["path.npz"]
 
 
-def contents():
-    with np.load(FIXTURES / "paths_v1.npz") as saved:
+def contents(version=1):
+    with np.load(FIXTURES / f"paths_v{version}.npz") as saved:
         return dict(saved)
 
 
@@ -193,7 +214,7 @@ def test_a_cut_or_flipped_file_is_refused_or_whole(tmp_path_factory, share, cut)
 
 @given(st.data())
 def test_an_edited_table_never_crashes_a_kernel(tmp_path_factory, data):
-    arrays, file = contents(), tmp_path_factory.getbasetemp() / "edited.npz"
+    arrays, file = contents(data.draw(st.sampled_from([1, 2]))), tmp_path_factory.getbasetemp() / "edited.npz"
     column = arrays[data.draw(st.sampled_from([name for name in sorted(arrays) if name.startswith("0/")]))]
     odd = [0, -1, 1, 2, 5, 100, 2**31 - 1] + [math.nan, math.inf, -math.inf, 1e300] * (column.dtype == float)
     column[data.draw(st.integers(0, len(column) - 1))] = np.array(data.draw(st.sampled_from(odd))).astype(column.dtype)
