@@ -71,14 +71,6 @@ def doubles_at(_: Any, address: Any) -> Any:
 
 
 @intrinsic
-def words_at(_: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
-
-    return types.CPointer(types.int64)(types.intp), generate
-
-
-@intrinsic
 def address_of(_: Any, record: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         return builder.ptrtoint(arguments[0], cgutils.intp_t)

@@ -39,8 +39,8 @@ def dead_end(local: LocalFacts, time: float, unit: float) -> RangeEAError:
         )
     return ModelError(
         f"At t = {time:.6g} the path reaches x = {round(value, 9) + 0.0:.6g}. The drift is undefined or not smooth "
-        "near there, or too large beside the noise for double precision. Use a smooth formula, such as "
-        "sqrt(x^2 + 0.01) for abs(x), or rescale the equation."
+        "near there, or a part of it overflows, or it is too large beside the noise for double precision. Use a smooth "
+        "and bounded spelling, such as sqrt(x^2 + 0.01) for abs(x) or tanh for a steep sigmoid, or rescale."
     )
 
 

@@ -1,11 +1,13 @@
 """A first query writes nothing down. Nothing that follows may be able to tell."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
 
 import rangeea_graph as rg
+from rangeea_graph.graph import store
 from rangeea_graph.models import CIR, DoubleWell
 
 LAWS = {
@@ -81,6 +83,23 @@ def test_a_spent_budget_keeps_the_steps_so_far(first):
     assert max(map(len, paths.skeleton()[0])) > 2
     paths.budget = 10**7
     np.testing.assert_equal(FIRST[first](paths), FIRST[first](law.sample(150, rng=1)))
+
+
+@pytest.mark.parametrize("stop_at", [1, 3, 6])
+@pytest.mark.parametrize("first", [lambda p: p.at([70, 100]), lambda p: p.max(), lambda p: p.first_exit(-2.2, 2.2)])
+def test_ctrl_c_in_the_first_run_or_in_the_second(first, stop_at, monkeypatch):
+    law, calls = rg.Diffusion(DoubleWell(1), -1, 130), itertools.count(1)
+    unbroken, paths = law.sample(30, rng=1), law.sample(30, rng=1)
+    expected = [first(unbroken), unbroken.stats, unbroken.skeleton(), unbroken.min()]
+
+    def interrupt():
+        if next(calls) == stop_at:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(store, "check_cancelled", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        first(paths), paths.stats
+    np.testing.assert_equal([first(paths), paths.stats, paths.skeleton(), paths.min()], expected)
 
 
 def test_a_path_that_outlasts_the_others_is_finished_alone():

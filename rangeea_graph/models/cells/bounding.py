@@ -34,15 +34,22 @@ def make_cell(atlas: Record, block: Record, cell: Record, start: float, stop: fl
     """False if the place is too wide for any step, or holds a point from which none can be taken."""
     place = place_of(block, start, stop)
     shape, estimate = best_shape(block, place, atlas.reach)
-    while estimate < math.inf and shape.length > 0.25 * shortest_length(place):
+    if not estimate < math.inf:
+        return False
+    while shape.length > 0.25 * shortest_length(place):
         _describe(cell, place, shape)
-        if _bound_as_vouched(atlas, block, cell) if block.own_bound else _certify(block, cell, atlas.blur):
+        if estimate < math.inf and _bound(atlas, block, cell):
             cell.gain = 0.5 * cell.drift * cell.drift - cell.floor
             if log_cost(place, shape, cell.floor, cell.floor + cell.rate, cell.top) < estimate + 0.5:
                 return True
-        shape = Shape(0.5 * shape.length, shape.below, shape.above)
+        shape = Shape(0.5 * shape.length, shape.below, shape.above)  # the estimate's samples missed a feature
         estimate = estimated_cost(block, place, shape)
     return False
+
+
+@inline_kernel
+def _bound(atlas: Record, block: Record, cell: Record) -> bool:
+    return _bound_as_vouched(atlas, block, cell) if block.own_bound else _certify(block, cell, atlas.blur)
 
 
 @inline_kernel
