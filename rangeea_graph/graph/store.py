@@ -48,7 +48,7 @@ class Buffers:
         self.raw = _BLANK_HEADER.copy()
         # (address, count, capacity, row_bytes) of each table; they lead the header.
         self.tables = self.raw[: TABLE.itemsize * len(TABLES)].view(np.int64).reshape(-1, 4)
-        free_with(self, self.raw[: self.tables.nbytes].view(TABLE))
+        free_with(self, self.raw, len(TABLES))
 
     def cleared(self) -> "Buffers":
         self.tables[:, 1] = 0
@@ -171,8 +171,9 @@ class _Memory:
         self.__array_interface__ = {"data": (address, False), "shape": (size,), "typestr": "|u1", "version": 3}
 
 
-def free_with(owner: object, tables: Rows) -> None:
-    """Free these TABLE records' memory when `owner` goes."""
+def free_with(owner: object, header: NDArray[Any], count: int) -> None:
+    """When `owner` goes, free the memory of the `count` TABLE records that lead `header`."""
+    tables = header.view(np.uint8)[: count * TABLE.itemsize].view(TABLE)
     weakref.finalize(owner, _release, tables).atexit = False
 
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rangeea_graph.errors import ArgumentError, BudgetError
-from rangeea_graph.graph.layout import IDENTITY, RECIPE, TABLE
+from rangeea_graph.graph.layout import IDENTITY, RECIPE
 from rangeea_graph.graph.store import Buffers, Rows, Store, free_with
 from rangeea_graph.inference import augmentation
 from rangeea_graph.inference.data import checked_series
@@ -109,7 +109,7 @@ class _Lifted:
             augmentation.NODE.itemsize,
             augmentation.POINT.itemsize,
         )
-        free_with(self, self.sheet.view(np.uint8)[: 2 * TABLE.itemsize].view(TABLE))
+        free_with(self, self.sheet, 2)
 
     def record(self) -> Rows:
         record = _blank_recipe().copy().view(RECIPE)

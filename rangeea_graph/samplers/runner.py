@@ -178,7 +178,7 @@ class Runner:
 
     def _ask_engine(self, store: Store, question: Question, rows: Integers, results: Floats, blockers: Integers) -> int:
         try:
-            budget = min(self.budget, _MOST_BUDGET)
+            budget = self.usable_budget
             return engine.answer(store.address, question.query, budget, rows, question.arguments, results, blockers)
         except BudgetSpent:
             stepping = store.header["trial"]["strand"].item()

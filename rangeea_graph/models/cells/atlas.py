@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rangeea_graph.graph.layout import TABLE
 from rangeea_graph.graph.store import free_with
 from rangeea_graph.kernels.jit import entry, native_address
 from rangeea_graph.kernels.pointers import aligned_record, call_native
@@ -29,7 +28,7 @@ class Atlas:
         header["narrowest"] = _NARROWEST_IF_ROUGH if is_rough else _NARROWEST
         header["nowhere"]["start"] = header["nowhere"]["stop"] = math.inf
         self.address: int = self._header.ctypes.data
-        free_with(self, self._header.view(np.uint8)[: 2 * TABLE.itemsize].view(TABLE))
+        free_with(self, self._header, 2)
 
     @property
     def is_refuted(self) -> bool:

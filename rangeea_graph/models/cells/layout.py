@@ -21,6 +21,7 @@ BINS = 32
 # line is. They take 21, 21 and 22 bits, and count in these units.
 SQUEEZE_UNIT = 2.0**-16
 SQUEEZE_BITS = 21
+SQUEEZE_MASK = (1 << SQUEEZE_BITS) - 1
 UNDECIDED = np.uint64((2**22 - 1) << 42)  # from -1 to 63, which no test's variate leaves
 NO_EDGE = 1e300  # stands for a window that is open on that side
 

@@ -18,11 +18,9 @@ from rangeea_graph.kernels.window import (
     exit_given_upper,
     passage_of_lower,
 )
-from rangeea_graph.models.cells.layout import BINS, SQUEEZE_BITS, SQUEEZE_UNIT, atlas_at, cell_at
+from rangeea_graph.models.cells.layout import BINS, SQUEEZE_BITS, SQUEEZE_MASK, SQUEEZE_UNIT, atlas_at, cell_at
 from rangeea_graph.samplers.faults import BadEnvelope, BadPotential
 from rangeea_graph.samplers.lanes.layout import COIN_DIGIT, HEIGHT_DIGIT
-
-_LINE = (1 << SQUEEZE_BITS) - 1
 
 
 @inline_kernel
@@ -111,9 +109,9 @@ def _passes(lanes: Record, lane: int) -> bool:
     position = (z - cell.lower) * (BINS / (cell.upper - cell.lower))
     number = min(int(position), BINS - 1)
     squeeze = cell.squeezes[is_last * BINS + number]
-    left, right = int(squeeze) & _LINE, int(squeeze) >> SQUEEZE_BITS & _LINE
+    left, right = int(squeeze) & SQUEEZE_MASK, int(squeeze) >> SQUEEZE_BITS & SQUEEZE_MASK
     least = (left + (position - number) * (right - left)) * SQUEEZE_UNIT - 1.0
-    if not least <= mark <= least + (int(squeeze) >> 2 * SQUEEZE_BITS & 2 * _LINE + 1) * SQUEEZE_UNIT:
+    if not least <= mark <= least + (int(squeeze) >> 2 * SQUEEZE_BITS & 2 * SQUEEZE_MASK + 1) * SQUEEZE_UNIT:
         return bool(mark > least)
     source = lanes.source
     exact = call_native(

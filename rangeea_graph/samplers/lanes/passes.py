@@ -26,7 +26,16 @@ from rangeea_graph.kernels.vectors import (
     select,
     square_root,
 )
-from rangeea_graph.models.cells.layout import ATLAS, BINS, CELL, SLOTS, SQUEEZE_BITS, SQUEEZE_UNIT, atlas_at
+from rangeea_graph.models.cells.layout import (
+    ATLAS,
+    BINS,
+    CELL,
+    SLOTS,
+    SQUEEZE_BITS,
+    SQUEEZE_MASK,
+    SQUEEZE_UNIT,
+    atlas_at,
+)
 from rangeea_graph.models.cells.tree import NO_MEMORY
 from rangeea_graph.samplers.faults import DeadEnd
 from rangeea_graph.samplers.lanes.layout import COIN_DIGIT, HEIGHT_DIGIT, LANES
@@ -35,7 +44,6 @@ from rangeea_graph.support.arguments import Integers
 _GROUP = (1 << WIDTH) - 1
 _SLOTS_OFFSET, _SQUEEZES_OFFSET = ATLAS.fields["slots"][1], CELL.fields["squeezes"][1]  # type: ignore[index]
 _SPARE = (1 << 12) - 1
-_LINE = (1 << SQUEEZE_BITS) - 1
 _LOG_NEARER, _LOG_FARTHER = math.log(16 / 15), math.log(16.0)
 _LOG_FIVE, _ROUGHNESS = math.log(5.0), 0.061
 
@@ -152,7 +160,7 @@ def _squeezed(cell: Words8, is_last: Mask8, position: Floats8) -> tuple[Floats8,
     rounded = position - 0.5 + ROUNDER
     number = (bits_of(rounded) & (BINS - 1)) + select(is_last, BINS, 0)
     squeeze = gather(cell + _SQUEEZES_OFFSET + (number << 3))
-    left, right = small_float(squeeze & _LINE), small_float(squeeze >> SQUEEZE_BITS & _LINE)
+    left, right = small_float(squeeze & SQUEEZE_MASK), small_float(squeeze >> SQUEEZE_BITS & SQUEEZE_MASK)
     least = multiply_add(multiply_add(position - (rounded - ROUNDER), right - left, left), SQUEEZE_UNIT, -1.0)
     return least, multiply_add(small_float(squeeze >> 2 * SQUEEZE_BITS), SQUEEZE_UNIT, least)
 
