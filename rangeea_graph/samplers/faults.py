@@ -111,8 +111,8 @@ class PastTheEnd(Fault):
 
 class StepTooShort(Fault):
     text = (
-        "At t = {time:g}, x = {x:g}, a step of {value:g} is too short to advance time in double precision. Use a "
-        "longer step, or start nearer the centre, where the drift is weaker."
+        "At t = {time:g}, x = {x:g}, a step of {value:g} is too short to advance time in double precision. Count "
+        "time from a later origin, use a longer step, or start nearer the centre, where the drift is weaker."
     )
 
 

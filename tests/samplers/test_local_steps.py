@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import rangeea_graph as rg
 from rangeea_graph.models import DoubleWell, OrnsteinUhlenbeck
@@ -171,3 +172,20 @@ def test_an_exit_with_no_last_time():
         p_cdf(times, edges, [1 - strip.alive_at(0, t) for t in edges]),
         p_chance(levels == 1, strip.integral(density, 0) / strip.integral(density)),
     )
+
+
+def late_decay(start):
+    model = rg.SDE("-x", "1e-4")
+    return rg.Concat(rg.Diffusion(rg.models.Brownian(0, 1e-15), 1, start), lambda x: rg.Diffusion(model, x, 1))
+
+
+def test_a_late_clock_that_still_resolves_the_steps_serves():
+    (mean,), ((variance,),) = ou_moments(0, 1, 1e-4, 1, [1])
+    ends = late_decay(3e9).map(lambda paths: paths.at(3e9 + 1), 400, rng=7)
+    accept(stats.kstest(ends, stats.norm(mean, variance**0.5).cdf).pvalue)
+
+
+@pytest.mark.parametrize("start", [1e11, 1e13])
+def test_steps_too_short_for_the_clock_raise(start):
+    with pytest.raises(rg.RangeEAError, match="too short to advance time"):
+        late_decay(start).sample(rng=7).at(start + 1)

@@ -102,7 +102,7 @@ def _passes(lanes: Record, lane: int) -> bool:
     cell, z, is_last = cell_at(lanes.cell[lane]), lanes.next_value[lanes.ring + lane], lanes.ends >> lane & 1
     mark = lanes.height[lane]
     if is_last:
-        length, span = min(cell.length, lanes.stop[lane] - lanes.start_time[lane]), lanes.span[lane]
+        length, span = lanes.length[lane], lanes.span[lane]
         mark = (
             lanes.gap[lane] - cell.rate * span - (max(cell.gain, 0.0) * length - cell.gain * (lanes.used[lane] + span))
         )

@@ -50,14 +50,14 @@ def begin_job(lanes: Record, lane: int, jobs: Jobs, job: int) -> None:
         time, value = _resume_strand(lanes, lane, jobs, job)
     else:
         time, lanes.x0[lane] = _entry(jobs.starts.time, job), _entry(jobs.starts.x0, job)
-        lanes.horizon[lane] = _entry(jobs.starts.horizon, job)
+        lanes.first_time[lane], lanes.horizon[lane] = time, _entry(jobs.starts.horizon, job)
         value = lanes.unit_x0[lane] = into_unit(lanes.source.coordinates, lanes.x0[lane])
         seed_stream(lanes.stream, lanes.key, jobs.sources[job])
         write_stream(lanes, lane, lanes.stream)
         lanes.record[lane] = lanes.side * value
     lanes.time[lane] = lanes.start_time[lane] = time
     lanes.value[lane] = lanes.start_value[lane] = value
-    lanes.used[lane], lanes.proposals[lane], lanes.points[lane] = 0.0, 0, 0
+    lanes.used[lane], lanes.slip[lane], lanes.proposals[lane], lanes.points[lane] = 0.0, 0.0, 0, 0
     lanes.job[lane], lanes.born[lane], lanes.low[lane], lanes.high[lane] = job, lanes.round, -math.inf, math.inf
     lanes.column[lane] = 0 if jobs.arguments.shape[1] <= MOST_TIMES else jobs.arguments.shape[1] - 1
     lanes.tracks &= ~(1 << lane)
@@ -71,6 +71,7 @@ def _resume_strand(lanes: Record, lane: int, jobs: Jobs, job: int) -> tuple[floa
         seed_stream(strand.growth, store.key, strand.seed)
     write_stream(lanes, lane, strand.growth)
     lanes.pending[lane] = lanes.unwritten[lane] = 0
+    lanes.first_time[lane] = knot_at(store, strand.first).time
     lanes.x0[lane], lanes.unit_x0[lane], lanes.horizon[lane] = (
         strand.x0,
         knot_at(store, strand.first).value,

@@ -39,6 +39,8 @@ WORKSPACE = np.dtype(
         *_each("u8", "a", "b", "c", "counter"),  # the streams
         *_each("f8", "time", "value", "used"),  # the proposal so far, and how much of its step that is
         *_each("f8", "start_time", "start_value"),  # the accepted frontier
+        *_each("f8", "length"),  # of the step
+        *_each("f8", "first_time", "slip"),  # of the job's strand; how far the clock may have been put out
         *_each("i8", "cell"),
         *_each("f8", "stop", "low", "high"),  # the job's goal: a time, and two levels
         *_each("f8", "gap", "radius", "sine", "coin", "height", "lift"),  # this round's variates

@@ -2,6 +2,7 @@
 
 import math
 
+from rangeea_graph.graph.coordinates import shown
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.kernels.pointers import call_native
 from rangeea_graph.kernels.variates import half_turn_sine, minus_log, next_words, rough_log, small_float, uniforms
@@ -37,12 +38,15 @@ from rangeea_graph.models.cells.layout import (
     atlas_at,
 )
 from rangeea_graph.models.cells.tree import NO_MEMORY
-from rangeea_graph.samplers.faults import DeadEnd
+from rangeea_graph.samplers.faults import DeadEnd, StepTooShort
+from rangeea_graph.samplers.lanes.doubts import pins_at
 from rangeea_graph.samplers.lanes.layout import COIN_DIGIT, HEIGHT_DIGIT, LANES
 from rangeea_graph.support.arguments import Integers
 
 _GROUP = (1 << WIDTH) - 1
 _SLOTS_OFFSET, _SQUEEZES_OFFSET = ATLAS.fields["slots"][1], CELL.fields["squeezes"][1]  # type: ignore[index]
+_FINEST_STEP = 2.0**-46  # relative to the time: 64 ulps
+_MOST_SLIP = 1e-8
 _SPARE = (1 << 12) - 1
 _LOG_NEARER, _LOG_FARTHER = math.log(16 / 15), math.log(16.0)
 _LOG_FIVE, _ROUGHNESS = math.log(5.0), 0.061
@@ -97,7 +101,7 @@ def _find_cells(lanes: Record, flags: int) -> None:
 @kernel
 def propose(lanes: Record) -> None:
     """Each lane's move, and the mark that its test must reach."""
-    busy, ring, ends = lanes.busy, lanes.ring, 0
+    busy, ring, ends, coarse = lanes.busy, lanes.ring, 0, 0
     for first in range(0, LANES, WIDTH):
         if not busy >> first & _GROUP:
             continue
@@ -108,18 +112,23 @@ def propose(lanes: Record) -> None:
             _find_cells(lanes, lost)
             start, after, drift, length, lower, upper, rate, gain = columns_at(load(lanes.cell, first))
         time, stop, gap = load(lanes.time, first), load(lanes.stop, first), load(lanes.gap, first)
-        remaining = stop - load(lanes.start_time, first)
-        is_cut, length = remaining <= length, minimum(remaining, length)
-        left = length - load(lanes.used, first)
+        start_time, used = load(lanes.start_time, first), load(lanes.used, first)
+        is_cut, is_coarse = stop - start_time <= length, length < _FINEST_STEP * absolute(start_time)
+        coarse |= flags_of(is_coarse & ~is_cut) << first
+        # A step lasts just as long as the clock will say, so that roundings do not add up.
+        length = select(is_cut, stop - start_time, select(is_coarse, length, (start_time + length) - start_time))
+        left = length - used
         is_last = gap >= rate * left
         span = select(is_last, left, gap / rate)
-        later = maximum(time + span, multiply_add(absolute(time), 2.0**-52, time + 2.0**-1000))  # time always moves on
+        soonest = multiply_add(absolute(time), 2.0**-52, time + 2.0**-1000)  # time always moves on
+        later = maximum(start_time + (used + span), soonest)
         later = select(is_last & is_cut, stop, minimum(later, stop))
         is_last = is_last | (later == stop)
         deviation = square_root((span + span) * load(lanes.radius, first))
         z = multiply_add(deviation, load(lanes.sine, first), multiply_add(drift, span, load(lanes.value, first)))
         # What is left of the gap at the step's end is a fresh exponential, and serves the last test.
         mark = select(is_last, gap - rate * span + minimum(gain, 0.0) * length, load(lanes.height, first))
+        save(lanes.length, first, length)
         save(lanes.span, first, span)
         save(lanes.next_time, ring + first, later)
         save(lanes.next_value, ring + first, z)
@@ -128,6 +137,21 @@ def propose(lanes: Record) -> None:
         save(lanes.upper, first, upper)
         ends |= flags_of(is_last) << first
     lanes.ends, lanes.exits = ends, 0
+    if coarse & busy:
+        _count_slips(lanes, coarse & busy)
+
+
+@kernel
+def _count_slips(lanes: Record, flags: int) -> None:
+    """A move too short for the clock puts it out by up to an ulp. That must stay negligible beside the job's length."""
+    while flags:
+        lane, flags = lowest_flag(flags), flags & flags - 1
+        time, value = lanes.start_time[lane], lanes.start_value[lane]
+        lanes.slip[lane] += 2.0**-52 * abs(time)
+        if lanes.slip[lane] > max(_MOST_SLIP * (lanes.stop[lane] - lanes.first_time[lane]), _FINEST_STEP * abs(time)):
+            lanes.evidence.time, lanes.evidence.value = time, lanes.length[lane]
+            lanes.evidence.x = shown(lanes.source.coordinates, pins_at(lanes, lane), value)
+            raise StepTooShort
 
 
 @kernel
