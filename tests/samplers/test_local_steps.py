@@ -6,14 +6,13 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import rangeea_graph as rg
 from rangeea_graph.models import DoubleWell, OrnsteinUhlenbeck
 from rangeea_graph.models.cells import atlas
 from tests.support.closed_forms import ou_moments
 from tests.support.pde import Pde
-from tests.support.significance import accept, p_cdf, p_cells, p_chance, p_normal, reject
+from tests.support.significance import accept, p_cdf, p_cells, p_chance, p_mean, p_normal, reject
 
 N, T, MIDDLE = 150_000, 1.5, 0.6
 # The formulas; the same for the PDE; its interval; and five values: lower level, start, cut, upper level, higher level.
@@ -179,10 +178,9 @@ def late_decay(start):
     return rg.Concat(rg.Diffusion(rg.models.Brownian(0, 1e-15), 1, start), lambda x: rg.Diffusion(model, x, 1))
 
 
-def test_a_late_clock_that_still_resolves_the_steps_serves():
-    (mean,), ((variance,),) = ou_moments(0, 1, 1e-4, 1, [1])
-    ends = late_decay(3e9).map(lambda paths: paths.at(3e9 + 1), 400, rng=7)
-    accept(stats.kstest(ends, stats.norm(mean, variance**0.5).cdf).pvalue)
+def test_roundings_of_a_late_clock_do_not_add_up():
+    ends = late_decay(4.4e9).map(lambda paths: paths.at(4.4e9 + 1), 4000, rng=2)
+    accept(p_mean(ends, math.exp(-1)))
 
 
 @pytest.mark.parametrize("start", [1e11, 1e13])

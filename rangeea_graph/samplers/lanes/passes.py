@@ -122,8 +122,9 @@ def propose(lanes: Record) -> None:
         span = select(is_last, left, gap / rate)
         soonest = multiply_add(absolute(time), 2.0**-52, time + 2.0**-1000)  # time always moves on
         later = maximum(start_time + (used + span), soonest)
-        later = select(is_last & is_cut, stop, minimum(later, stop))
-        is_last = is_last | (later == stop)
+        end = select(is_cut | is_coarse, stop, start_time + length)  # a point that rounds onto it must not push it on
+        later = select(is_last & is_cut, stop, minimum(later, end))
+        is_last = is_last | (later == end)
         deviation = square_root((span + span) * load(lanes.radius, first))
         z = multiply_add(deviation, load(lanes.sine, first), multiply_add(drift, span, load(lanes.value, first)))
         # What is left of the gap at the step's end is a fresh exponential, and serves the last test.
