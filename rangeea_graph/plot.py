@@ -25,6 +25,8 @@ _STYLES = {
     "max": ("maxima", "^", "#D55E00"),
     "min": ("minima", "v", "#009E73"),
     "passage": ("passages", "D", "#CC79A7"),
+    "departure": ("last touches", "d", "#CC79A7"),
+    "rest": ("start, step ends", "s", "#000000"),
     "crossing": ("coins", "h", "#999999"),
     "acceptance": ("acceptances", "*", "#56B4E9"),
 }

@@ -8,6 +8,7 @@ import click
 from rangeea_graph.cli.describe import check, models
 from rangeea_graph.cli.feedback import announcing_compilation
 from rangeea_graph.cli.fit import fit
+from rangeea_graph.cli.options import in_flags
 from rangeea_graph.cli.paper import paper
 from rangeea_graph.cli.simulate import simulate
 from rangeea_graph.errors import RangeEAError
@@ -32,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except click.ClickException as error:
         return _fail(error.format_message())
     except RangeEAError as error:
-        return _fail(str(error))
+        return _fail(in_flags(str(error)))
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     return 0

@@ -21,7 +21,7 @@ def models() -> None:
         parameters = [
             field.name + ("" if field.default is attrs.NOTHING else f"={field.default:g}") for field in fields
         ]
-        click.echo(f"{name:<13}{kind.__name__}({', '.join(parameters)})\n{'':<13}{kind.__doc__}\n")
+        click.echo(f"{name:<15}{kind.__name__}({', '.join(parameters)})\n{'':<15}{kind.__doc__}\n")
     click.echo("sigma is positive throughout. For any other equation, use --drift and --diffusion.")
 
 

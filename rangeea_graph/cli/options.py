@@ -1,5 +1,6 @@
 """Reading models and numbers from the command line."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import click
 
 from rangeea_graph import models
 from rangeea_graph.errors import ArgumentError
+from rangeea_graph.models.ends import Boundary, boundary_of
 from rangeea_graph.models.formulas.parser import unused_names
 from rangeea_graph.models.local_facts import domain_of
 from rangeea_graph.models.model import Model
@@ -20,16 +22,20 @@ MODELS: dict[str, type[Model]] = {
     "double-well": models.DoubleWell,
     "cir": models.CIR,
     "ckls": models.CKLS,
+    "cev": models.CEV,
     "jacobi": models.Jacobi,
+    "wright-fisher": models.WrightFisher,
     "logistic": models.LogisticGrowth,
     "sine": models.Sine,
     "hyperbolic": models.Hyperbolic,
 }
+_OWN_EQUATION = ("diffusion", "domain", "boundary")
 _MODEL_OPTIONS = [
     click.option("--model", metavar="NAME", help="A model that `rangeea models` lists."),
     click.option("--drift", metavar="FORMULA", help="Or your own equation: its drift, as a formula in x, ..."),
     click.option("--diffusion", metavar="FORMULA", help="... its diffusion coefficient, 1 unless given, ..."),
-    click.option("--domain", metavar="LOWER,UPPER", help="... and its domain, such as 0,inf."),
+    click.option("--domain", metavar="LOWER,UPPER", help="... its domain, such as 0,inf, if in doubt, ..."),
+    click.option("--boundary", metavar="KIND[,KIND]", help="... and its ends: reflect, absorb, or a pair, with none."),
     click.option("--param", "parameters", multiple=True, metavar="NAME=VALUE", help="A parameter; repeat it."),
 ]
 
@@ -60,6 +66,24 @@ def assignments(option: str, given: Sequence[str], example: str) -> dict[str, st
     return pairs
 
 
+def _listed(text: str) -> list[str]:
+    return [item.strip("'\" ") for item in text.strip("()[] ").split(",")]
+
+
+def _boundary(text: str | None) -> Boundary:
+    choices = [None if word in ("none", "") else word for word in _listed((text or "").lower())]
+    return boundary_of("--boundary", choices[0] if len(choices) == 1 else choices)
+
+
+def in_flags(message: str) -> str:
+    """With the remedies that it gives as Python arguments, such as domain=(0, inf), in the command line's form."""
+
+    def flag(match: re.Match[str]) -> str:
+        return f"--{match[1]} {','.join(_listed(match[2].lower()))}"
+
+    return re.sub(r'\b(domain|boundary)=(\([^()]*\)|"\w+")', flag, message)
+
+
 def _plain(name: str) -> str:
     return name.lower().replace("-", "").replace("_", "")
 
@@ -69,17 +93,23 @@ def build_model(given: Mapping[str, Any], defaults: Mapping[str, float] | None =
     stated = assignments("--param", given["parameters"], "sigma=0.5")
     values = {**(defaults or {}), **{key: number(f"--param {key}", text) for key, text in stated.items()}}
     name = given["model"]
-    if (name is None) == (given["drift"] is None) or (name is not None and (given["diffusion"] or given["domain"])):
-        raise ArgumentError("Give either --model NAME, or --drift FORMULA with --diffusion and --domain as needed.")
+    if (name is None) == (given["drift"] is None) or (name is not None and any(given[key] for key in _OWN_EQUATION)):
+        raise ArgumentError(
+            "Give either --model NAME, or --drift FORMULA with --diffusion, --domain and --boundary as needed."
+        )
     if name is None:
-        ends = [number("--domain", end) for end in (given["domain"] or "-inf,inf").strip("()[] ").split(",")]
+        domain = given["domain"] and domain_of(
+            "--domain", [number("--domain", end) for end in _listed(given["domain"])]
+        )
         diffusion = "1" if given["diffusion"] is None else given["diffusion"]
         if unused := unused_names(tuple(values), given["drift"], diffusion):
             raise ArgumentError(
                 f"No formula uses the parameter {unused[0]}. Put it in --drift or --diffusion, as in "
                 f"--diffusion {unused[0]}, or leave it out."
             )
-        return SDE(given["drift"], diffusion, params=values, domain=domain_of("--domain", ends))
+        return SDE(
+            given["drift"], diffusion, params=values, domain=domain or None, boundary=_boundary(given["boundary"])
+        )
     kinds = [kind for short, kind in MODELS.items() if _plain(name) in (_plain(short), _plain(kind.__name__))]
     if not kinds:
         raise ArgumentError(f"--model {name!r} is unknown. Choose from {', '.join(MODELS)}.")

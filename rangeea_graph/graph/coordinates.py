@@ -91,3 +91,17 @@ def unit_threshold(coordinates: Record, pins: Pins, level: float, side: float) -
         short, reached = (short, middle) if is_beyond else (middle, reached)
         middle = short + 0.5 * (reached - short)
     return reached
+
+
+@inline_kernel
+def is_out_of_reach(boundaries: Record, low: float, high: float) -> bool:
+    """Whether no path from inside the domain ever gets to either threshold."""
+    lowest, highest = boundaries.unit[0], boundaries.unit[1]
+    below = low < lowest or (low == lowest and not boundaries.is_reached[0])
+    return bool(below and (high > highest or (high == highest and not boundaries.is_reached[1])))
+
+
+@inline_kernel
+def is_absorbed(boundaries: Record, unit: float) -> bool:
+    below = boundaries.absorbs[0] and unit == boundaries.unit[0]
+    return bool(below or (boundaries.absorbs[1] and unit == boundaries.unit[1]))

@@ -1,8 +1,9 @@
 """The store's memory layout, shared by Python and compiled code.
 
 A *knot* is a revealed (time, value). Its `next` is the neighbour to the right, and the *segment* between them is
-a Brownian bridge that stays within the bounds of the event that `bounds` names. An *event* is any other
-revealed fact. A *strand* is a stretch of one path under one *recipe*; a path is a chain of strands, and path i
+a Brownian bridge that stays within the bounds of the event that `bounds` names. If that event is marked ROUGH, it is
+the bridge of a rough process instead, which the next row, its *annex*, describes. An *event* is any other revealed
+fact. A *strand* is a stretch of one path under one *recipe*; a path is a chain of strands, and path i
 starts with strand i. Rows are only appended, so their order is the order of revelation.
 
 Values are in the strand's unit coordinates, where the noise has variance 1. Times are the user's.
@@ -22,12 +23,17 @@ NONE = wide(-1)
 UNBOUNDED = wide(0)  # the first event of every store
 
 # Kinds of knot. A shortcut is no knot of the path, but a row of the search index. A skeleton knot is one of a
-# long bridge, which is stored without its history.
-START, END, VALUE, POISSON, MAXIMUM, MINIMUM, PASSAGE, SHORTCUT, SKELETON = map(_kind, range(9))
+# long bridge, which is stored without its history. A departure is a segment's last touch of a rough point, and a rest
+# ends a stretch on an absorbing boundary.
+START, END, VALUE, POISSON, MAXIMUM, MINIMUM, PASSAGE, SHORTCUT, SKELETON, DEPARTURE, REST = map(_kind, range(11))
 # Kinds of event. SETTLED holds the bounds that follow from an extremum or a passage, and WINDOW a local step's.
 GIVEN, STAYED, CROSSED, SETTLED, ACCEPTED = map(_kind, range(5))
 IN_TRIAL = _kind(128)  # added to the kind of what a step revealed before it was accepted
 WINDOW = _kind(5 | IN_TRIAL)
+# The two kinds of annex; a rough step, and one that stops at a touch; a touch's coin; a change to Brownian segments.
+BESSEL, DRIFTED, ROUGH_STEP, STOPPED_STEP, UNTOUCHED, TOUCHED, SMOOTHED = map(_kind, range(6, 13))
+ROUGH = _kind(64)
+WITH_DRIFT = (WINDOW, BESSEL, DRIFTED)  # the kinds that have no `last` and no `clock`
 
 KNOT = np.dtype(
     {
@@ -38,6 +44,7 @@ KNOT = np.dtype(
 )
 # An event concerns the segments between the knots `first` and `last`, and came when there were `clock` knots. A WINDOW
 # needs neither of those two, and has its step's `drift` in their place: its `first` is the step's first new knot.
+# An annex has the rough point as `lower`, the side of it as `upper`, and as `drift` the dimension if it is BESSEL.
 EVENT = np.dtype(
     {
         "names": ["lower", "upper", "drift", "first", "last", "clock", "kind"],
@@ -74,6 +81,8 @@ COORDINATES = np.dtype(
     ]
 )
 IDENTITY = (1.0, 0, 0, 0)
+# The two ends of the domain, in unit coordinates: whether a path from inside may get there, and whether it then stays.
+BOUNDARIES = np.dtype([("unit", "f8", (2,)), ("is_reached", "u1", (2,)), ("absorbs", "u1", (2,))], align=True)
 POTENTIAL = np.dtype(
     [
         ("value", "i8"),  # addresses of native functions, or ids of Python functions; 0 for no potential
@@ -104,6 +113,8 @@ RECIPE = np.dtype(
         ("upper", "f8"),
         ("box", "f8"),  # the box's margin, in √span; 0 to reveal the range instead
         ("potential", POTENTIAL),
+        ("boundaries", BOUNDARIES),
+        ("refiner", "i8"),  # as in STORE; 0 if its strands have no rough segments
         ("pinned", "?"),  # the end is given
         ("deferred", "?"),  # a placeholder, which Python must fill in when a query reaches it
         ("is_local", "?"),  # the lanes take its steps
@@ -128,6 +139,7 @@ STORE = np.dtype(
         ("alarm", "i8"),  # the move at which to make room and let Python run
         ("next_heartbeat", "i8"),
         ("heartbeat", "i8"),  # id of a Python function
+        ("refiner", "i8"),  # address of the entry that works on rough segments, once a recipe has brought it
         ("budget", "i8"),
         ("deadline", "i8"),
         ("evidence", EVIDENCE),

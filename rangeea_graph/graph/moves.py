@@ -1,21 +1,24 @@
 """The four moves. Each acts on the segment to the right of the knot `left`, and leaves segments of the same kind.
 
 `side` is UP or DOWN: a move downward is the move upward, reflected. Times are doubles, so a segment with no
-double strictly inside has nothing left to reveal, and callers check `has_interior` first.
+double strictly inside has nothing left to reveal, and callers check `has_interior` first. Only `reveal_value` takes a
+rough segment: see rough_moves.py.
 """
 
 import math
 
-from rangeea_graph.graph.layout import CROSSED, MAXIMUM, MINIMUM, PASSAGE, SETTLED, VALUE, event_at, knot_at
+from rangeea_graph.graph.layout import CROSSED, MAXIMUM, MINIMUM, PASSAGE, ROUGH, SETTLED, VALUE, event_at, knot_at
 from rangeea_graph.graph.tables import add_event, begin_move, insert_knot, record_stay, reserve
 from rangeea_graph.kernels.crossing import draw_crossing, draw_passage
 from rangeea_graph.kernels.extremum import draw_maximum
-from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
+from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
+from rangeea_graph.kernels.pointers import address_of, call_entry
 from rangeea_graph.kernels.stream import stream_at
 from rangeea_graph.kernels.value import draw_value, strictly_inside
 from rangeea_graph.support.arguments import Floats
 
 UP, DOWN, NEITHER = 1.0, -1.0, 0.0
+FOR_VALUE, FOR_EXIT, FOR_EXTREMUM, FOR_BOX = map(wide, range(4))  # what the refiner is called for
 
 
 @inline_kernel
@@ -39,8 +42,21 @@ def oriented(store: Record, left: int, side: float) -> tuple[float, float, float
 
 
 @inline_kernel
+def is_rough(store: Record, left: int) -> bool:
+    return bool(event_at(store, knot_at(store, left).bounds).kind & ROUGH)
+
+
+@inline_kernel
+def refine(store: Record, task: int, knot: int, other: int, first: float, second: float) -> int:
+    """See `rough_moves.refiner`."""
+    return int(call_entry(store.refiner, (address_of(store), task, wide(knot), wide(other), first, second)))
+
+
+@inline_kernel
 def reveal_value(store: Record, left: int, time: float, kind: int) -> int:
     """The value at a time strictly inside the segment. Returns the new knot."""
+    if is_rough(store, left):
+        return refine(store, FOR_VALUE, left, kind, time, 0.0)
     begin_move(store)
     start, stop, x, z, lower, upper = oriented(store, left, UP)
     return insert_knot(

@@ -6,11 +6,15 @@ from rangeea_graph.graph.index import locate
 from rangeea_graph.graph.layout import NONE, VALUE, knot_at
 from rangeea_graph.graph.moves import (
     DOWN,
+    FOR_EXIT,
+    FOR_EXTREMUM,
     NEITHER,
     UP,
     flip_coins,
     has_interior,
+    is_rough,
     oriented,
+    refine,
     reveal_extremum,
     reveal_passage,
     reveal_value,
@@ -56,9 +60,11 @@ def best_knot(store: Record, first: int, last: int, side: float) -> int:
 def seek_extremum(store: Record, first: int, last: int, side: float, level: float) -> int:
     """The knot of the extremum if it lies beyond `level`, which no knot exceeds; else NONE.
 
-    A segment whose bound rules it out is not touched. Any other gets a coin against the record so far.
+    A segment whose bound rules it out is not touched. Any other gets a coin against the record so far. Rough
+    segments come first, and each is left with such a bound.
     """
-    best, record, left = NONE, side * level, first
+    best, left = refine(store, FOR_EXTREMUM, first, last, side, level) if store.refiner else NONE, first
+    record = side * (level if best == NONE else knot_at(store, best).value)
     while left != last:
         right = wide(knot_at(store, left).next)
         start, stop, x, z, _, upper = oriented(store, left, side)
@@ -86,7 +92,10 @@ def seek_exit(store: Record, first: int, last: int, low: float, high: float) -> 
             return NONE
         start, stop, _, z, lower, upper = oriented(store, left, UP)
         side = NEITHER
-        if has_interior(start, stop) and (upper > high or lower < low):
+        if is_rough(store, left):
+            if refine(store, FOR_EXIT, left, NONE, low, high):
+                continue
+        elif has_interior(start, stop) and (upper > high or lower < low):
             if (z >= high and upper > high) or (z <= low and lower < low):
                 begin_move(store)
                 side = UP if z >= high else DOWN

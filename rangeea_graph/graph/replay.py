@@ -13,6 +13,7 @@ import numpy as np
 
 from rangeea_graph import laws
 from rangeea_graph.graph import layout
+from rangeea_graph.graph.rough_edges import BesselTest, RoughEdges
 from rangeea_graph.graph.store import Store
 
 if TYPE_CHECKING:
@@ -25,7 +26,11 @@ _KNOT_KINDS = {
     layout.MAXIMUM: "max",
     layout.MINIMUM: "min",
     layout.PASSAGE: "passage",
+    layout.DEPARTURE: "departure",
+    layout.REST: "rest",
 }
+
+_TRIAL_EVENTS = (layout.ROUGH_STEP, layout.STOPPED_STEP, layout.SMOOTHED)
 
 
 class _Bound(NamedTuple):
@@ -47,6 +52,8 @@ class _Knot:
     lower: _Bound = _NO_LOWER
     upper: _Bound = _NO_UPPER
     crossed: tuple[float, _Bound] | None = None  # the side and level of a coin that said yes
+    rough: RoughEdges | None = None  # if the segment is rough
+    touched: int | None = None  # the node of a coin that said that it touches
 
 
 def dependency_graph(store: Store, head: int) -> "networkx.DiGraph":
@@ -73,17 +80,21 @@ class _Replay:
         self.given_ends: dict[int, int] = {}
         self.spans: dict[int, tuple[float, float]] = {}  # of the nodes that an acceptance may yet rest on
         self.window: np.void | None = None  # of the local step whose knots come next
-        self.open_trial: tuple[int, list[int]] | None = None  # the strand, and the nodes, of a step
+        self.rough_step: RoughEdges | None = None  # if that step is rough: the laws of its moves
+        self.open_trial: tuple[int, list[int]] | None = None  # the first place, and the nodes, of a step
+        self.trial_law: Any = None  # of its acceptance
 
     def run(self) -> "networkx.DiGraph":
         log = [(row, 1, place) for row, place in self.place_of.items()]
         is_window = self.events["kind"] == layout.WINDOW
-        clocks = np.where(is_window, self.events["first"], self.events["clock"])
-        log += [(clock, 0, number) for number, clock in enumerate(clocks.tolist())]
+        clocks = np.where(is_window, self.events["first"], self.events["clock"]).tolist()
+        logged = np.flatnonzero(is_window | ~np.isin(self.events["kind"], layout.WITH_DRIFT)).tolist()
+        log += [(clocks[number], 0, number) for number in logged]
         for _, is_knot, number in sorted(log):
             row = self.knots[number] if is_knot else self.events[number]
-            in_trial, kind = row["kind"] & layout.IN_TRIAL, row["kind"] & ~layout.IN_TRIAL
-            if self.window is None and (not in_trial or (kind == layout.END if is_knot else is_window[number])):
+            in_trial, kind = row["kind"] & layout.IN_TRIAL, row["kind"] & ~(layout.IN_TRIAL | layout.ROUGH)
+            begins_trial = kind == layout.END if is_knot else is_window[number] or kind in _TRIAL_EVENTS
+            if self.window is None and (not in_trial or begins_trial):
                 self._close_trial()
             if is_knot:
                 self._replay_knot(number, kind)
@@ -91,7 +102,8 @@ class _Replay:
                 before = bisect.bisect(self.places, self.place_of[int(row["first"])]) - 1
                 self.window, self.open_trial = row, (self.places[before], [])
             else:
-                self._replay_event(row, kind)
+                annex = RoughEdges.of(self.events[number + 1]) if row["kind"] & layout.ROUGH else None
+                self._replay_event(row, kind, annex)
         self._close_trial()
         return self.graph
 
@@ -113,10 +125,9 @@ class _Replay:
     def _close_trial(self) -> None:
         if self.open_trial:
             (place, tested), self.open_trial = self.open_trial, None
-            start = self.known[place]
-            law = self._recipe(start.strand).acceptance_law()
-            if law is not None:
-                self._add_acceptance(law, tested, start.node, (start.time, self.trial_stop))
+            if self.trial_law is not None:
+                start = self.known[place]
+                self._add_acceptance(self.trial_law, tested, start.node, (start.time, self.trial_stop))
 
     def _recipe(self, strand: int) -> Any:
         return self.recipes[self.strands["recipe"][strand]]
@@ -132,6 +143,8 @@ class _Replay:
         left = self.known[self.places[rank - 1]] if rank else None
         if left is None:
             knot = _Knot(self._add(None, [], (time, time), kind="start", stage="given", **point), time, unit, strand)
+        elif self.rough_step is not None:
+            knot = self._replay_rough_move(left, kind, unit, point)
         elif self.window is not None:
             knot = self._replay_move(left, kind, unit, point)
         elif kind == layout.START:
@@ -142,12 +155,20 @@ class _Replay:
             knot = _Knot(node, time, unit, strand)
         elif kind == layout.END:
             self.open_trial, self.trial_stop = (self.places[rank - 1], []), time
+            self.trial_law = self._recipe(strand).acceptance_law()
             if strand in self.given_ends:
                 node = self.given_ends[strand]
             else:
                 law = self._recipe(strand).endpoint_law(left.unit, time - left.time)
                 node = self._add(law, [left.node], (left.time, time), kind="endpoint", draw=unit, **point)
             knot = _Knot(node, time, unit, strand)
+        elif kind == layout.REST:
+            left.lower = left.upper = _Bound(unit)
+            law = laws.ICB(time - left.time, unit, unit, unit, unit, (time - left.time,))
+            node = self._add(law, [left.node], (left.time, time), kind="rest", draw=unit, **point)
+            knot = _Knot(node, time, unit, strand)
+        elif left.rough is not None:
+            knot = self._split_rough(left, self.known[self.places[rank]], kind, unit, point)
         else:
             knot = self._split(left, self.known[self.places[rank]], kind, unit, point)
         if kind == layout.START and not math.isnan(end := float(self.strands["end"][strand])):
@@ -178,11 +199,51 @@ class _Replay:
                 self._flip(left, knot, side, edge, False)
         return knot
 
+    def _replay_rough_move(self, left: _Knot, kind: int, unit: float, point: dict[str, float]) -> _Knot:
+        assert self.window is not None and self.rough_step is not None
+        time, stops = (
+            point["time"],
+            bool(self.window["kind"] & ~(layout.IN_TRIAL | layout.ROUGH) == layout.STOPPED_STEP),
+        )
+        law, draw = self.rough_step.move(time - left.time, left.unit, unit, stops=stops)
+        left.rough, left.lower, left.upper = self.rough_step, *_bounds_of(self.window)
+        node = self._add(law, [left.node], (left.time, time), kind=_KNOT_KINDS[kind], draw=draw, **point)
+        return _Knot(node, time, unit, left.strand)
+
+    def _split_rough(self, left: _Knot, right: _Knot, kind: int, unit: float, point: dict[str, float]) -> _Knot:
+        assert left.rough is not None
+        time, span, is_touch = point["time"], right.time - left.time, kind in (layout.PASSAGE, layout.DEPARTURE)
+        law: Any
+        if kind == layout.PASSAGE:
+            law, draw = left.rough.touch_time(span, left.unit, right.unit), time - left.time
+        elif kind == layout.DEPARTURE:  # the first touch, seen from the end
+            law, draw = left.rough.touch_time(span, right.unit, left.unit), right.time - time
+        else:
+            law, draw = left.rough.value(span, left.unit, right.unit, time - left.time), left.rough.distance(unit)
+        parents, left.touched = [left.node, right.node, left.lower.node, left.upper.node, left.touched], None
+        node = self._add(law, parents, (left.time, right.time), kind=_KNOT_KINDS[kind], draw=draw, **point)
+        knot = _Knot(node, time, unit, left.strand, left.lower, left.upper, rough=left.rough)
+        if is_touch:
+            _keep_clear(*((left, left.unit) if kind == layout.PASSAGE else (knot, right.unit)), node)
+        return knot
+
+    def _flip_touch(self, left: _Knot, right: _Knot, touched: bool) -> None:
+        assert left.rough is not None
+        law, span = left.rough.touch(right.time - left.time, left.unit, right.unit), (left.time, right.time)
+        node = self._add(law, [left.node, right.node], span, kind="crossing", value=touched, draw=touched, window=span)
+        if touched:
+            left.touched = node
+        else:
+            _keep_clear(left, left.unit, node)
+
     def _close_local_step(self, last: int) -> None:
         assert self.window is not None and self.open_trial
         (first, tested), start = self.open_trial, self.known[self.open_trial[0]]
-        law = self._recipe(start.strand).local_test(*(float(self.window[name]) for name in ("drift", "lower", "upper")))
-        self.window = self.open_trial = None
+        if self.rough_step is not None:
+            law = self._recipe(start.strand).rough_test(self.rough_step.point)
+        else:
+            law = self._recipe(start.strand).local_test(*self.window[["drift", "lower", "upper"]].item())
+        self.window = self.rough_step = self.open_trial = None
         self._add_acceptance(law, tested, start.node, (self.known[first].time, self.known[last].time))
 
     def _split(self, left: _Knot, right: _Knot, kind: int, unit: float, point: dict[str, float]) -> _Knot:
@@ -209,7 +270,7 @@ class _Replay:
             setattr(bounded, "upper" if side > 0 else "lower", _Bound(unit, node))
         return knot
 
-    def _replay_event(self, event: np.void, kind: int) -> None:
+    def _replay_event(self, event: np.void, kind: int, annex: RoughEdges | None) -> None:
         first, last = self.place_of[int(event["first"])], self.place_of[int(event["last"])]
         lower, upper = float(event["lower"]), float(event["upper"])
         if kind == layout.ACCEPTED:
@@ -220,7 +281,15 @@ class _Replay:
             )
         elif kind == layout.GIVEN:
             for place in self.places[bisect.bisect_left(self.places, first) : bisect.bisect_left(self.places, last)]:
-                self.known[place].lower, self.known[place].upper = _Bound(lower), _Bound(upper)
+                _set_bounds(self.known[place], event, annex)
+        elif kind in (layout.ROUGH_STEP, layout.STOPPED_STEP):
+            self.window, self.rough_step, self.open_trial = event, annex, (first, [])
+        elif kind == layout.SMOOTHED:
+            self.trial_law = BesselTest(self.known[first].rough.dimension)  # type: ignore[union-attr]
+            self.open_trial, self.trial_stop = (first, []), self.known[last].time
+            _set_bounds(self.known[first], event, None)
+        elif kind in (layout.TOUCHED, layout.UNTOUCHED):
+            self._flip_touch(self.known[first], self.known[last], bool(kind == layout.TOUCHED))
         elif kind != layout.SETTLED:
             for rank in range(bisect.bisect_left(self.places, first), bisect.bisect_left(self.places, last)):
                 left, right = self.known[self.places[rank]], self.known[self.places[rank + 1]]
@@ -238,6 +307,28 @@ class _Replay:
             left.crossed = side, bound
         else:
             setattr(left, "upper" if side > 0 else "lower", bound)
+
+
+def _bounds_of(event: np.void) -> tuple[_Bound, _Bound]:
+    return _Bound(float(event["lower"])), _Bound(float(event["upper"]))
+
+
+def _set_bounds(left: _Knot, event: np.void, annex: RoughEdges | None) -> None:
+    """Bounds that no draw revealed. One that does not move keeps its node."""
+    lower, upper = _bounds_of(event)
+    left.lower = left.lower if lower.level == left.lower.level else lower
+    left.upper = left.upper if upper.level == left.upper.level else upper
+    left.rough = annex
+
+
+def _keep_clear(left: _Knot, unit: float, node: int) -> None:
+    """The node shows that the segment, which has an end at `unit`, does not touch its rough point."""
+    assert left.rough is not None
+    if unit > left.rough.point:
+        left.lower = _Bound(max(left.lower.level, left.rough.point), node)
+    else:
+        left.upper = _Bound(min(left.upper.level, left.rough.point), node)
+    left.rough = left.rough.untouched()
 
 
 def _extremum_law(

@@ -111,7 +111,8 @@ class Store:
         """The dict is written last, so it alone says which recipes are whole."""
         if recipe not in self._recipe_numbers:
             number = self._tables[_POSITIONS["recipes"], 1] = len(self._recipe_numbers)
-            self.append("recipes", recipe.record())
+            self.append("recipes", record := recipe.record())
+            self.header["refiner"] |= record["refiner"]  # all that have one have the same
             self.recipes[number:] = [recipe]
             self._recipe_numbers[recipe] = number
         return self._recipe_numbers[recipe]

@@ -120,6 +120,14 @@ def add_event(store: Record, first: int, last: int, lower: float, upper: float, 
 
 
 @inline_kernel
+def add_annex(store: Record, first: int, point: float, side: float, kind: int, parameter: float) -> None:
+    """For the event just added."""
+    annex = event_at(store, store.events.count)
+    store.events.count += 1
+    annex.lower, annex.upper, annex.first, annex.drift, annex.kind = point, side, first, parameter, kind
+
+
+@inline_kernel
 def record_stay(store: Record, left: int, lower: float, upper: float) -> None:
     """Tighten a segment's bounds. A run of neighbours with the same bounds shares one event."""
     knot, latest = knot_at(store, left), store.events.count - 1

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rangeea_graph.graph.layout import ACCEPTED, NONE, UNBOUNDED, WINDOW
+from rangeea_graph.graph.layout import ACCEPTED, NONE, UNBOUNDED, WITH_DRIFT
 from rangeea_graph.graph.store import Recipe, Rows, Store
 from rangeea_graph.support.arguments import Integers, check_length_resolved
 
@@ -34,7 +34,8 @@ def extract(store: Store, strand_rows: Integers, first_knot: int, first_event: i
     events, strands = store.table("events").compress(kept_events), store.table("strands").take(strand_rows)
     knots["next"], knots["bounds"] = new_knot[knots["next"]], new_event[knots["bounds"]]
     strands["first"], strands["last"] = new_knot[strands["first"]], new_knot[strands["last"]]
-    strands["index"], events["first"], linked = strands["first"], new_knot[events["first"]], events["kind"] != WINDOW
+    strands["index"], events["first"] = strands["first"], new_knot[events["first"]]
+    linked = ~np.isin(events["kind"], WITH_DRIFT)
     events["last"][linked] = new_knot[events["last"][linked]]
     events["clock"][linked] = knots_before[events["clock"][linked]]
     return Extract(knots, events, strands, np.repeat(np.arange(len(strand_rows)), counts)[order])

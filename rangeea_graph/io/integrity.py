@@ -69,8 +69,10 @@ def check_tables(
         "events point nowhere",
     )
     kinds, tests = knots["kind"] & ~layout.IN_TRIAL, events["lower"][events["kind"] == layout.ACCEPTED]
-    require(((kinds <= layout.SKELETON) & (kinds != layout.SHORTCUT)).all(), "a knot is of no known kind")
-    is_known = ((events["kind"] & ~layout.IN_TRIAL) <= layout.ACCEPTED) | (events["kind"] == layout.WINDOW)
+    require(((kinds <= layout.REST) & (kinds != layout.SHORTCUT)).all(), "a knot is of no known kind")
+    plain = events["kind"] & ~(layout.IN_TRIAL | layout.ROUGH)
+    is_known = (plain <= layout.ACCEPTED) | np.isin(events["kind"], layout.WITH_DRIFT)
+    is_known |= (plain >= layout.ROUGH_STEP) & (plain <= layout.SMOOTHED)
     require(is_known.all(), "an event is of no known kind")
     require(np.isin(tests, np.arange(len(recipes))).all(), "an acceptance has no test")
 
@@ -106,8 +108,23 @@ def check_tables(
     require(not started[waiting["next"]].any(), "a strand started too early")
 
 
+def _check_annexes(require: Require, store: Store) -> None:
+    events = store.table("events")
+    is_rough, is_annex = events["kind"] & layout.ROUGH > 0, np.isin(events["kind"], (layout.BESSEL, layout.DRIFTED))
+    require(np.array_equal(np.append(False, is_rough), np.append(is_annex, False)), "a rough segment has no annex")
+    require(not is_annex[store.table("knots")["bounds"]].any(), "bounds point to an annex")
+    require(store.header["refiner"].item() or not is_rough.any(), "a model has no rough point")
+    bounds, annexes = events[is_rough], events[is_annex]
+    point, side, is_bessel = annexes["lower"], annexes["upper"], annexes["kind"] == layout.BESSEL
+    require(np.isfinite(point).all() and np.isin(side, (-1, 0, 1)).all(), "a rough point is lost")
+    require(((annexes["drift"] > 0) & (side != 0))[is_bessel].all(), "a Bessel segment has no dimension")
+    is_on_its_side = ((side <= 0) | (bounds["lower"] >= point)) & ((side >= 0) | (bounds["upper"] <= point))
+    require(is_on_its_side.all(), "a segment is beyond its boundary")
+
+
 def check_store(require: Require, store: Store) -> None:
     """What is easiest to see by walking, which `check_tables` has made safe."""
+    _check_annexes(require, store)
     strands = store.table("strands").copy()
     started = np.flatnonzero(strands["first"] != NONE)
     rows, _, counts = store.knots_of(started)

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from rangeea_graph.graph.layout import NONE, TABLES, WINDOW
+from rangeea_graph.graph.layout import NONE, TABLES, WITH_DRIFT
 from rangeea_graph.graph.paths import Part, Path, Paths
 from rangeea_graph.graph.store import Rows
 from rangeea_graph.graph.transfer import extract, renumber_recipes
@@ -54,9 +54,9 @@ def _describe(runner: Runner, rows: Integers, encoder: Encoder) -> tuple[dict[st
     renumber_recipes(strands, events, lambda old: numbers.setdefault(old, len(numbers)))
     recipes = [encoder.encode(store.recipes[number]) for number in numbers]
     header = {"budget": runner.budget, "key": store.key, "recipes": recipes}
-    is_window = events["kind"] == WINDOW
-    drifts = events["drift"][is_window]
-    events["last"][is_window] = events["clock"][is_window] = events["first"][is_window]
+    has_drift = np.isin(events["kind"], WITH_DRIFT)
+    drifts = events["drift"][has_drift]
+    events["last"][has_drift] = events["clock"][has_drift] = events["first"][has_drift]
     tables = {"knots": knots, "events": events, "strands": strands}
     arrays = {f"{name}/{column}": tables[name][column] for name, columns in _COLUMNS.items() for column in columns}
     arrays |= {f"strands/{column}": strands[column] for column in _RANDOM_COLUMNS} | {"drifts": drifts}
@@ -117,9 +117,9 @@ def _read_part(archive: Archive, decoder: Decoder, number: int) -> Part:
         integrity.check_recipe(require, recipe)
         require(store.recipe_number(recipe) == place, "a recipe is there twice")
     integrity.check_tables(require, knots, np.concatenate([store.table("events"), events]), strands, heads, recipes)
-    strands["index"], is_window = strands["first"], events["kind"] == WINDOW
-    if is_window.any():
-        events["drift"][is_window] = drifts = archive.array(f"{number}/drifts", np.float64, (int(is_window.sum()),))
+    strands["index"], has_drift = strands["first"], np.isin(events["kind"], WITH_DRIFT)
+    if has_drift.any():
+        events["drift"][has_drift] = drifts = archive.array(f"{number}/drifts", np.float64, (int(has_drift.sum()),))
         require(np.isfinite(drifts).all(), "a step has no drift")
     for name, table in (("knots", knots), ("events", events), ("strands", strands)):
         store.append(name, table)

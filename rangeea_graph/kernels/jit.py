@@ -1,7 +1,8 @@
 """How code is compiled and cached.
 
 A `kernel` is called from compiled code only. An `entry` is called from Python, and a `native` function through
-its address; both are cached on disk together with the kernels that they call.
+its address; both are cached on disk together with the kernels that they call. An entry can be called through its
+address too, so that code which few models need is compiled only for them.
 """
 
 import functools
@@ -55,12 +56,24 @@ def entry(function: Function) -> Function:
 @functools.cache
 def native_address(function: Callable[..., float]) -> int:
     """Compile `function` for calls by address. It must report failure by NaN: a raise would return 0."""
-    kinds = {int: numba.intp, float: numba.float64, Pointer: numba.types.CPointer(numba.float64)}
-    arguments = [kinds[kind] for name, kind in function.__annotations__.items() if name != "return"]
-    compiled = with_cache(CFunc(function, (tuple(arguments), numba.float64), {}, dict(_OPTIONS)), function)
+    compiled = with_cache(CFunc(function, (_declared(function), numba.float64), {}, dict(_OPTIONS)), function)
     compiled.compile()
     _KEPT_ALIVE.append(compiled)
     return int(compiled.address)
+
+
+@functools.cache
+def entry_address(dispatcher: Any) -> int:
+    """Compile an entry that returns a float, for `call_entry`. Unlike a native function, it may raise."""
+    dispatcher.compile(arguments := _declared(dispatcher.py_func))
+    compiled = dispatcher.overloads[arguments]
+    assert compiled.signature.return_type == numba.float64
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+def _declared(function: Callable[..., float]) -> tuple[Any, ...]:
+    kinds = {int: numba.intp, float: numba.float64, Pointer: numba.types.CPointer(numba.float64)}
+    return tuple(kinds[kind] for name, kind in function.__annotations__.items() if name != "return")
 
 
 def native(function: Function) -> Function:

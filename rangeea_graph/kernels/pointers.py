@@ -91,6 +91,22 @@ def call_native(_: Any, address: Any, arguments: Any) -> Any:
 
 
 @intrinsic
+def call_entry(_: Any, address: Any, arguments: Any) -> Any:
+    """The same for an entry, by numba's own convention. What it raises unwinds the callers."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        convention, kinds = context.call_conv, list(arguments)
+        function = builder.inttoptr(values[0], convention.get_function_type(types.float64, kinds).as_pointer())
+        unpacked = cgutils.unpack_tuple(builder, values[1])
+        status, result = convention.call_function(builder, function, types.float64, kinds, unpacked)
+        with builder.if_then(status.is_error, likely=False):
+            convention.return_status_propagate(builder, status)
+        return result
+
+    return types.float64(types.intp, arguments), generate
+
+
+@intrinsic
 def call_python(_: Any, identity: Any, arguments: Any) -> Any:
     """Call the Python function with this `id` on a tuple of doubles. It returns a float.
 

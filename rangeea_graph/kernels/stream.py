@@ -178,14 +178,42 @@ def poisson(stream: Record, mean: float) -> float:
         if margin >= 0.07 and level <= 0.9277 - 3.6224 / (b - 2.0):
             return float(k)
         hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / (margin * margin) + b)
-        if k >= 0.0 and math.log(level * hat) <= _log_poisson_mass(k, mean):
+        if k >= 0.0 and math.log(level * hat) <= log_poisson_mass(k, mean):
             return float(k)
     raise NumericalError("The Poisson sampler accepted nothing: its mean is not a number.")
 
 
 @kernel
-def _log_poisson_mass(k: float, mean: float) -> float:
+def log_poisson_mass(k: float, mean: float) -> float:
+    """For any real k > -1."""
     if k < 1e4:
         return k * math.log(mean) - mean - math.lgamma(k + 1.0)
     stirling = 0.5 * math.log(2.0 * math.pi * k) + 1.0 / (12.0 * k) - 1.0 / (360.0 * k**3)
     return k - mean - k * math.log1p((k - mean) / mean) - stirling  # the form above would cancel
+
+
+@kernel
+def root_gamma(stream: Record, shape: float) -> float:
+    """The square root of a gamma variate (Marsaglia and Tsang, 2000), which for a small shape underflows far later."""
+    factor = math.exp(-0.5 * exponential(stream) / shape) if shape < 1.0 else 1.0
+    centre = shape + (2.0 / 3.0 if shape < 1.0 else -1.0 / 3.0)
+    for _ in range(MOST_TRIALS):
+        size = normal(stream)
+        step, level = size / math.sqrt(9.0 * centre), uniform(stream)
+        if step > -1.0 and (
+            level < 1.0 - 0.0331 * size**4
+            or math.log(level) < 0.5 * size * size + centre * (3.0 * (math.log1p(step) - step) - (3.0 + step) * step**2)
+        ):
+            return factor * (1.0 + step) * math.sqrt(centre * (1.0 + step))
+    raise NumericalError("The gamma sampler accepted nothing: its shape is not a number.")
+
+
+@kernel
+def normal_excess(stream: Record, start: float) -> float:
+    """By how much a standard normal exceeds `start`, given that it does (Robert, 1995)."""
+    rate = 0.5 * (start + math.hypot(start, 2.0))
+    for _ in range(MOST_TRIALS):
+        excess = normal(stream) - start if start < 0.0 else exponential(stream) / rate
+        if excess > 0.0 and (start < 0.0 or 2.0 * exponential(stream) > (excess - 1.0 / rate) ** 2):
+            return excess
+    raise NumericalError("The sampler of a normal tail accepted nothing: its start is not a number.")

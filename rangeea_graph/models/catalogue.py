@@ -13,10 +13,9 @@ import attrs
 from rangeea_graph.errors import ModelError
 from rangeea_graph.models.formula_model import NamedModel
 from rangeea_graph.models.formulas.parser import parse
+from rangeea_graph.models.formulas.pieces import Piece
 from rangeea_graph.models.formulas.unit_form import NEARLY_LOGARITHMIC, UnitForm
-from rangeea_graph.support.arguments import checked, positive, real
-
-_EDGE = 1 - 2.0**-50  # a ratio that is on its limit but for rounding
+from rangeea_graph.support.arguments import checked, not_negative, positive, real
 
 
 @functools.cache
@@ -33,16 +32,8 @@ class _Named(NamedModel):
     def _variant(self) -> dict[str, str]:
         return self._unit_formulas
 
-    def _forms(self) -> Iterator[UnitForm]:
+    def _forms(self, piece: Piece) -> Iterator[UnitForm]:
         yield _unit_form(tuple(self._equation.parameters), (("noise", self._formulas[1]), *self._variant().items()))
-
-    def _require(self, formula: str, ratio: float, end: int) -> None:
-        if ratio < 3 * _EDGE:
-            raise ModelError(
-                f"{type(self).__name__} needs {formula} >= 3, but it is {ratio:.6g}: "
-                f"the boundary {end} {'is attainable' if ratio < 2 else 'repels too weakly for the method'}. "
-                "Use a smaller sigma or a stronger drift."
-            )
 
 
 @attrs.frozen(slots=False)
@@ -78,23 +69,29 @@ _SQUARE_ROOT_FORM = {
 
 @attrs.frozen(slots=False)
 class CIR(_Named):
-    """dX = kappa (theta - X) dt + sigma √X dW on (0, inf), with 4 kappa theta / sigma² ≥ 3."""
+    """dX = kappa (theta - X) dt + sigma √X dW on [0, inf), with kappa, theta ≥ 0. If one is 0, then 0 absorbs."""
 
-    kappa: float = checked(positive)
-    theta: float = checked(positive)
+    kappa: float = checked(not_negative)
+    theta: float = checked(not_negative)
     sigma: float = checked(positive)
 
     _formulas = "kappa*(theta - x)", "sigma*sqrt(x)"
     _ends = 0.0, math.inf
     _unit_formulas = _SQUARE_ROOT_FORM
 
-    def __attrs_post_init__(self) -> None:
-        self._require("4*kappa*theta/sigma^2", 4 * self.kappa * self.theta / self.sigma / self.sigma, 0)
+
+def _power_map(gamma: float) -> dict[str, str]:
+    """For the noise sigma x^gamma, with R = 1 - gamma."""
+    if gamma == 1:
+        return {"to_unit": "log(x)/sigma", "to_user": "exp(sigma*x)"}
+    if abs(gamma - 1) < NEARLY_LOGARITHMIC:
+        return {"to_unit": "expm1(R*log(x))/(sigma*R)", "to_user": "exp(log1p(sigma*R*x)/R)"}
+    return {"to_unit": "x^R/(sigma*R)", "to_user": "(sigma*R*x)^(1/R)"}
 
 
 @attrs.frozen(slots=False)
 class CKLS(_Named):
-    """dX = kappa (theta - X) dt + sigma X^gamma dW on (0, inf), with 1/2 ≤ gamma ≤ 2; at 1/2, as for CIR."""
+    """dX = kappa (theta - X) dt + sigma X^gamma dW on (0, inf), with 1/2 ≤ gamma ≤ 2."""
 
     kappa: float = checked(positive)
     theta: float = checked(positive)
@@ -106,8 +103,6 @@ class CKLS(_Named):
     _unit_formulas: ClassVar = {
         "P": "kappa*theta",
         "R": "1 - gamma",
-        "to_unit": "x^R/(sigma*R)",
-        "to_user": "(sigma*R*x)^(1/R)",
         "drift": "(P - kappa*x)*x^-gamma/sigma - gamma*sigma*x^-R/2",
         "slope": "-gamma*P/x - kappa*R + gamma*R*sigma^2*x^(-2*R)/2",
         "psi": "((P - kappa*x)*x^-gamma/sigma)^2/2 - gamma*P/x + kappa*(gamma - 1/2)"
@@ -117,28 +112,47 @@ class CKLS(_Named):
 
     def __attrs_post_init__(self) -> None:
         if not 0.5 <= self.gamma <= 2:
-            cause = "the boundary 0 is attainable" if self.gamma < 0.5 else "infinity repels too weakly for the method"
+            cause = (
+                "the boundary 0 is attainable, and of a kind that is not handled"
+                if self.gamma < 0.5
+                else "infinity repels too weakly for the method"
+            )
             raise ModelError(f"CKLS needs 0.5 <= gamma <= 2, but it is {self.gamma!r}: {cause}.")
-        if self.gamma == 0.5:
-            self._require("4*kappa*theta/sigma^2", 4 * self.kappa * self.theta / self.sigma / self.sigma, 0)
 
     def _variant(self) -> dict[str, str]:
-        if self.gamma == 0.5:
-            return _SQUARE_ROOT_FORM
-        if self.gamma == 1:
-            integral = "-(P/x + kappa*log(x))/sigma^2 - log(x)/2"
-            return self._unit_formulas | {"to_unit": "log(x)/sigma", "to_user": "exp(sigma*x)", "integral": integral}
-        if abs(self.gamma - 1) < NEARLY_LOGARITHMIC:
-            return self._unit_formulas | {"to_unit": "expm1(R*log(x))/(sigma*R)", "to_user": "exp(log1p(sigma*R*x)/R)"}
-        return self._unit_formulas
+        integral = {"integral": "-(P/x + kappa*log(x))/sigma^2 - log(x)/2"} if self.gamma == 1 else {}
+        return _SQUARE_ROOT_FORM if self.gamma == 0.5 else self._unit_formulas | _power_map(self.gamma) | integral
+
+
+@attrs.frozen(slots=False)
+class CEV(_Named):
+    """dX = mu X dt + sigma X^gamma dW on [0, inf), absorbed at 0, which it can reach if gamma < 1."""
+
+    mu: float = checked(real)
+    sigma: float = checked(positive)
+    gamma: float = checked(real)
+
+    _formulas = "mu*x", "sigma*x^gamma"
+    _ends, _boundary = (0.0, math.inf), "absorb"
+    _unit_formulas: ClassVar = {
+        "R": "1 - gamma",
+        "drift": "mu*x^R/sigma - gamma*sigma*x^-R/2",
+        "slope": "mu*R + gamma*R*sigma^2*x^(-2*R)/2",
+        "psi": "(mu*x^R/sigma)^2/2 + mu*(1/2 - gamma) + gamma*(2 - gamma)*sigma^2*x^(-2*R)/8",
+        "integral": "mu*x^(2*R)/(2*R*sigma^2) - gamma*log(x)/2",
+    }
+
+    def _variant(self) -> dict[str, str]:
+        integral = {"integral": "(mu/sigma^2 - 1/2)*log(x)"} if self.gamma == 1 else {}
+        return self._unit_formulas | _power_map(self.gamma) | integral
 
 
 @attrs.frozen(slots=False)
 class Jacobi(_Named):
-    """dX = kappa (theta - X) dt + sigma √(X (1 - X)) dW on (0, 1), with 4 kappa min(theta, 1 - theta) / sigma² ≥ 3."""
+    """dX = kappa (theta - X) dt + sigma √(X (1 - X)) dW on [0, 1], with kappa, theta ≥ 0."""
 
-    kappa: float = checked(positive)
-    theta: float = checked(positive)
+    kappa: float = checked(not_negative)
+    theta: float = checked(not_negative)
     sigma: float = checked(positive)
 
     _formulas = "kappa*(theta - x)", "sigma*sqrt(x*(1 - x))"
@@ -154,9 +168,27 @@ class Jacobi(_Named):
         "integral": "C*log(x) + D*log(1 - x)",
     }
 
-    def __attrs_post_init__(self) -> None:
-        self._require("4*kappa*theta/sigma^2", 4 * self.kappa * self.theta / self.sigma / self.sigma, 0)
-        self._require("4*kappa*(1 - theta)/sigma^2", 4 * self.kappa * (1 - self.theta) / self.sigma / self.sigma, 1)
+
+@attrs.frozen(slots=False)
+class WrightFisher(_Named):
+    """dX = (a (1 - X) - b X + s X (1 - X)) / 2 dt + √(X (1 - X)) dW on [0, 1]. If a is 0, then 0 absorbs; if b is, 1."""
+
+    a: float = checked(not_negative)
+    b: float = checked(not_negative)
+    s: float = checked(real, default=0.0)
+
+    _formulas = "(a*(1 - x) - b*x + s*x*(1 - x))/2", "sqrt(x*(1 - x))"
+    _ends = 0.0, 1.0
+    _unit_formulas: ClassVar = {
+        "C": "a/2 - 1/4",
+        "D": "b/2 - 1/4",
+        "to_unit": "2*asin(sqrt(x))",
+        "to_user": "sin(x/2)^2",
+        "drift": "C*sqrt((1 - x)/x) - D*sqrt(x/(1 - x)) + s*sqrt(x*(1 - x))/2",
+        "slope": "-(C/x + D/(1 - x))/2 + s*(1 - 2*x)/4",
+        "psi": "(C*(C - 1/2)/x + D*(D - 1/2)/(1 - x) - (C + D)^2 + s*(a*(1 - x) - b*x)/2 + s^2*x*(1 - x)/4)/2",
+        "integral": "C*log(x) + D*log(1 - x) + s*x/2",
+    }
 
 
 @attrs.frozen(slots=False)

@@ -7,30 +7,64 @@ import numpy as np
 from rangeea_graph.errors import ModelError
 from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models.block_facts import CertifiedFacts
+from rangeea_graph.models.bounds.layout import CORNER, JUMP
 from rangeea_graph.models.calls import call_once
+from rangeea_graph.models.cells.shores import Fate
 from rangeea_graph.models.formula_facts import FormulaFacts
 from rangeea_graph.models.global_facts import GlobalFacts
 from rangeea_graph.models.hazards import describe_ends
 from rangeea_graph.models.local_facts import LocalFacts
 from rangeea_graph.models.model import Equation
+from rangeea_graph.models.piece_facts import PieceFacts
+
+_FATES = {Fate.PASSES: "reflects", Fate.ABSORBED: "absorbs", Fate.NEVER: "is never reached, but may be the start"}
+_MOST_LISTED = 4
 
 
-def explain_formulas(equation: Equation, local: FormulaFacts) -> str:
-    (drift, diffusion), parameters, (lower, upper) = equation
-    form, listed = local.form, ", ".join(f"{name} = {value:g}" for name, value in parameters.items())
-    places = describe_ends(local)
-    if local.rough_place is not None:
-        places.append(f"Near x = {round(local.rough_place, 9) + 0.0:.6g} the drift is undefined or not smooth.")
-    lines = [
-        f"dX = ({drift}) dt + ({diffusion}) dW on ({lower:g}, {upper:g})" + (listed and f", with {listed}"),
-        "",
-        "Derived, as functions of the state x. Primes are by the unit coordinate η.",
-        f"  Lamperti map  η  = {form.to_unit if local.has_closed_map else f'∫ {form.noise**-1} dx, by quadrature'}",
+def _derived(piece: PieceFacts) -> list[str]:
+    form, block, _ = piece.chosen[0]
+    mapping = form.to_unit if block["functions"]["to_unit"][0] else f"∫ {form.noise**-1} dx, by quadrature"
+    return [
+        f"  Lamperti map  η  = {mapping}",
         f"  unit drift    α  = {form.drift}",
         f"                α' = {form.slope}",
         f"  (α² + α')/2   ψ  = {form.psi}",
         f"  ∫ α dη        A  = {form.integral or 'by quadrature'}",
+    ]
+
+
+def _rough_points(local: FormulaFacts) -> list[str]:
+    lines = [
+        f"  The end x = {end.value:g} {_FATES[end.fate]}. Near it, paths are like a Bessel process of dimension {end.dimension:.6g}."
+        if end.dimension != 1
+        else f"  The end x = {end.value:g} {_FATES[end.fate]}."
+        for end in local.ends
+        if end.is_handled and end.fate in _FATES
+    ]
+    for kind, feature in ((JUMP, "jumps"), (CORNER, "has a corner")):
+        if places := sorted((join.value for join in local.joins if join.kind == kind), key=abs):
+            listed = ", ".join(f"{place:.6g}" for place in sorted(places[:_MOST_LISTED]))
+            more = f", and {len(places) - _MOST_LISTED} more places" if len(places) > _MOST_LISTED else ""
+            lines.append(f"  The unit drift {feature} at x = {listed}{more}.")
+    return ["Boundaries and kinks", *lines, ""] if lines else []
+
+
+def explain_formulas(equation: Equation, local: FormulaFacts) -> str:
+    (drift, diffusion), parameters, (lower, upper), _ = equation
+    listed, places = ", ".join(f"{name} = {value:g}" for name, value in parameters.items()), describe_ends(local)
+    if local.rough_place is not None:
+        places.append(f"Near x = {round(local.rough_place, 9) + 0.0:.6g} the drift is undefined or not smooth.")
+    derived = []
+    nearest = sorted(local.pieces, key=lambda piece: max(piece.piece.domain[0], -piece.piece.domain[1]))
+    for piece in sorted(nearest[:_MOST_LISTED], key=lambda piece: piece.piece.domain):
+        derived += [" On ({:.6g}, {:.6g}):".format(*piece.piece.domain)] * bool(local.joins) + _derived(piece)
+    lines = [
+        f"dX = ({drift}) dt + ({diffusion}) dW on ({lower:g}, {upper:g})" + (listed and f", with {listed}"),
         "",
+        "Derived, as functions of the state x. Primes are by the unit coordinate η.",
+        *derived,
+        "",
+        *_rough_points(local),
         "Places at which a path that gets there raises an error",
         *(f"  {place}" for place in places or ["None was found."]),
         "",

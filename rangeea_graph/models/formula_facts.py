@@ -1,7 +1,7 @@
-"""The facts of an equation that is given by formulas, for one set of parameter values."""
+"""The local facts of an equation that is given by formulas: its pieces, joined, and its rough points."""
 
+import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,123 +9,167 @@ from numpy.typing import NDArray
 
 from rangeea_graph.errors import ModelError
 from rangeea_graph.models.block_facts import CertifiedFacts
-from rangeea_graph.models.bounds import certify, survey
-from rangeea_graph.models.bounds.layout import ANCHORS, BLOCK, Verdict
-from rangeea_graph.models.formulas.expression import Expr, evaluate
-from rangeea_graph.models.formulas.unit_form import UnitForm
-from rangeea_graph.models.local_facts import Domain, LocalFacts
-from rangeea_graph.support.arguments import Floats
+from rangeea_graph.models.bounds.layout import BLOCK, CORNER, DEAD_JOIN, JUMP, Verdict
+from rangeea_graph.models.cells.shores import POINT, Fate, prepare_point
+from rangeea_graph.models.ends import Boundary, End, choices_in, own_fate, with_choice
+from rangeea_graph.models.formulas.end_forms import EndForm
+from rangeea_graph.models.formulas.pieces import UNDEFINED
+from rangeea_graph.models.local_facts import LocalFacts
+from rangeea_graph.models.piece_facts import PieceFacts, failure
 from rangeea_graph.support.caching import once
 
-_REASONS = {
-    Verdict.NOISE_VANISHES: (
-        "The diffusion coefficient vanishes or is undefined near x = {where}. It must be non-zero on the whole domain: "
-        "give the domain on which it is, such as domain=(0, inf)."
-    ),
-    Verdict.NO_MAP: (
-        "The Lamperti map ∫ dx / diffusion has no closed form, and could not be shown to grow without bound toward "
-        "x = {where}."
-    ),
-    Verdict.NOT_SMOOTH: (
-        "The drift or the diffusion is undefined or not smooth near x = {where}. Use a smooth formula, or a domain "
-        "that leaves that point out."
-    ),
-    Verdict.ATTAINABLE: (
-        "The boundary {where} is attainable: the drift does not keep paths from it (at infinity, they are explosive)."
-    ),
-    Verdict.UNBOUNDED_BELOW: (
-        "α² + α' could not be bounded below toward x = {where}. If that is a boundary, it is attainable or repels too "
-        "weakly: square-root noise, as in CIR, needs 4*kappa*theta/sigma^2 >= 3 for that bound."
-    ),
-    Verdict.TOO_LOOSE: (
-        "The lower bound found for α² + α' is so far below its values, as near x = {where}, that hardly a step would "
-        "be accepted. Terms of the formulas cancel: write them so that they do not, as (x - 20)^2 for x^2 - 40*x + 400."
-    ),
-    Verdict.EXPLOSIVE: "The drift pushes outward, ever more steeply, toward x = {where}, so paths may be explosive.",
-}
+_SIDES = ("lower", "upper")
 
 
-def failure(verdict: int, where: float) -> ModelError:
-    return ModelError(_REASONS[Verdict(verdict)].format(where=f"{round(where, 9) + 0.0:.6g}"))
+class Join(NamedTuple):
+    """Where two pieces meet."""
 
-
-class _Spelling(NamedTuple):
-    """One form of the equation, with its block and the arrays that the block points to."""
-
-    form: UnitForm
-    block: NDArray[np.void]
-    pointed_to: tuple[Floats, ...]
-
-    @property
-    def trouble(self) -> float:
-        return float(self.block["trouble"][0])
+    value: float
+    kind: int
+    drift: float = 0.0  # θ: half of what α gains there
+    forms: tuple[EndForm | None, ...] = (None, None)  # below and above, where the formulas do not hold up to it
 
 
 class FormulaFacts(LocalFacts):
-    """`forms` gives spellings of the one equation, in the order in which to try them."""
-
-    def __init__(
-        self,
-        forms: Callable[[], Iterator[UnitForm]],
-        noise: Expr,
-        values: Mapping[str, float],
-        domain: Domain,
-        *,
-        is_typed: bool,
-    ) -> None:
-        is_scaled = not noise.varies and domain == (-math.inf, math.inf)
-        super().__init__(domain, abs(evaluate(noise, values)) if is_scaled else 0.0)
-        self._forms, self._values, self._is_typed = forms, values, is_typed
-
-    @property
-    def form(self) -> UnitForm:
-        return self._chosen[0].form
-
-    @property
-    def block(self) -> NDArray[np.void]:
-        return self._chosen[0].block
+    def __init__(self, pieces: list[PieceFacts], boundary: Boundary) -> None:
+        first, domain = pieces[0], (pieces[0].piece.domain[0], pieces[-1].piece.domain[1])
+        is_scaled = not first.piece.noise.varies and first.piece.domain == (-math.inf, math.inf)
+        super().__init__(domain, abs(first.size_at(first.piece.noise, 0)) if is_scaled else 0.0, boundary)
+        self.pieces = pieces
 
     @property
     def rough_place(self) -> float | None:
-        return self._chosen[1]
+        dead = [join.value for join in self.joins if join.kind == DEAD_JOIN]
+        places = dead + [piece.chosen[1] for piece in self.pieces if piece.piece.drift != UNDEFINED]
+        return min((place for place in places if place is not None), key=abs, default=None)
 
     @once
-    def _chosen(self) -> tuple[_Spelling, float | None]:
-        """The first spelling that is defined throughout; else the first that has a map."""
-        rough, refusals = [], []
-        for form in self._forms():
-            try:
-                spelling = self._spelled(form)
-            except ModelError as error:
-                refusals.append(error)
-                continue
-            if not self._is_typed or survey.is_smooth(spelling.block.ctypes.data):
-                return spelling, None
-            rough.append((spelling, spelling.trouble))
-        if not rough:
-            raise refusals[0]
-        return rough[0]
+    def joins(self) -> list[Join]:
+        return [_join(*pair) for pair in itertools.pairwise(self.pieces)]
 
-    def _spelled(self, form: UnitForm) -> _Spelling:
-        constants = form.code.constants.values(self._values)
-        anchors = np.empty(0 if form.to_user and not form.map_is_claimed else 2 * ANCHORS)
-        block = form.code.blank_block.copy().view(BLOCK)
-        block["constants"], block["anchors"] = constants.ctypes.data, anchors.ctypes.data
-        block["lower"], block["upper"], block["inside"] = *self.domain, self.inside
-        spelling = _Spelling(form, block, (constants, anchors))
-        if not form.noise.varies:
-            block["unit_lower"], block["unit_upper"] = np.divide(self.domain, evaluate(form.noise, self._values))
-        elif not survey.find_map(block.ctypes.data):
-            raise failure(Verdict.NOISE_VANISHES, spelling.trouble)
-        return spelling
+    @once
+    def block(self) -> NDArray[np.void]:  # type: ignore[override]
+        if not self.joins:
+            return self.pieces[0].chosen[0].block
+        blocks = np.concatenate([piece.chosen[0].block for piece in self.pieces], dtype=BLOCK)
+        blocks["is_flat"] = 0
+        middle = int(np.searchsorted(blocks["upper"], self.inside))
+        for number in (*range(middle + 1, len(blocks)), *range(middle - 1, -1, -1)):
+            _shift(blocks, number, 0 if number > middle else 1)
+        for number, join in enumerate(self.joins):
+            for side, form in zip((1, 0), join.forms, strict=True):
+                piece = blocks[number + 1 - side : number + 2 - side]
+                piece[f"{_SIDES[side]}_end"]["join"] = join.kind
+                if join.kind != DEAD_JOIN:
+                    _open_end(piece, side, form)
+        return blocks
+
+    @once
+    def ends(self) -> tuple[End, End]:  # type: ignore[override]
+        lower, upper = (with_choice(self._own_end(side), choices_in(self.boundary)[side]) for side in (0, 1))
+        return lower, upper
+
+    def _own_end(self, side: int) -> End:
+        piece, value = self.pieces[-side], self.domain[side]
+        if math.isinf(value):
+            return End(value)
+        if math.isinf(self.unit_domain[side]):  # only a drift that does not vanish there can take a path that far
+            return End(
+                value, Fate.UNHANDLED if (2 * side - 1) * piece.size_at(piece.piece.drift, side) > 0 else Fate.NEVER
+            )
+        if piece.edge_drift(side) is not None:
+            return End(value, Fate.UNSAID, 1.0, True)
+        if not (form := piece.end_form(side)):
+            return End(value, Fate.UNHANDLED)
+        if not form.is_tame:
+            return End(value, Fate.NEVER if form.dimension >= 2 else Fate.UNHANDLED, form.dimension)
+        return End(value, own_fate(form.dimension, form.noise_order, form.pushes_inward), form.dimension, True)
+
+    @once
+    def cell_blocks(self) -> NDArray[np.void]:  # type: ignore[override]
+        blocks = self.block.copy()
+        for side, end in enumerate(self.ends):
+            if end.is_handled:
+                piece = self.pieces[-side]
+                form = piece.end_form(side) if piece.edge_drift(side) is None else None
+                _open_end(blocks[-1:] if side else blocks[:1], side, form)
+        return blocks
+
+    @once
+    def rough_points(self) -> NDArray[np.void]:  # type: ignore[override]
+        blocks, rows = self.cell_blocks, []
+        addresses = [0, *(blocks.ctypes.data + BLOCK.itemsize * np.arange(len(blocks))), 0]
+        for number, join in enumerate(self.joins):
+            if join.kind == JUMP:
+                unit, is_edge = blocks["unit_upper"][number], join.forms == (None, None)
+                rows.append((unit, 0.0, 1.0, join.drift, Fate.PASSES, is_edge, addresses[number + 1 : number + 3]))
+        for side, end in enumerate(self.ends):
+            if end.is_handled:
+                drift, form = self.pieces[-side].edge_drift(side), self.pieces[-side].end_form(side)
+                facts = (
+                    end.dimension,
+                    drift if drift is not None or not form else form.drift,
+                    end.fate,
+                    drift is not None,
+                )
+                rows.append((self.unit_domain[side], 1.0 - 2 * side, *facts, addresses[-2:] if side else addresses[:2]))
+        points = np.zeros(len(rows), POINT)
+        for number, row in enumerate(sorted(rows)):
+            for name, field in zip(
+                ("unit", "side", "dimension", "drift", "fate", "is_edge", "blocks"), row, strict=True
+            ):
+                points[name][number] = field
+            prepare_point(points.ctypes.data + number * POINT.itemsize)
+        return points
 
     def certified(self) -> CertifiedFacts:
-        """Both kinds of facts must share one map, so other spellings are tried only if the noise is constant."""
-        chosen, failures = self._chosen[0], []
-        for form in [chosen.form] if chosen.form.noise.varies else self._forms():
-            spelling = chosen._replace(block=chosen.block.copy()) if form is chosen.form else self._spelled(form)
-            verdict = certify.certify(spelling.block.ctypes.data)
-            if verdict == Verdict.CERTIFIED:
-                return CertifiedFacts(spelling.block, spelling)
-            failures.append((verdict, spelling.trouble))
-        raise failure(*max(failures, key=lambda failed: failed[0]))  # the one that got farthest
+        if self.joins:
+            raise failure(Verdict.NOT_SMOOTH, min((join.value for join in self.joins), key=abs))
+        return self.pieces[0].certified()
+
+
+def _join(below: PieceFacts, above: PieceFacts) -> Join:
+    value, sides = below.piece.domain[1], ((below, 1), (above, 0))
+    first, second = (abs(piece.size_at(piece.piece.noise, side)) for piece, side in sides)
+    if not (0 < first < math.inf and 0 < second < math.inf):
+        raise failure(Verdict.NOISE_VANISHES, value)
+    if UNDEFINED in (below.piece.drift, above.piece.drift):
+        return Join(value, DEAD_JOIN)
+    if abs(first - second) > 2.0**-44 * first:
+        raise ModelError(
+            f"The diffusion coefficient jumps from {first:.6g} to {second:.6g} at x = {value:.6g}. Only the drift may "
+            "jump: make the noise continuous, as with tanh in place of sign, or give a domain that ends there."
+        )
+    drifts = [piece.edge_drift(side) for piece, side in sides]
+    forms = [
+        piece.end_form(side) if drift is None else None for (piece, side), drift in zip(sides, drifts, strict=True)
+    ]
+    inward = [
+        form.drift if form and form.is_tame and form.dimension == 1 else drift
+        for form, drift in zip(forms, drifts, strict=True)
+    ]
+    if inward[0] is None or inward[1] is None:
+        return Join(value, DEAD_JOIN)
+    drift = (inward[0] + inward[1]) / 2
+    if not any(forms) and abs(drift) <= 2.0**-48 * abs(inward[0]):
+        return Join(value, CORNER)
+    return Join(value, JUMP, drift, tuple(form and form.against(drift) for form in forms))
+
+
+def _shift(blocks: NDArray[np.void], number: int, side: int) -> None:
+    """Move a piece's map so that this end of it meets its neighbour."""
+    own, target = blocks[number], blocks[f"unit_{_SIDES[1 - side]}"][number + 2 * side - 1]
+    own["shift"] = shift = target - own[f"unit_{_SIDES[side]}"]
+    for name in _SIDES:
+        own[f"unit_{name}"] += shift
+        own[f"{name}_zone"]["start"] += shift
+    own[f"unit_{_SIDES[side]}"] = target
+
+
+def _open_end(block: NDArray[np.void], side: int, form: EndForm | None) -> None:
+    """Let steps get to an end: local ones if there is no `form`, and else rough ones."""
+    end = block[f"{_SIDES[side]}_end"]
+    if form:
+        form.attach(end)
+    else:
+        end["is_edge"], block[f"{_SIDES[side]}_zone"]["start"] = 1, (2 * side - 1) * math.inf

@@ -1,5 +1,6 @@
 """Models given by formulas: typed, or from the catalogue."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Iterator
@@ -7,19 +8,24 @@ from typing import ClassVar
 
 import attrs
 
+from rangeea_graph.errors import ModelError
+from rangeea_graph.models.bounds.survey import surveyed
+from rangeea_graph.models.ends import Boundary
 from rangeea_graph.models.explanation import explain_formulas
 from rangeea_graph.models.formula_facts import FormulaFacts
 from rangeea_graph.models.formulas.derivation import unit_forms
 from rangeea_graph.models.formulas.expression import Expr
 from rangeea_graph.models.formulas.parser import parse
+from rangeea_graph.models.formulas.pieces import Piece, pieces_of, uses
 from rangeea_graph.models.formulas.unit_form import UnitForm
 from rangeea_graph.models.global_facts import GlobalFacts
 from rangeea_graph.models.local_facts import point_inside
 from rangeea_graph.models.model import Equation, Model
+from rangeea_graph.models.piece_facts import PieceFacts
 
 
 @functools.lru_cache(256)
-def _parsed(formulas: tuple[str, ...], names: tuple[str, ...]) -> tuple[Expr, Expr]:
+def parsed(formulas: tuple[str, ...], names: tuple[str, ...]) -> tuple[Expr, Expr]:
     return parse("drift", formulas[0], names), parse("diffusion", formulas[1], names)
 
 
@@ -30,15 +36,33 @@ class FormulaModel(Model):
     @property
     def _expressions(self) -> tuple[Expr, Expr]:
         """The drift and the diffusion."""
-        return _parsed(self._equation.formulas, tuple(self._equation.parameters))
+        return parsed(self._equation.formulas, tuple(self._equation.parameters))
 
-    def _forms(self) -> Iterator[UnitForm]:
-        _, parameters, domain = self._equation
-        return unit_forms(*self._expressions, domain, point_inside(domain), parameters)
+    def _forms(self, piece: Piece) -> Iterator[UnitForm]:
+        is_cut = piece.domain != self._equation.domain and not piece.noise.varies  # so it needs no sympy as a rule
+        domain = (-math.inf, math.inf) if is_cut else piece.domain
+        return unit_forms(piece.drift, piece.noise, domain, point_inside(domain), self._equation.parameters)
+
+    def _facts_of(self, piece: Piece) -> PieceFacts:
+        return PieceFacts(piece, self._forms, self._equation.parameters, is_typed=self._is_typed)
 
     def _find_local(self) -> FormulaFacts:
-        _, parameters, domain = self._equation
-        return FormulaFacts(self._forms, self._expressions[1], parameters, domain, is_typed=self._is_typed)
+        _, parameters, domain, boundary = self._equation
+        whole = Piece(domain, *self._expressions)
+        pieces = pieces_of(whole, parameters)
+        if len(pieces) > 1 and self._is_smooth_after_all(whole, [piece.domain[0] for piece in pieces[1:]]):
+            pieces = [whole]
+        return FormulaFacts(list(map(self._facts_of, pieces)), boundary)
+
+    def _is_smooth_after_all(self, whole: Piece, places: list[float]) -> bool:
+        """Whether another spelling has no corner or gap at these places, as for abs(x)^2 or sqrt(x)^2."""
+        if any(uses(formula, "sign") for formula in whole[1:]):
+            return False
+        with contextlib.suppress(ModelError):
+            spelling, rough_place = self._facts_of(whole).chosen
+            lowest, highest = surveyed(spelling.block.ctypes.data)
+            return rough_place is None and lowest < min(places) and max(places) < highest
+        return False
 
     def _find_global(self) -> GlobalFacts:
         return self._local.certified()
@@ -53,8 +77,10 @@ class NamedModel(FormulaModel):
     _is_typed = False
     _formulas: ClassVar[tuple[str, str]]
     _ends: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
+    _boundary: ClassVar[Boundary] = None  # for whichever parameters let paths get there
 
     @property
     def _equation(self) -> Equation:
         fields = attrs.fields(type(self))  # type: ignore[arg-type]
-        return Equation(self._formulas, {field.name: getattr(self, field.name) for field in fields}, self._ends)
+        parameters = {field.name: getattr(self, field.name) for field in fields}
+        return Equation(self._formulas, parameters, self._ends, self._boundary)

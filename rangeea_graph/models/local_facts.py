@@ -13,6 +13,8 @@ from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models.bounds import natives
 from rangeea_graph.models.calls import call_each
 from rangeea_graph.models.cells.atlas import Atlas
+from rangeea_graph.models.cells.shores import POINT, Fate
+from rangeea_graph.models.ends import Boundary, End, remedy_for_unsaid
 from rangeea_graph.support.arguments import Floats, reals
 from rangeea_graph.support.caching import once
 
@@ -36,14 +38,34 @@ def point_inside(domain: Domain) -> float:
 class LocalFacts(abc.ABC):
     """`scale` is the noise, if dividing by it is all that the map does; else 0."""
 
-    def __init__(self, domain: Domain, scale: float) -> None:
-        self.domain, self.inside, self.scale = domain, point_inside(domain), scale
+    def __init__(self, domain: Domain, scale: float, boundary: Boundary = None) -> None:
+        self.domain, self.inside, self.scale, self.boundary = domain, point_inside(domain), scale, boundary
         self.atlases: list[Atlas] = []  # that no thread is using
 
     @property
     @abc.abstractmethod
     def block(self) -> NDArray[np.void]:
-        """One BLOCK row, which lives as long as these facts. The paper's constants in it mean nothing."""
+        """A BLOCK row for each piece. They live as long as these facts, and the paper's constants in them mean nothing."""
+
+    @property
+    def ends(self) -> tuple[End, End]:
+        return End(self.domain[0]), End(self.domain[1])
+
+    @property
+    def cell_blocks(self) -> NDArray[np.void]:
+        """The same, with what cells need to know of the ends."""
+        return self.block
+
+    @property
+    def rough_points(self) -> NDArray[np.void]:
+        """POINT rows, in rising order."""
+        return np.empty(0, POINT)
+
+    @property
+    def boundaries(self) -> tuple[Any, ...]:
+        """The BOUNDARIES record."""
+        fates = [end.fate for end in self.ends]
+        return self.unit_domain, [fate != Fate.NEVER for fate in fates], [fate == Fate.ABSORBED for fate in fates]
 
     @property
     def rough_place(self) -> float | None:
@@ -65,11 +87,11 @@ class LocalFacts(abc.ABC):
     def unit_domain(self) -> Domain:
         if self.scale:
             return self.domain[0] / self.scale, self.domain[1] / self.scale
-        return float(self.block["unit_lower"][0]), float(self.block["unit_upper"][0])
+        return float(self.block["unit_lower"][0]), float(self.block["unit_upper"][-1])
 
     @property
     def has_closed_map(self) -> bool:
-        return bool(self.scale or self.block["functions"]["to_unit"][0])
+        return bool(self.scale or self.block["functions"]["to_unit"].all())
 
     def to_unit(self, values: Any) -> Any:
         return values / self.scale if self.scale else self.evaluate(natives.to_unit, values)
@@ -95,15 +117,31 @@ class LocalFacts(abc.ABC):
                     "Give a value strictly inside it."
                 )
 
+    def check_can_be_at(self, name: str, values: Any, *, may_be_absorbed: bool) -> None:
+        """As `check_inside`, but for boundaries that a path can be on."""
+        on_ends = [np.equal(values, end) for end in self.domain]
+        for side in (side for side in (0, 1) if on_ends[side].any()):
+            end = self.ends[side]
+            if end.fate == Fate.UNSAID:
+                remedy = remedy_for_unsaid(self.boundary, self.ends, side)
+            elif not end.is_handled:
+                remedy = "No path can be on this kind of boundary here. Give a value strictly inside the domain."
+            elif end.fate == Fate.ABSORBED and not may_be_absorbed:
+                remedy = "It absorbs, so no bridge can start or end on it. Use a Diffusion, with given if need be."
+            else:
+                continue
+            raise ArgumentError(f"{name} = {end.value!r} is on the boundary of the model's domain. {remedy}")
+        self.check_inside(**{name: np.where(on_ends[0] | on_ends[1], self.inside, values)})
+
     def take_atlas(self) -> Atlas:
         """For one thread's use, until it is put back in `atlases`. One that is never put back is only lost."""
         with contextlib.suppress(IndexError):
             return self.atlases.pop()
-        return Atlas(self.block, self.rough_place is not None)
+        return Atlas(self.cell_blocks, self.rough_place is not None)
 
     def step_rate(self, value: float) -> float:
         """About how many local steps a unit of time takes near this value."""
         atlas = self.take_atlas()
-        length = atlas.length_at(float(self.to_unit(np.array(value))))
+        length = atlas.length_at(float(self.to_unit(np.array(self.inside if value in self.domain else value))))
         self.atlases.append(atlas)
         return 1 / length

@@ -8,7 +8,7 @@ the users' interface.
 |-------------|------------------------------------------------------------------------------------------------|
 | `_equation` | What the user wrote.                                                                           |
 | `_with`     | The same model with other parameter values.                                                    |
-| `_local`    | The map, the drift, and bounds on any interval. Forward simulation needs nothing else.         |
+| `_local`    | The map, the drift, its bounds and its rough points. Forward simulation needs nothing else.    |
 | `_global`   | The paper's constants, which hold on the whole domain. They are found on demand, if they exist. |
 """
 
@@ -21,6 +21,7 @@ import attrs
 import numpy as np
 
 from rangeea_graph.errors import ArgumentError, ModelError
+from rangeea_graph.models.ends import Boundary
 from rangeea_graph.models.global_facts import GlobalFacts
 from rangeea_graph.models.local_facts import LocalFacts
 from rangeea_graph.models.potential import ModelPotential, Potential
@@ -32,6 +33,7 @@ class Equation(NamedTuple):
     formulas: tuple[str, ...]  # the drift and the diffusion; empty for a model made of functions
     parameters: dict[str, float]
     domain: tuple[float, float] = (-math.inf, math.inf)
+    boundary: Boundary = None
 
 
 class Model(abc.ABC):

@@ -76,8 +76,12 @@ class _Stepped(Law):
 
     def __attrs_post_init__(self) -> None:
         _ = self._outline  # checks the lengths
-        if model := self._recipe.model:
-            model._local.check_inside(x0=self.x0, end=self._outline.end)
+        recipe, is_free = self._recipe, isinstance(self._recipe, LocalSteps)
+        if recipe.model and (is_free or (isinstance(recipe, Steps) and recipe.on_boundary)):
+            for name, values in (("x0", self.x0), ("end", self._outline.end)):
+                recipe.model._local.check_can_be_at(name, values, may_be_absorbed=is_free)
+        elif recipe.model:
+            recipe.model._local.check_inside(x0=self.x0, end=self._outline.end)
 
     @functools.cached_property
     def _outline(self) -> Outline:
@@ -147,7 +151,10 @@ class Bridge(_Stepped):
 
     @functools.cached_property
     def _recipe(self) -> Steps:
-        return Steps(self.model, pinned=True, box=_box(self.method))
+        is_on = self.method == "auto" and any(
+            np.isin(ends, self.model._local.domain).any() for ends in (self.x0, self.end)
+        )
+        return Steps(self.model, pinned=True, box=_box(self.method), on_boundary=is_on)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()

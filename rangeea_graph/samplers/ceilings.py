@@ -2,15 +2,18 @@
 
 import math
 
-from rangeea_graph.graph.layout import VALUE, knot_at
+from rangeea_graph.graph.layout import NONE, VALUE, knot_at
 from rangeea_graph.graph.moves import (
     DOWN,
+    FOR_BOX,
     NEITHER,
     UP,
     flip_coins,
     has_interior,
+    is_rough,
     midpoint,
     oriented,
+    refine,
     reveal_extremum,
     reveal_value,
 )
@@ -141,7 +144,10 @@ def _modest_ceiling(store: Record, strand: Record, potential: Record, left: int,
                 low, high = lower if needs_lower else min(x, z) - reach, upper if needs_upper else max(x, z) + reach
                 if ceiling_on(store, strand, potential, start, stop, low, high) <= 0.5 * ceiling:
                     needs_lower = needs_upper = True
-        if is_boxed or not (needs_lower or needs_upper):
+        if is_rough(store, left):
+            if not refine(store, FOR_BOX, left, NONE, 0.0, 0.0):
+                reveal_value(store, left, midpoint(start, stop), VALUE)
+        elif is_boxed or not (needs_lower or needs_upper):
             reveal_value(store, left, midpoint(start, stop), VALUE)
         else:
             _box(store, left, needs_lower, needs_upper, box)

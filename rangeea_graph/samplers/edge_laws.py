@@ -93,6 +93,14 @@ class LocalTest:
 
 
 @attrs.frozen
+class RoughTest:
+    """The same for a rough step near this `point`, in unit coordinates. See docs/boundaries.md."""
+
+    model: Model
+    point: float
+
+
+@attrs.frozen
 class SureBoxTest:
     """As `PoissonTest`, for the bridge of a model without a global k_L: the potential is ψ less its bound nearby."""
 

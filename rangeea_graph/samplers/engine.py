@@ -6,10 +6,12 @@ query: the engine reports it and moves on to the next path. Python has such stra
 
 import math
 
+import numpy as np
+
 from rangeea_graph.graph.chunk import EXIT, EXTREMUM, VALUES
-from rangeea_graph.graph.coordinates import threshold, to_user
+from rangeea_graph.graph.coordinates import is_absorbed, is_out_of_reach, threshold, to_user
 from rangeea_graph.graph.layout import NONE, knot_at, recipe_at, strand_at
-from rangeea_graph.graph.moves import DOWN, UP, reveal_values
+from rangeea_graph.graph.moves import DOWN, UP, is_rough, reveal_values
 from rangeea_graph.graph.queries import best_knot, knot_after, knot_at_time, seek_exit, seek_extremum
 from rangeea_graph.graph.strands import lay_start
 from rangeea_graph.graph.tables import begin_move, enter, reserve, warm
@@ -23,6 +25,7 @@ from rangeea_graph.support.arguments import TIME_ROUNDING, Floats, Integers
 
 _CALL_MOVES = 100  # what a call from Python takes from a conditioned law's budget
 _LEAP = 64
+_YES, _NO = np.True_, np.False_  # for a literal, numba would compile the callee again
 _PILOT_ROWS = _ROWS_AHEAD = 64
 _MOST_WARMED = 256  # knots a path; with more, they would leave the cache before they are used
 
@@ -92,13 +95,20 @@ def _following(store: Record, strand: Record) -> int:
 
 
 @kernel
-def _grow(store: Record, number: int, since: float, time: float) -> tuple[int, float]:
-    """Simulate a path up to `time`, or to its end if that is inf. Returns (blocker, the time within the path)."""
+def _grow(store: Record, number: int, since: float, time: float, until_absorbed: bool) -> tuple[int, float]:
+    """Simulate a path up to `time`, or to its end if that is inf. Returns (blocker, the time within the path).
+
+    With `until_absorbed`, the end of a path that has none is where it is absorbed, if it can be.
+    """
     while True:
         strand = strand_at(store, number)
         if recipe_at(store, strand.recipe).deferred:
             return number, time
-        target = min(time, strand.stop)
+        target, boundaries = min(time, strand.stop), recipe_at(store, strand.recipe).boundaries
+        if target == math.inf and until_absorbed and (boundaries.absorbs[0] or boundaries.absorbs[1]):
+            if not is_absorbed(boundaries, knot_at(store, strand.last).value):
+                return number, time
+            target = time = max(_frontier(store, strand), since)
         too_late = strand.next == NONE and strand.stop + 2.0 * TIME_ROUNDING * abs(strand.stop) < time < math.inf
         if too_late or target == math.inf:
             store.evidence.time, store.evidence.stop = time, strand.stop
@@ -115,7 +125,7 @@ def _grow(store: Record, number: int, since: float, time: float) -> tuple[int, f
 
 @inline_kernel
 def _values(store: Record, head: int, times: Floats, out: Floats) -> int:
-    blocker, latest = _grow(store, head, times[0], times[times.size - 1])
+    blocker, latest = _grow(store, head, times[0], times[times.size - 1], _NO)
     if blocker != NONE:
         return blocker
     strand, knot, column = strand_at(store, head), NONE, 0
@@ -128,7 +138,7 @@ def _values(store: Record, head: int, times: Floats, out: Floats) -> int:
         column += 1
         if column + _LEAP < times.size and knot != strand.last:
             ahead = times[column + _LEAP]
-            if ahead < knot_at(store, knot_at(store, knot).next).time:
+            if ahead < knot_at(store, knot_at(store, knot).next).time and not is_rough(store, knot):
                 # Leaping ahead first leaves a short segment, which is far from its bounds and quick to fill.
                 reserve(store.knots, times.size - column)
                 knot_after(store, strand, knot, ahead)
@@ -145,11 +155,21 @@ def _window(store: Record, strand: Record, start: float, stop: float) -> tuple[i
     return first, knot_at_time(store, strand, min(stop, strand.stop))
 
 
+@inline_kernel
+def _first_touch(store: Record, strand: Record, first: int, last: int, side: float) -> int:
+    """Of the boundary on that side, or NONE. Of the many times at which a path has such an extremum, it is the first."""
+    boundaries, end = recipe_at(store, strand.recipe).boundaries, int(side == UP)
+    if not boundaries.is_reached[end]:
+        return NONE
+    low, high = (-math.inf, boundaries.unit[end]) if end else (boundaries.unit[end], math.inf)
+    return seek_exit(store, first, last, low, high)
+
+
 @kernel
 def _extremum(store: Record, head: int, start: float, stop: float, side: float) -> tuple[int, float, float]:
-    blocker, stop = _grow(store, head, start, stop)
+    blocker, stop = _grow(store, head, start, stop, _YES)
     if blocker == NONE:
-        blocker, start = _grow(store, head, start, start)
+        blocker, start = _grow(store, head, start, start, _NO)
     if blocker != NONE:
         return blocker, math.nan, math.nan
     while strand_at(store, head).stop < start:
@@ -162,7 +182,8 @@ def _extremum(store: Record, head: int, start: float, stop: float, side: float) 
             strand = strand_at(store, number)
             first, last = _window(store, strand, start, stop)
             if not seeking:
-                found = best_knot(store, first, last, side)
+                found = _first_touch(store, strand, first, last, side)
+                found = best_knot(store, first, last, side) if found == NONE else found
             elif number == owner:
                 found = seek_extremum(store, first, last, side, knot_at(store, best).value)
             else:
@@ -186,15 +207,20 @@ def _exit(store: Record, number: int, lower: float, upper: float) -> tuple[int, 
         if recipe_at(store, strand.recipe).deferred:
             return number, math.nan, math.nan
         low, high = threshold(store, strand, lower, DOWN), threshold(store, strand, upper, UP)
-        searched = wide(strand.first)
-        if low == -math.inf and high == math.inf and strand.next == NONE:  # both lie outside the domain
+        searched, boundaries = wide(strand.first), recipe_at(store, strand.recipe).boundaries
+        if (
+            strand.next == NONE
+            and low < knot_at(store, searched).value < high
+            and is_out_of_reach(boundaries, low, high)
+        ):
             break
         while True:  # until the budget is spent
             found = seek_exit(store, searched, wide(strand.last), low, high)
             if found != NONE:
                 knot = knot_at(store, found)
                 return NONE, knot.time, upper if knot.value >= high else lower
-            if _frontier(store, strand) >= strand.stop:
+            is_for_good = strand.next == NONE and is_absorbed(boundaries, knot_at(store, strand.last).value)
+            if is_for_good or _frontier(store, strand) >= strand.stop:
                 break
             searched = wide(strand.last)
             if not _take_step(store, number):
@@ -206,7 +232,7 @@ def _exit(store: Record, number: int, lower: float, upper: float) -> tuple[int, 
 @kernel
 def _tilt(store: Record, head: int, weigh: bool) -> tuple[int, float]:
     """The Poisson test of a whole path against the store's `tilt`."""
-    blocker, _ = _grow(store, head, -math.inf, math.inf)
+    blocker, _ = _grow(store, head, -math.inf, math.inf, _NO)
     number = head if blocker == NONE else NONE
     store.weight, store.weighs = 1.0, weigh
     while number != NONE:

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from rangeea_graph.errors import BoundError, BudgetError, EndlessError, ModelError, NumericalError, RangeEAError
+from rangeea_graph.errors import BoundError, BudgetError, EndlessError, NumericalError, RangeEAError
 from rangeea_graph.support.arguments import time_error
 
 BUDGET_REMEDY = "Or raise the budget: sample(..., budget=), or set paths.budget and ask again."
@@ -125,11 +125,3 @@ class OutOfDoubles(Fault):
 
 class NoEnd(Fault):
     text = "No end could be drawn for the step from t = {time:g}, x = {x:g}. Use a shorter step or T."
-
-
-class NoRoute(Fault):
-    kind = ModelError
-    text = (
-        "Both ends of the bridge from t = {time:g}, x = {x:g} are too near a boundary or a point where the drift is "
-        "not smooth. Move one of them away from it."
-    )

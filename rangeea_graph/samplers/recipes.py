@@ -11,10 +11,12 @@ import numpy as np
 
 from rangeea_graph.errors import ModelError
 from rangeea_graph.graph.layout import IDENTITY, RECIPE
+from rangeea_graph.graph.rough_moves import refiner
 from rangeea_graph.graph.store import Rows
-from rangeea_graph.kernels.jit import native_address
+from rangeea_graph.kernels.jit import entry_address, native_address
 from rangeea_graph.models.bounds import natives
 from rangeea_graph.models.global_facts import GlobalFacts
+from rangeea_graph.models.local_facts import LocalFacts
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers.bridges.scouts import BRIDGE_REMEDY, Scouts
 from rangeea_graph.samplers.edge_laws import (
@@ -24,6 +26,7 @@ from rangeea_graph.samplers.edge_laws import (
     LocalTest,
     LongBridge,
     PoissonTest,
+    RoughTest,
     SureBoxTest,
 )
 from rangeea_graph.samplers.faults import Evidence
@@ -38,6 +41,13 @@ def _record(**fields: Any) -> Rows:
     record = np.zeros(1, RECIPE)
     for name, value in {"coordinates": IDENTITY, "lower": -math.inf, "upper": math.inf, **fields}.items():
         record[name] = value
+    record["boundaries"]["unit"] = -math.inf, math.inf
+    return record
+
+
+def _with_rough_points(record: Rows, local: LocalFacts) -> Rows:
+    record["boundaries"] = local.boundaries
+    record["refiner"] = entry_address(refiner) if len(local.rough_points) else 0
     return record
 
 
@@ -58,7 +68,7 @@ class LocalSteps:
 
     @functools.cached_property
     def _record(self) -> Rows:
-        return _record(coordinates=self.model._local.coordinates, is_local=True)
+        return _with_rough_points(_record(coordinates=self.model._local.coordinates, is_local=True), self.model._local)
 
     def grow(self, runner: Runner, strands: Integers, question: Question) -> None:
         self.driver.grow(runner.store, strands, *question, NO_RESULTS, runner.usable_budget)
@@ -66,22 +76,21 @@ class LocalSteps:
     def local_test(self, drift: float, lower: float, upper: float) -> LocalTest:
         return LocalTest(self.model, drift, lower, upper)
 
+    def rough_test(self, point: float) -> RoughTest:
+        return RoughTest(self.model, point)
+
     # A file of format version 1 may hold the paper's steps under this recipe.
     def endpoint_law(self, x: float, T: float) -> BiasedEndpoint:
         return BiasedEndpoint(self.model, x, T)
 
     def acceptance_law(self) -> PoissonTest | SureBoxTest:
-        return _test_of(self.model)
+        return PoissonTest(self.model.potential) if _global_if_any(self.model) else SureBoxTest(self.model)
 
 
 def _global_if_any(model: Model) -> GlobalFacts | None:
     with contextlib.suppress(ModelError):
         return model._global
     return None
-
-
-def _test_of(model: Model) -> PoissonTest | SureBoxTest:
-    return PoissonTest(model.potential) if _global_if_any(model) else SureBoxTest(model)
 
 
 @attrs.frozen(cache_hash=True)
@@ -95,6 +104,12 @@ class Steps:
     box: float = 0.0  # its margin; 0 to reveal the range instead
     lower: float = -math.inf
     upper: float = math.inf
+    on_boundary: bool = False  # a bridge may start or end there
+
+    @property
+    def _is_local(self) -> bool:
+        """Whether it is a bridge that does without global facts."""
+        return bool(self.model and self.pinned and self.box and (self.on_boundary or not _global_if_any(self.model)))
 
     def record(self) -> Rows:
         return self._record
@@ -104,8 +119,9 @@ class Steps:
         record = _record(step=self.step, box=self.box, lower=self.lower, upper=self.upper, pinned=self.pinned)
         if self.model is not None:
             record["coordinates"] = self.model._local.coordinates
-            if self.pinned and self.box and not _global_if_any(self.model):
+            if self._is_local:
                 _describe_locally(record, self.model)
+                record["boundaries"]["is_reached"] |= self.on_boundary
             elif self.tested or not self.pinned:
                 self._describe(record, self.model)
         return record
@@ -115,7 +131,7 @@ class Steps:
         record["parameters"], record["longest"] = facts.address, facts.longest_step
         if self.tested:
             record["potential"] = model.potential._record(1.0, model._local.inside)
-            record["potential"]["foreign"] = False
+            record["potential"]["foreign"], record["boundaries"]["unit"] = False, model._local.unit_domain
         if not self.pinned:
             record["endpoint"] = native_address(facts.natives.endpoint)
             return
@@ -130,7 +146,7 @@ class Steps:
     @functools.cached_property
     def _driver(self) -> Driver:
         assert self.model is not None
-        return Driver(self.model._local)
+        return Driver(self.model._local, uses_points=self._is_local)
 
     def endpoint_law(self, x: float, T: float) -> BiasedEndpoint:
         assert self.model is not None
@@ -141,7 +157,9 @@ class Steps:
         return LongBridge(self.model)
 
     def acceptance_law(self) -> PoissonTest | SureBoxTest | None:
-        return _test_of(self.model) if self.model is not None and self.tested else None
+        if self.model is None or not self.tested:
+            return None
+        return SureBoxTest(self.model) if self._is_local else PoissonTest(self.model.potential)
 
     def cause_and_remedy(self, evidence: Evidence) -> tuple[str, str]:
         """Of a spent budget."""
@@ -156,9 +174,10 @@ class Steps:
 def _describe_locally(record: Rows, model: Model) -> None:
     """For a bridge of a model without global facts. Its potential is ψ, less a floor that is set for each bridge."""
     address, potential = model._local.address, record["potential"]
+    _with_rough_points(record, model._local)
     record["parameters"], record["longest"] = address, math.inf
     record["integral"], record["least_on"] = native_address(natives.integral), native_address(natives.least_psi)
-    potential["value"], potential["bound"] = native_address(natives.potential), native_address(natives.bound)
+    potential["value"], potential["bound"] = native_address(natives.potential), native_address(natives.most_psi)
     potential["parameters"], potential["needs_lower"], potential["needs_upper"] = address, True, True
 
 

@@ -112,6 +112,7 @@ class Runner:
         with self._lock:
             if self._can_cut_short(question, rows, results):
                 self._answer_first(question, results)
+                self._settle_the_rest(question, rows, results)
             else:
                 self._answer_from_store(question, rows, results)
 
@@ -141,6 +142,14 @@ class Runner:
                 self._owed = question, results.shape[1], moves
                 return
         self._write(self.store, question, results, self.usable_budget)
+
+    def _settle_the_rest(self, question: Question, rows: Integers, results: Floats) -> None:
+        """The lanes leave an answer open if it may lie in a rough segment."""
+        assert self._shortcut
+        if len(self._shortcut.driver.points) and (is_open := np.isnan(results[:, 0])).any():
+            settled = results[is_open]
+            self._answer_from_store(question.of(is_open), rows[is_open], settled)
+            results[is_open] = settled
 
     def _write(self, store: Store, question: Question, results: Floats, budget: int) -> None:
         assert self._shortcut

@@ -59,6 +59,13 @@ def positive(name: str, given: Any) -> float:
     return value
 
 
+def not_negative(name: str, given: Any) -> float:
+    value = real(name, given)
+    if value < 0:
+        raise ArgumentError(f"{name} must be positive or 0, but is {value!r}.")
+    return value
+
+
 def count(name: str, given: Any, *, least: int = 0) -> int:
     """A whole number; 1e6 counts as one."""
     if isinstance(given, float) and math.isfinite(given) and given.is_integer():

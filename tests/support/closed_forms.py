@@ -1,7 +1,7 @@
 """Laws in closed form."""
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 
 def ou_moments(theta1, theta2, sigma, x0, times):
@@ -27,3 +27,30 @@ def ou_law(theta1, theta2, sigma, x0, T):
     return stats.norm(
         centre + (x0 - centre) * np.exp(-theta2 * T), sigma * np.sqrt(-np.expm1(-2 * theta2 * T) / (2 * theta2))
     )
+
+
+def bessel_density(dimension, t, x, z):
+    if np.all(x == 0):
+        return stats.chi.pdf(z, dimension, scale=np.sqrt(t))
+    order = dimension / 2 - 1
+    return z / t * (z / x) ** order * np.exp(-((z - x) ** 2) / (2 * t)) * special.ive(order, x * z / t)
+
+
+def reflected_cdf(drift, t, x, z):
+    """Of Brownian motion with drift, reflected at 0."""
+    mirrored = np.exp(2 * drift * z + stats.norm.logsf(z + x + drift * t, scale=np.sqrt(t)))
+    return stats.norm.cdf(z - x - drift * t, scale=np.sqrt(t)) - mirrored
+
+
+def friction_density(drift, t, x, z):
+    """Of dX = drift sign(X) dt + dW (Karatzas and Shreve, 1984): paths that have touched 0, and those that have not."""
+    start, end, root = abs(x), abs(z), np.sqrt(t)
+    mirrored = (end + start + drift * t) / root
+    touched = np.exp(2 * drift * end - mirrored**2 / 2) / np.sqrt(2 * np.pi * t)
+    touched = touched - drift * np.exp(2 * drift * end + special.log_ndtr(-mirrored))
+    free = np.exp(-((end - start - drift * t) ** 2) / (2 * t)) / np.sqrt(2 * np.pi * t)
+    return touched - (x * z > 0) * free * np.expm1(-2 * start * end / t)
+
+
+def reflected_density(drift, t, x, z):
+    return friction_density(drift, t, x, z) + friction_density(drift, t, x, -z)

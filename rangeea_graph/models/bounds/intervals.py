@@ -77,6 +77,8 @@ def at_point(code: int, x: float) -> float:
         return max(math.exp(x), 5e-324)  # still positive, so that it can be divided by
     if code == layout.LOG:
         return math.log(x) if x > 0.0 else math.nan
+    if code == layout.SIGN:
+        return 1.0 if x > 0.0 else -1.0 if x < 0.0 else 0.0
     if code in (layout.SIN, layout.COS):
         return math.sin(x) if code == layout.SIN else math.cos(x)
     if code in (layout.TANH, layout.ATAN):
@@ -90,6 +92,8 @@ def apply(code: int, a: Interval) -> Interval:
         return UNDEFINED
     if code == layout.ABS:
         return magnitude(a)
+    if code == layout.SIGN:  # exact, so that a step is never below 0
+        return at_point(code, a[0]), at_point(code, a[1])
     if code not in (layout.SIN, layout.COS):  # the others rise
         first, second = at_point(code, a[0]), at_point(code, a[1])
         return UNDEFINED if math.isnan(first) else rounded(min(first, second), max(first, second))

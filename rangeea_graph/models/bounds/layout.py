@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rangeea_graph.kernels.pointers import record_reader, row_reader, stack_allocator
 
 # An instruction writes the register with its own number. `first` and `second` are registers, or a constant's slot.
-CONSTANT, STATE, TIME, ADD, MUL, EITHER, POW, MAX, ABS, EXP, LOG, SIN, COS, TANH, ATAN, ERF, ASINH = range(17)
+CONSTANT, STATE, TIME, ADD, MUL, EITHER, POW, MAX, ABS, EXP, LOG, SIN, COS, TANH, ATAN, ERF, ASINH, SIGN = range(18)
 INSTRUCTION = np.dtype([("code", "i4"), ("first", "i4"), ("second", "i4")])
 MOST_INSTRUCTIONS = 6144
 TAPE = np.dtype([("address", "i8"), ("value", "i8"), ("slope", "i8")])  # the results' registers; -1 for none
@@ -22,6 +22,19 @@ FUNCTIONS = ("to_unit", "to_user", "drift", "slope", "psi", "integral", "integra
 # Beside a finite end other than 0, doubles are too coarse for the formulas. Beyond the unit value `start` the drift is
 # continued as α = drift / (1 - steepening · (y - start)), which is exact for the pole that α has at such an end.
 COARSE_ZONE = np.dtype([("start", "f8"), ("value", "f8"), ("drift", "f8"), ("steepening", "f8")])
+# A block describes one *piece*: an interval on which the formulas keep their form. A model's blocks lie side by side.
+# Two pieces meet where nothing can be done, where the drift jumps, or where it has only a corner.
+NO_JOIN, DEAD_JOIN, JUMP, CORNER = range(4)
+END = np.dtype(
+    [
+        ("join", "i8"),
+        ("is_edge", "i8"),  # 1 if the formulas hold right up to it, so that a window may end there
+        ("terms", "i8"),  # address of its expansion: see expansions.py; 0 if none is used
+        ("count", "i8"),
+        ("radius", "f8"),  # of the expansion, for the user
+        ("reach", "f8"),  # the same in unit coordinates
+    ]
+)
 BLOCK = np.dtype(
     [
         ("constants", "i8"),
@@ -33,6 +46,9 @@ BLOCK = np.dtype(
         ("upper", "f8"),
         ("unit_lower", "f8"),
         ("unit_upper", "f8"),
+        ("shift", "f8"),  # added to the piece's own map, so that it meets its neighbours'
+        ("lower_end", END),
+        ("upper_end", END),
         ("inside", "f8"),  # some point of the domain
         ("anchors", "i8"),  # address of points (user value, unit value) of a map without a closed form
         ("lower_zone", COARSE_ZONE),
@@ -72,6 +88,7 @@ def blank_block() -> NDArray[np.uint8]:
     return block.view(np.uint8)
 
 
+BLOCK_BYTES = BLOCK.itemsize
 block_at = record_reader(BLOCK)
 instruction_at = row_reader(0, INSTRUCTION)
 new_intervals = stack_allocator(2 * MOST_INSTRUCTIONS)

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
-from rangeea_graph.kernels.pointers import call_native, doubles_at
-from rangeea_graph.models.bounds.layout import ANCHORS
+from rangeea_graph.kernels.pointers import address_of, call_native, doubles_at
+from rangeea_graph.models.bounds.expansions import DISTANCE, place_at, series_at
+from rangeea_graph.models.bounds.layout import ANCHORS, BLOCK_BYTES, CORNER, block_at
 from rangeea_graph.models.bounds.quadrature import integrate
 
 _ANCHOR_SPACING = 0.125  # in unit coordinates
@@ -18,12 +19,54 @@ def value_of(block: Record, function: int, value: float) -> float:
 
 
 @inline_kernel
+def next_piece(block: Record, side: int) -> Record:
+    return block_at(address_of(block) + side * BLOCK_BYTES)
+
+
+@inline_kernel
+def piece_at(block: Record, unit: float) -> Record:
+    """The piece that holds a unit value; of two, the one nearer to `block`."""
+    while unit < block.unit_lower and block.lower_end.join:
+        block = next_piece(block, -1)
+    while unit > block.unit_upper and block.upper_end.join:
+        block = next_piece(block, 1)
+    return block
+
+
+@inline_kernel
+def piece_holding(block: Record, value: float) -> Record:
+    """The same for a user's value."""
+    while value < block.lower and block.lower_end.join:
+        block = next_piece(block, -1)
+    while value > block.upper and block.upper_end.join:
+        block = next_piece(block, 1)
+    return block
+
+
+@inline_kernel
+def first_smooth(block: Record) -> Record:
+    """The lowest of the pieces that only corners part from this one."""
+    while block.lower_end.join == CORNER:
+        block = next_piece(block, -1)
+    return block
+
+
+@inline_kernel
+def last_smooth(block: Record) -> Record:
+    while block.upper_end.join == CORNER:
+        block = next_piece(block, 1)
+    return block
+
+
+@inline_kernel
 def user_value(block: Record, unit: float) -> float:
-    """Inside the domain for a unit value inside; else the nearer end."""
+    """Inside the piece for a unit value inside; else the nearer end."""
+    block = piece_at(block, unit)
     if not block.unit_lower < unit < block.unit_upper:
         return float(block.lower if unit <= block.unit_lower else block.upper)
-    value = value_of(block, block.functions.to_user, unit) if block.functions.to_user else _invert(block, unit)
-    return kept_inside(block, value)
+    if block.functions.to_user:
+        return kept_inside(block, value_of(block, block.functions.to_user, unit - block.shift))
+    return kept_inside(block, _invert(block, unit))
 
 
 @inline_kernel
@@ -56,17 +99,43 @@ def kept_inside(block: Record, value: float) -> float:
 @kernel
 def unit_value(block: Record, value: float) -> float:
     """Infinite outside the domain, where no path gets."""
+    block = piece_holding(block, value)
     if not block.lower < value < block.upper:
+        if math.isfinite(value) and value in (block.lower, block.upper):
+            return float(block.unit_lower if value == block.lower else block.unit_upper)
         return -math.inf if value <= block.lower else math.inf
     if block.functions.to_unit:
-        return value_of(block, block.functions.to_unit, value)
+        return float(value_of(block, block.functions.to_unit, value) + block.shift)
+    if value - block.lower < block.lower_end.radius:
+        place = math.log((value - block.lower) / block.lower_end.radius)
+        return float(block.unit_lower + series_at(block.lower_end, DISTANCE, place))
+    if block.upper - value < block.upper_end.radius:
+        place = math.log((block.upper - value) / block.upper_end.radius)
+        return float(block.unit_upper - series_at(block.upper_end, DISTANCE, place))
     anchors, near = doubles_at(block.anchors), max(_anchor_below(block, wide(0), value), 0)
-    return float(anchors[2 * near + 1] + unit_distance(block, anchors[2 * near], value))
+    return float(anchors[2 * near + 1] + unit_distance(block, anchors[2 * near], value) + block.shift)
 
 
 @inline_kernel
 def integral_between(block: Record, start: float, stop: float) -> float:
     """A(stop) - A(start), for the user's values."""
+    if block.lower_end.join or block.upper_end.join:
+        return _integral_across(block, start, stop)
+    return _integral_within(block, start, stop)
+
+
+@kernel
+def _integral_across(block: Record, start: float, stop: float) -> float:
+    low, high, total = min(start, stop), max(start, stop), 0.0
+    piece = piece_holding(block, low)
+    while high > piece.upper and piece.upper_end.join:
+        total, low, piece = total + _integral_within(piece, low, piece.upper), piece.upper, next_piece(piece, 1)
+    total += _integral_within(piece, low, high)
+    return total if start <= stop else -total
+
+
+@inline_kernel
+def _integral_within(block: Record, start: float, stop: float) -> float:
     if block.functions.integral:
         first, second = (
             value_of(block, block.functions.integral, start),
@@ -120,7 +189,16 @@ def _anchor_below(block: Record, column: int, key: float) -> int:
 
 @kernel
 def _invert(block: Record, unit: float) -> float:
-    """Newton's method, inside a bracket that it tightens."""
+    """By an end's series; else by Newton's method, inside a bracket that it tightens."""
+    if unit - block.unit_lower < block.lower_end.reach:
+        return float(
+            block.lower + block.lower_end.radius * math.exp(place_at(block.lower_end, unit - block.unit_lower))
+        )
+    if block.unit_upper - unit < block.upper_end.reach:
+        return float(
+            block.upper - block.upper_end.radius * math.exp(place_at(block.upper_end, block.unit_upper - unit))
+        )
+    unit -= block.shift
     anchors, near = doubles_at(block.anchors), max(_anchor_below(block, wide(1), unit), 0)
     value, remaining = anchors[2 * near], unit - anchors[2 * near + 1]
     low, high = block.lower, block.upper

@@ -9,7 +9,19 @@ from rangeea_graph.kernels.pointers import call_native, doubles_at
 from rangeea_graph.kernels.stream import exponential, normal, stream_at, uniform
 from rangeea_graph.models.bounds.certify import ROUNDING_MARGIN, bound_between
 from rangeea_graph.models.bounds.layout import BINS, block_at
-from rangeea_graph.models.bounds.maps import integral_between, psi_of, unit_value, user_interval, user_value, value_of
+from rangeea_graph.models.bounds.maps import (
+    integral_between,
+    kept_inside,
+    next_piece,
+    piece_at,
+    piece_holding,
+    psi_of,
+    first_smooth, last_smooth,
+    unit_value,
+    user_interval,
+    user_value,
+    value_of,
+)
 from rangeea_graph.models.bounds.search import Tolerance, least_between
 
 MOST_CURVATURE = 0.9  # the tangent envelope serves while span · L is below this
@@ -32,21 +44,46 @@ def to_unit(address: int, value: float) -> float:
 @native
 def potential(address: int, t: float, x: float) -> float:
     """Infinite outside the domain, so that a proposal which leaves it is rejected."""
-    block = block_at(address)
-    if not block.unit_lower < x < block.unit_upper:
+    block = piece_at(block_at(address), x)
+    if not _is_smooth_between(block, x, x):
         return math.inf
-    return float(psi_of(block, user_value(block, x)) - block.least)
+    return float(psi_of(block, kept_inside(block, user_value(block, x))) - block.least)
+
+
+@inline_kernel
+def _is_smooth_between(piece: Record, lower: float, upper: float) -> bool:
+    """But for corners, for unit values of which the first is in this piece."""
+    return bool(first_smooth(piece).unit_lower < lower <= upper < last_smooth(piece).unit_upper)
+
+
+@kernel
+def _least_across(piece: Record, side: float, lower: float, upper: float, tolerance: Tolerance, effort: int) -> float:
+    """A lower bound on side · ψ; NaN if the interval reaches an end of the domain, or a rough place."""
+    piece, least = piece_at(piece, lower), math.inf
+    if not _is_smooth_between(piece, lower, upper):
+        return math.nan
+    while True:  # until the last piece
+        span = user_interval(piece, max(lower, piece.unit_lower), min(upper, piece.unit_upper))
+        own, _ = least_between(piece.tapes.psi, piece.constants, side, span, (math.inf, lower), tolerance, effort)
+        least = least if least <= own else own
+        if upper <= piece.unit_upper or math.isnan(least):
+            return least - ROUNDING_MARGIN * abs(least)
+        piece = next_piece(piece, 1)
 
 
 @native
 def least_psi(address: int, lower: float, upper: float) -> float:
-    """A lower bound on ψ between two unit values; NaN if they reach an end of the domain, or a rough place."""
-    block = block_at(address)
-    if not block.unit_lower < lower <= upper < block.unit_upper:
-        return math.nan
-    span, tolerance = user_interval(block, lower, upper), Tolerance(0.0, 1e-3, 0.1 / (upper - lower) ** 2)
-    least, _ = least_between(block.tapes.psi, block.constants, 1.0, span, (math.inf, lower), tolerance, _PUSH_EFFORT)
-    return least - ROUNDING_MARGIN * abs(least)
+    """Between two unit values, or NaN."""
+    tolerance = Tolerance(0.0, 1e-3, 0.1 / (upper - lower) ** 2)
+    return _least_across(block_at(address), 1.0, lower, upper, tolerance, _PUSH_EFFORT)
+
+
+@native
+def most_psi(address: int, start: float, stop: float, lower: float, upper: float) -> float:
+    """As `bound`, for a model without global facts."""
+    tolerance = Tolerance(0.0, 0.05, 0.1 / (stop - start))
+    most = -_least_across(block_at(address), -1.0, lower, upper, tolerance, _BOX_EFFORT)
+    return math.inf if math.isnan(most) else most
 
 
 @native
@@ -150,8 +187,8 @@ def endpoint(address: int, stream: int, x: float, span: float) -> float:
 @native
 def integral(address: int, start: float, stop: float) -> float:
     """A(stop) - A(start), for unit values."""
-    block = block_at(address)
-    if not block.unit_lower < stop < block.unit_upper:
+    block = piece_at(block_at(address), stop)
+    if not (block.unit_lower < stop or block.lower_end.join) or not (stop < block.unit_upper or block.upper_end.join):
         return -math.inf
     return integral_between(block, user_value(block, start), user_value(block, stop))
 
@@ -159,12 +196,12 @@ def integral(address: int, start: float, stop: float) -> float:
 @native
 def drift(address: int, value: float) -> float:
     """α, at the user's value."""
-    block = block_at(address)
+    block = piece_holding(block_at(address), value)
     return value_of(block, block.functions.drift, value)
 
 
 @native
 def stretch(address: int, value: float) -> float:
     """1 / |σ|."""
-    block = block_at(address)
+    block = piece_holding(block_at(address), value)
     return value_of(block, block.functions.stretch, value)

@@ -24,6 +24,12 @@ def is_smooth(address: int) -> bool:
 
 
 @entry
+def surveyed(address: int) -> tuple[float, float]:
+    """The part of the domain that `is_smooth` looks at."""
+    return middle(block_at(address))
+
+
+@entry
 def find_map(address: int) -> bool:
     """For noise that varies. False, with the place in `trouble`, if it vanishes or is undefined."""
     block = block_at(address)

@@ -25,6 +25,7 @@ class Atlas:
         header = self._header[0]
         header["branches"]["row_bytes"], header["cells"]["row_bytes"] = BRANCH.itemsize, CELL.itemsize
         header["block"], header["reach"], header["blur"] = block.ctypes.data, REACH, BLUR
+        header["pieces"] = len(block)
         header["narrowest"] = _NARROWEST_IF_ROUGH if is_rough else _NARROWEST
         header["nowhere"]["start"] = header["nowhere"]["stop"] = math.inf
         self.address: int = self._header.ctypes.data

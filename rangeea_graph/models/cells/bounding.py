@@ -101,7 +101,7 @@ def _certify(block: Record, cell: Record, blur: float) -> bool:
     )
     floor, ceiling, top, size = math.inf, -math.inf, -math.inf, 0.0
     for left in range(bins):
-        before, point = point, point_at(block, cell.lower + (left + 1) * width)
+        before, point = point, point_at(block, min(cell.lower + (left + 1) * width, cell.upper))
         if not (is_coarse(block, before[0]) and is_coarse(block, point[0])):
             coarseness = max(coarseness, 2.0**-52 * abs(point[1] / (point[1] - before[1])))
         psi, height = columns[_PSI + left], columns[_HEIGHT + left]
@@ -127,6 +127,8 @@ def _certify(block: Record, cell: Record, blur: float) -> bool:
 @kernel
 def _map_holds(block: Record, first: tuple[float, float], last: tuple[float, float], coarseness: float) -> bool:
     """A closed form that rests on sympy is checked in every window."""
+    first = first if first[0] >= block.unit_lower else (block.unit_lower, block.lower)
+    last = last if last[0] <= block.unit_upper else (block.unit_upper, block.upper)
     if not block.map_is_claimed or is_coarse(block, first[0]) or is_coarse(block, last[0]):
         return True
     return abs(unit_distance(block, first[1], last[1]) / (last[0] - first[0]) - 1.0) < 1e-9 + 8.0 * coarseness

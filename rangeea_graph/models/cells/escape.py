@@ -5,7 +5,7 @@ import math
 from rangeea_graph.kernels.jit import native
 from rangeea_graph.models.bounds.intervals import enclose
 from rangeea_graph.models.bounds.layout import block_at
-from rangeea_graph.models.bounds.maps import user_value, value_of
+from rangeea_graph.models.bounds.maps import piece_at, user_value, value_of
 from rangeea_graph.models.bounds.search import NO_TIME
 
 _STRIDE = 0.05  # of the distance from the domain's middle, or to its end
@@ -18,11 +18,11 @@ def escape_time(address: int, unit: float, limit: float) -> float:
 
     It is inf if that exceeds `limit`, or if the drift does not surely overwhelm the noise all the way.
     """
-    block = block_at(address)
+    block = piece_at(block_at(address), unit)
     value, total = user_value(block, unit), 0.0
     outward = math.copysign(1.0, value_of(block, block.functions.drift, value))
-    end = block.upper if outward > 0.0 else block.lower
-    if block.own_bound or not outward * (value - block.inside) > 0.0:
+    end, about = (block.upper, block.upper_end) if outward > 0.0 else (block.lower, block.lower_end)
+    if block.own_bound or about.join or about.is_edge or about.terms or not outward * (value - block.inside) > 0.0:
         return math.inf
     for _ in range(30_000):  # enough strides to pass every double
         further = value + _STRIDE * (end - value if math.isfinite(end) else value - block.inside)

@@ -50,7 +50,8 @@ ATLAS = np.dtype(
     [
         ("branches", TABLE),
         ("cells", TABLE),
-        ("block", "i8"),
+        ("block", "i8"),  # of the first piece
+        ("pieces", "i8"),
         ("reach", "f8"),  # of each window, in √Δ; 0 to choose it
         ("blur", "f8"),  # added to the width of each squeeze
         ("narrowest", "f8"),  # of the places; a path that needs a narrower one has reached a dead end

@@ -1,6 +1,7 @@
 """α, ψ and A at a *point*, which is a unit value with the user's value for it, and their ranges between two points.
 
-These are the formulas, except in a coarse zone: see bounds/layout.py.
+These are the formulas, except in a coarse zone: see bounds/layout.py. Where two pieces meet, the one nearer to `block`
+counts.
 """
 
 import math
@@ -8,7 +9,15 @@ import math
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.models.bounds import layout
 from rangeea_graph.models.bounds.intervals import UNDEFINED, Interval, enclose, power, register, run, times
-from rangeea_graph.models.bounds.maps import integral_between, psi_of, user_value, value_of, widened
+from rangeea_graph.models.bounds.maps import (
+    integral_between,
+    next_piece,
+    piece_at,
+    psi_of,
+    user_value,
+    value_of,
+    widened,
+)
 from rangeea_graph.models.bounds.search import NO_TIME
 
 Point = tuple[float, float]
@@ -21,6 +30,7 @@ def point_at(block: Record, unit: float) -> Point:
 
 @inline_kernel
 def is_coarse(block: Record, unit: float) -> bool:
+    block = piece_at(block, unit)
     return not block.lower_zone.start <= unit <= block.upper_zone.start
 
 
@@ -39,6 +49,7 @@ def _continued(block: Record, unit: float) -> tuple[float, float, float]:
 
 @kernel
 def drift_at(block: Record, point: Point) -> float:
+    block = piece_at(block, point[0])
     if is_coarse(block, point[0]):
         return _continued(block, point[0])[0]
     return value_of(block, block.functions.drift, point[1])
@@ -46,6 +57,7 @@ def drift_at(block: Record, point: Point) -> float:
 
 @kernel
 def psi_at(block: Record, point: Point) -> float:
+    block = piece_at(block, point[0])
     if is_coarse(block, point[0]):
         drift, slope, _ = _continued(block, point[0])
         return 0.5 * (drift * drift + slope)
@@ -55,6 +67,7 @@ def psi_at(block: Record, point: Point) -> float:
 @inline_kernel
 def _outside_zones(block: Record, point: Point) -> tuple[float, float]:
     """The nearest user's value that is in no zone, and the rise of A from there to the point."""
+    block = piece_at(block, point[0])
     if not is_coarse(block, point[0]):
         return point[1], 0.0
     zone = block.lower_zone if point[0] < block.lower_zone.start else block.upper_zone
@@ -73,8 +86,39 @@ def _hull(first: float, second: float) -> Interval:
     return (first, second) if first <= second else (second, first) if second < first else UNDEFINED
 
 
+@inline_kernel
+def _piece_above(block: Record, unit: float) -> Record:
+    piece = piece_at(block, unit)
+    return next_piece(piece, 1) if unit == piece.unit_upper and piece.upper_end.join else piece
+
+
+@kernel
+def _ranges_across(piece: Record, first: Point, second: Point) -> tuple[Interval, Interval, Interval]:
+    """Of α, α' and ψ, from this piece upward. They are undefined across more than a corner."""
+    low, high, nothing = min(first[1], second[1]), max(first[1], second[1]), (math.inf, -math.inf)
+    drifts, slopes, psis = nothing, nothing, nothing
+    while True:  # until the last piece
+        span = widened(piece, max(low, piece.lower), min(high, piece.upper))
+        drifts = _union(drifts, enclose(piece.tapes.drift, piece.constants, span, NO_TIME))
+        slopes = _union(slopes, enclose(piece.tapes.slope, piece.constants, span, NO_TIME))
+        psis = _union(psis, enclose(piece.tapes.psi, piece.constants, span, NO_TIME))
+        if high <= piece.upper:
+            return drifts, slopes, psis
+        if piece.upper_end.join != layout.CORNER:
+            return UNDEFINED, UNDEFINED, UNDEFINED
+        piece = next_piece(piece, 1)
+
+
+@inline_kernel
+def _union(a: Interval, b: Interval) -> Interval:
+    return UNDEFINED if math.isnan(a[0]) or math.isnan(b[0]) else (min(a[0], b[0]), max(a[1], b[1]))
+
+
 @kernel
 def drift_range(block: Record, first: Point, second: Point) -> Interval:
+    block = _piece_above(block, min(first[0], second[0]))
+    if block.upper_end.join and max(first[0], second[0]) > block.unit_upper:
+        return _ranges_across(block, first, second)[0]
     if is_coarse(block, first[0]) or is_coarse(block, second[0]):  # it is monotone there
         return _hull(drift_at(block, first), drift_at(block, second))
     return enclose(block.tapes.drift, block.constants, widened(block, first[1], second[1]), NO_TIME)
@@ -83,7 +127,10 @@ def drift_range(block: Record, first: Point, second: Point) -> Interval:
 @kernel
 def chord_errors(block: Record, first: Point, second: Point) -> tuple[float, Interval]:
     """How far ψ may lie from its chord between two points, and the range of A less its own chord."""
-    width = second[0] - first[0]
+    width, block = second[0] - first[0], _piece_above(block, first[0])
+    if block.upper_end.join and second[0] > block.unit_upper:
+        _, curvatures, values = _ranges_across(block, first, second)
+        return values[1] - values[0], _sag(width, curvatures)
     if is_coarse(block, first[0]) or is_coarse(block, second[0]):
         return _coarse_chord_errors(block, first, second)
     span, tape, registers = widened(block, first[1], second[1]), block.tapes.psi, layout.new_intervals()

@@ -12,6 +12,7 @@ from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, native
 from rangeea_graph.kernels.pointers import address_of, reallocate
 from rangeea_graph.kernels.vectors import ROUNDER
 from rangeea_graph.models.bounds.layout import block_at
+from rangeea_graph.models.bounds.maps import next_piece
 from rangeea_graph.models.cells.bounding import make_cell, make_flat_cell
 from rangeea_graph.models.cells.layout import CELL, SLOTS, atlas_at, branch_at, cell_at
 
@@ -89,20 +90,27 @@ def _cut(start: float, stop: float) -> float:
 
 @kernel
 def _descend(atlas: Record, block: Record, unit: float) -> int:
-    if not block.unit_lower < unit < block.unit_upper:
+    """Each piece has its own tree, whose root is the branch with its number."""
+    branch = 0
+    while unit >= block.unit_upper and block.upper_end.join:
+        block, branch = next_piece(block, 1), branch + 1
+    lowest = block.unit_lower if block.lower_end.is_edge else -math.inf
+    highest = block.unit_upper if block.upper_end.is_edge else math.inf
+    if not (block.unit_lower < unit < block.unit_upper or unit == lowest):
         return NO_CELL
-    if not atlas.branches.count:
+    while atlas.branches.count < atlas.pieces:
         if not _add_branch(atlas):
             return NO_MEMORY
         if block.is_flat and not atlas.reach and make_flat_cell(block, _next_cell(atlas)):
             branch_at(atlas, 0).children[0] = branch_at(atlas, 0).children[1] = -_keep_cell(atlas)
-    branch, start, cut, stop = 0, -math.inf, 0.0, math.inf
+    start, cut, stop = -math.inf, 0.0, math.inf
     while True:  # each turn narrows the place
         side = int(unit >= cut)
         start, stop = (cut, stop) if side else (start, cut)
         child, cut = branch_at(atlas, branch).children[side], _cut(start, stop)
         if not child:
-            if stop - start < math.inf and make_cell(atlas, block, _next_cell(atlas), start, stop):
+            first, last = max(start, lowest), min(stop, highest)
+            if last - first < math.inf and make_cell(atlas, block, _next_cell(atlas), first, last):
                 child = -_keep_cell(atlas)
             elif atlas.is_refuted or not (
                 start < cut < stop and stop - start > max(atlas.narrowest, 2.0**-48 * abs(cut))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.kernels.pointers import call_native
-from rangeea_graph.models.bounds.maps import kept_inside, value_of
+from rangeea_graph.models.bounds.maps import kept_inside, first_smooth, last_smooth, value_of
 from rangeea_graph.models.cells.terms import Point, drift_at, drift_range, point_at, psi_at
 
 MOST_POINTS = 6.0  # expected in one proposal
@@ -25,6 +25,10 @@ class Place(NamedTuple):
     stop: float
     centre: Point
     drift: float  # α there
+    lowest: float  # between these the drift is continuous
+    highest: float
+    has_floor: bool  # whether a window may end on them
+    has_ceiling: bool
 
 
 class Shape(NamedTuple):
@@ -38,13 +42,22 @@ class Shape(NamedTuple):
 @kernel
 def place_of(block: Record, start: float, stop: float) -> Place:
     centre = point_at(block, start + 0.5 * (stop - start))
-    return Place(start, stop, centre, drift_at(block, centre))
+    first = first_smooth(block)
+    last = last_smooth(block)
+    has_floor, has_ceiling = bool(first.lower_end.is_edge), bool(last.upper_end.is_edge)
+    return Place(
+        start, stop, centre, drift_at(block, centre), first.unit_lower, last.unit_upper, has_floor, has_ceiling
+    )
 
 
 @inline_kernel
 def window_of(place: Place, shape: Shape) -> tuple[float, float]:
     carried, root = place.drift * shape.length, math.sqrt(shape.length)
-    return place.start + min(carried, 0.0) - shape.below * root, place.stop + max(carried, 0.0) + shape.above * root
+    lower = place.start + min(carried, 0.0) - shape.below * root
+    upper = place.stop + max(carried, 0.0) + shape.above * root
+    return max(lower, place.lowest) if place.has_floor else lower, min(
+        upper, place.highest
+    ) if place.has_ceiling else upper
 
 
 @inline_kernel
@@ -72,7 +85,7 @@ def log_cost(place: Place, shape: Shape, floor: float, ceiling: float, top: floa
 @inline_kernel
 def _sample_point(block: Record, previous: Point, unit: float) -> Point:
     """Where the map has no closed form, one midpoint step stands in for it."""
-    if block.functions.to_user:
+    if block.functions.to_user or block.lower_end.join or block.upper_end.join:
         return point_at(block, unit)
     stride, stretch = unit - previous[0], block.functions.stretch
     halfway = kept_inside(block, previous[1] + 0.5 * stride / value_of(block, stretch, previous[1]))
@@ -82,17 +95,16 @@ def _sample_point(block: Record, previous: Point, unit: float) -> Point:
 @kernel
 def estimated_cost(block: Record, place: Place, shape: Shape) -> float:
     lower, upper = window_of(place, shape)
-    if not (
-        lower - block.unit_lower > 0.05 * (place.start - lower)
-        and block.unit_upper - upper > 0.05 * (upper - place.stop)
-    ):
+    is_clear = place.has_floor or lower - place.lowest > 0.05 * (place.start - lower)
+    is_clear &= place.has_ceiling or place.highest - upper > 0.05 * (upper - place.stop)
+    if not (is_clear and shape.length < (place.highest - place.lowest) ** 2):  # by then it has met an edge
         return math.inf
     floor = ceiling = psi_at(block, place.centre)
     top, first, last = 0.0, place.centre, place.centre
     for edge in (lower, upper):
         stride, point, excess, height = (edge - place.centre[0]) / _SAMPLES, place.centre, 0.0, 0.0
         for _ in range(_SAMPLES):
-            point = _sample_point(block, point, point[0] + stride)
+            point = _sample_point(block, point, min(max(point[0] + stride, lower), upper))
             psi, before, excess = psi_at(block, point), excess, drift_at(block, point) - place.drift
             height += 0.5 * stride * (before + excess)
             if math.isnan(psi + height):

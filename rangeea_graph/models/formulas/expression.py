@@ -216,6 +216,7 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
     "mul": lambda *factors: math.prod(factors),
     "max": max,
     "abs": abs,
+    "sign": lambda u: float((u > 0) - (u < 0)) if u == u else math.nan,
 }
 
 
@@ -239,12 +240,12 @@ def sign_of(constant: Expr, values: Mapping[str, float]) -> int:
     return (value > 0) - (value < 0)
 
 
-def substitute(expression: Expr, state: Expr) -> Expr:
-    if not expression.varies:
+def substitute(expression: Expr, new: Expr, old: Expr = X) -> Expr:
+    if expression == old:
+        return new
+    if not (expression.varies and expression.children):
         return expression
-    if expression == X:
-        return state
-    args = tuple(substitute(arg, state) for arg in expression.args)
+    args = tuple(substitute(arg, new, old) for arg in expression.args)
     if expression.op in ("add", "mul"):
         return (add if expression.op == "add" else mul)(*args)
     return args[0] ** args[1] if expression.op == "pow" else Expr(expression.op, args)

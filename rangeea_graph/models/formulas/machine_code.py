@@ -60,6 +60,8 @@ class _Emitter:
         if op == "sharp":
             is_sharp = self.builder.fcmp_ordered("<", self.emit(rounding(args[0])), _DOUBLE(_MOST_ROUNDING))
             return self.builder.select(is_sharp, self.emit(args[0]), _DOUBLE(math.nan))
+        if op == "sign":
+            return self._call("llvm.copysign.f64", _DOUBLE(1.0), self.emit(args[0]))
         if op in ("add", "mul"):
             combine = self.builder.fadd if op == "add" else self.builder.fmul
             return functools.reduce(combine, map(self.emit, operands(expression)))

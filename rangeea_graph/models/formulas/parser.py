@@ -29,19 +29,21 @@ MOST_DEPTH = 20
 MOST_DEGREE = 100  # the product of nested numerical exponents
 
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {
-    **{name: lambda u, name=name: call(name, u) for name in (*SMOOTH_FUNCTIONS, "abs")},
+    **{name: lambda u, name=name: call(name, u) for name in (*SMOOTH_FUNCTIONS, "abs", "sign")},
     **{"arc" + name[1:]: lambda u, name=name: call(name, u) for name in SMOOTH_FUNCTIONS if name[0] == "a"},
     "ln": lambda u: call("log", u),
     "sqrt": lambda u: u**0.5,
     "cot": lambda u: call("cos", u) / call("sin", u),
     "coth": lambda u: call("cosh", u) / call("sinh", u),
     "sech": lambda u: ONE / call("cosh", u),
+    "sgn": lambda u: call("sign", u),
+    **dict.fromkeys(("step", "heaviside"), lambda u: (call("sign", u) + 1) * 0.5),
     "max": lambda u, v: Expr("max", (u, v)),
     "min": lambda u, v: -Expr("max", (-u, -v)),
 }
 _E = call("exp", ONE)
 _CONSTANTS = {"pi": number(math.pi), "e": _E}
-_JUMPS = ("sign", "sgn", "floor", "ceil", "round", "heaviside", "step", "where", "piecewise")
+_JUMPS = ("floor", "ceil", "round", "where", "piecewise")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/", "[": "(", "]": ")"})
 _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*|\*\*|\S")
 
@@ -178,7 +180,7 @@ class _Parser:
                 "it depends on the time t, and the method needs an equation that does not. Join pieces with Concat."
             )
         if name.lower() in _JUMPS:
-            self.fail(f"{token} is not smooth. Use a smooth form, such as tanh(20*x) for a sign.")
+            self.fail(f"{token} is not supported. Write each jump with step, as in 1 + 2*step(x - 3).")
         if name.lower() in _FUNCTIONS:
             self.fail(f"{token} needs its argument in parentheses, as in {token}(x).")
         if self.tokens[-1] == "(":

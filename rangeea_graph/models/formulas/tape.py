@@ -18,6 +18,7 @@ _CODES = {
     "max": layout.MAX,
     "either": layout.EITHER,
     "abs": layout.ABS,
+    "sign": layout.SIGN,
     "exp": layout.EXP,
     "log": layout.LOG,
     "sin": layout.SIN,
@@ -27,7 +28,7 @@ _CODES = {
     "erf": layout.ERF,
     "asinh": layout.ASINH,
 }
-_REWRITES: dict[str, Callable[[Expr], Expr]] = {
+REWRITES: dict[str, Callable[[Expr], Expr]] = {
     "tan": lambda u: call("sin", u) / call("cos", u),
     "sinh": lambda u: (call("exp", u) - call("exp", -u)) * 0.5,
     "cosh": lambda u: (call("exp", u) + call("exp", -u)) * 0.5,
@@ -57,8 +58,8 @@ class Tape:
             return self._append(layout.CONSTANT, self._constants.slot(expression))
         if op == "variable":
             return self._append(layout.STATE if expression == X else layout.TIME)
-        if op in _REWRITES:
-            return self._register(_REWRITES[op](args[0]))
+        if op in REWRITES:
+            return self._register(REWRITES[op](args[0]))
         if op == "pow" and args[1].varies:
             return self._register(call("exp", args[1] * call("log", args[0])))
         if op in ("add", "mul"):

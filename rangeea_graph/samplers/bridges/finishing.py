@@ -11,6 +11,7 @@ from rangeea_graph.graph.layout import (
     GIVEN,
     IN_TRIAL,
     NONE,
+    ROUGH,
     SKELETON,
     START,
     UNBOUNDED,
@@ -20,19 +21,24 @@ from rangeea_graph.graph.layout import (
     strand_at,
 )
 from rangeea_graph.graph.strands import Seeds
-from rangeea_graph.graph.tables import add_knot, begin_move, enter, insert_knot, let_python_run, reserve
+from rangeea_graph.graph.tables import (
+    add_annex,
+    add_event,
+    add_knot,
+    begin_move,
+    enter,
+    insert_knot,
+    let_python_run,
+    reserve,
+)
 from rangeea_graph.graph.trials import FOR_LAST_STRETCH
 from rangeea_graph.kernels.jit import Record, entry, kernel, wide
+from rangeea_graph.kernels.pointers import address_of, call_entry
 from rangeea_graph.kernels.stream import exponential, scramble, seed_stream
+from rangeea_graph.samplers.bridges.plans import Plans
 from rangeea_graph.samplers.bridges.routes import FORWARD, cheapest_route, confine_last, log_kernel, rise
 from rangeea_graph.samplers.steps import test_segment
 from rangeea_graph.support.arguments import Floats, Integers
-
-# A scout runs from `source` on [start, stop], until from `since` on it is within `reach` of `target`. Then its Route.
-PLAN = np.dtype(
-    [(name, "f8") for name in ("start", "source", "stop", "since", "target", "reach", "way", "last", "log_bound")]
-)
-Plans = Record  # an array of them
 
 
 @entry
@@ -40,11 +46,11 @@ def plan_scouts(address: int, strands: Integers, plans: Plans) -> None:
     store = enter(address)
     for row in range(strands.size):
         strand, plan = strand_at(store, strands[row]), plans[row]
-        plan.way, plan.last, plan.log_bound = cheapest_route(store, strand, recipe_at(store, strand.recipe))
+        plan.way, plan.last, plan.log_bound, plan.cost = cheapest_route(store, strand, recipe_at(store, strand.recipe))
         plan.start, plan.stop = knot_at(store, strand.first).time, strand.stop
         plan.source = strand.x0 if plan.way == FORWARD else strand.end
         plan.target = to_unit(store, strand, strand.end) if plan.way == FORWARD else knot_at(store, strand.first).value
-        plan.since, plan.reach = plan.stop - plan.last, math.sqrt(plan.last)
+        plan.since, plan.reach, plan.point = plan.stop - plan.last, math.sqrt(plan.last), 0
 
 
 @kernel
@@ -54,6 +60,9 @@ def _try_last_stretch(
     """(accepted, proposals, points), from a scout's last knot. The scratch store's first recipe is the bridge's."""
     recipe, time, y = recipe_at(scratch, 0), knot_at(scratch, arrival).time, knot_at(scratch, arrival).value
     seed_stream(scratch.spare_stream, scratch.key, scramble(seed, FOR_LAST_STRETCH))
+    if plan.point:
+        points = int(call_entry(plan.finisher, (address_of(scratch), address_of(plan), arrival)))
+        return points > 0, 1, abs(points) - 1
     shortfall = plan.log_bound - log_kernel(recipe, plan.target - y, plan.stop - time) - rise(recipe, y, plan.target)
     if not shortfall > -1e-5:
         raise NumericalError("A long bridge's bound was violated or NaN. Please report the call that did this.")
@@ -113,24 +122,29 @@ def finish_bridges(address: int, scratch_address: int, strands: Integers, plans:
 def _lay_flat(store: Record, strand: Record, scratch: Record, here: int, plan: Record) -> None:
     """Copy a finished scout between the bridge's own ends. Its history gives way to one event a run of bounds."""
     reserve(store.knots, scratch.knots.count)
-    reserve(store.events, scratch.knots.count)
+    reserve(store.events, scratch.events.count + scratch.knots.count)
     knots, events, is_forward, previous_bounds = store.knots.count, store.events.count, plan.way == FORWARD, NONE
     end = add_knot(store, plan.stop, to_unit(store, strand, strand.end), UNBOUNDED, END | IN_TRIAL)
     placed, finish = (wide(strand.first), end) if is_forward else (end, wide(strand.first))
-    run_number, anchor = events - 1, placed
+    run_number, anchor = NONE, placed
     while placed != finish:
         bounds, here = wide(knot_at(scratch, here).bounds), wide(knot_at(scratch, here).next)
         knot, other = knot_at(scratch, here), finish
         if knot.next != NONE:
             time = knot.time if is_forward else min(max(plan.start + (plan.stop - knot.time), plan.start), plan.stop)
             other = add_knot(store, time, knot.value, UNBOUNDED, SKELETON | IN_TRIAL)
-        run_number, anchor = run_number + (bounds != previous_bounds), placed if bounds != previous_bounds else anchor
-        given, run = event_at(scratch, bounds), event_at(store, run_number)
-        run.lower, run.upper, run.kind = given.lower, given.upper, GIVEN | IN_TRIAL
+        if bounds != previous_bounds:
+            given, anchor = event_at(scratch, bounds), placed
+            run_number = add_event(store, end, end, given.lower, given.upper, GIVEN | IN_TRIAL | given.kind & ROUGH)
+            if given.kind & ROUGH:
+                annex = event_at(scratch, bounds + 1)
+                add_annex(store, end, annex.lower, annex.upper, annex.kind, annex.drift)
+        run = event_at(store, run_number)
         run.first, run.last = (anchor, other) if is_forward else (other, anchor)
         left = knot_at(store, placed if is_forward else other)
         left.next, left.bounds = other if is_forward else placed, run_number
         placed, previous_bounds = other, bounds
-    for number in range(events, run_number + 1):
-        event_at(store, number).clock = store.knots.count
-    strand.last, store.events.count, store.moves = end, run_number + 1, store.moves + store.knots.count - knots
+    for number in range(events, store.events.count):
+        if event_at(store, number).kind & IN_TRIAL:  # an annex has no clock
+            event_at(store, number).clock = store.knots.count
+    strand.last, store.moves = end, store.moves + store.knots.count - knots

@@ -6,15 +6,15 @@ from typing import NamedTuple
 from rangeea_graph.graph.coordinates import to_unit
 from rangeea_graph.graph.layout import knot_at
 from rangeea_graph.kernels.densities import log_killed
-from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
+from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.kernels.pointers import call_native
-from rangeea_graph.samplers.faults import NoRoute
-from rangeea_graph.samplers.poisson import ceiling_on, note_knot
+from rangeea_graph.samplers.poisson import ceiling_on
 from rangeea_graph.samplers.steps import cheapest_step
 
-DIRECT, FORWARD, BACKWARD = 0.0, 1.0, -1.0
+DIRECT, FORWARD, BACKWARD, NO_WAY = 0.0, 1.0, -1.0, 2.0
 
 _SURE_REACH = 4.5  # in √span: a Brownian bridge goes farther beyond its ends with a chance below 2⁻⁵⁸
+_MILD = 1.0
 _CELLS = 8  # on each side of z
 _PREFER_RANGE = math.log(50.0)  # method="range" keeps to Algorithm 1 until that costs this much more
 
@@ -23,14 +23,18 @@ class Route(NamedTuple):
     way: float
     last: float  # s
     log_bound: float  # log W
+    cost: float  # the logarithm of its work, but for a constant
 
 
 @kernel
 def confine(recipe: Record, x: float, z: float, span: float) -> bool:
     """Set k for bridges between x and z. Without a global k_L it holds on their sure box; False if there is none."""
     if recipe.least_on:
-        reach = _SURE_REACH * math.sqrt(span)
-        least = call_native(recipe.least_on, (recipe.parameters, min(x, z) - reach, max(x, z) + reach))
+        low, high, reach = min(x, z), max(x, z), _SURE_REACH * math.sqrt(span)
+        least = call_native(recipe.least_on, (recipe.parameters, low - reach, high + reach))
+        if least * span > _MILD:  # staying costs so much that leaving the box, for a lower ψ beyond, could pay
+            reach += span * math.sqrt(0.5 * least)
+            least = call_native(recipe.least_on, (recipe.parameters, low - reach, high + reach))
         recipe.least = recipe.potential.floor = least
     return bool(recipe.least > -math.inf)
 
@@ -84,16 +88,34 @@ def _usual_step(store: Record, strand: Record, recipe: Record, target: float, lo
     return step
 
 
+@inline_kernel
+def off_boundaries(recipe: Record, unit: float, span: float) -> float:
+    """For costs alone: A may be infinite on a boundary."""
+    lowest, highest = recipe.boundaries.unit[0], recipe.boundaries.unit[1]
+    nudge = 1e-6 * min(math.sqrt(span), highest - lowest)
+    return float(unit + nudge if unit == lowest else unit - nudge if unit == highest else unit)
+
+
+@inline_kernel
+def climb_of(recipe: Record, x: float, z: float, span: float) -> float:
+    return rise(recipe, off_boundaries(recipe, x, span), off_boundaries(recipe, z, span))
+
+
+@inline_kernel
+def scout_cost(way: float, log_bound: float, steps: float, climb: float) -> float:
+    return log_bound + math.log(steps + max(way * climb, 0.0)) + (0.0 if way == FORWARD else 2.0 * climb)
+
+
 @kernel
 def cheapest_route(store: Record, strand: Record, recipe: Record) -> Route:
     """Each is accepted with chance p_T over its own bound, so the unknown p_T cancels."""
     start, x = knot_at(store, strand.first).time, knot_at(store, strand.first).value
     z, span = to_unit(store, strand, strand.end), strand.stop - start
-    climb, route, least_cost = rise(recipe, x, z), Route(DIRECT, 0.0, 0.0), math.inf
+    climb, route = climb_of(recipe, x, z, span), Route(DIRECT, 0.0, 0.0, math.inf)
     if confine(recipe, x, z, span):
-        least_cost = log_killed(span, x, z, recipe.lower, recipe.upper) - recipe.least * span + climb
-        least_cost -= 0.0 if recipe.box > 0.0 else _PREFER_RANGE
-    has_direct = least_cost < math.inf
+        cost = log_killed(span, x, z, recipe.lower, recipe.upper) - recipe.least * span + climb
+        route = Route(DIRECT, 0.0, 0.0, cost if recipe.box > 0.0 else cost - _PREFER_RANGE)
+    has_direct = route.cost < math.inf
     for way, target in ((FORWARD, z), (BACKWARD, x)):
         step = _usual_step(store, strand, recipe, target, min(span, recipe.longest))
         if (has_direct and 2.0 * step > span) or not step > 2.0**-30 * max(abs(start), abs(strand.stop)):
@@ -101,10 +123,9 @@ def cheapest_route(store: Record, strand: Record, recipe: Record) -> Route:
         for share in (0.25, 1.0, 2.0):
             last = min(share * step, 0.5 * span)
             bound = _log_bound(store, strand, recipe, target, last) if confine_last(recipe, target, last) else math.inf
-            cost = bound + math.log(span / step + max(way * climb, 0.0)) + (0.0 if way == FORWARD else 2.0 * climb)
-            if cost < least_cost:
-                route, least_cost = Route(way, last, bound), cost
+            cost = scout_cost(way, bound, span / step, climb)
+            if cost < route.cost:
+                route = Route(way, last, bound, cost)
     if route.way == DIRECT and not confine(recipe, x, z, span):
-        note_knot(store, strand, wide(strand.first))
-        raise NoRoute
+        return Route(NO_WAY, 0.0, 0.0, math.inf)
     return route

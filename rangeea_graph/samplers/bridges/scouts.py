@@ -4,12 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from rangeea_graph.errors import ModelError
 from rangeea_graph.graph.chunk import ARRIVAL
 from rangeea_graph.graph.layout import NONE
 from rangeea_graph.graph.store import Buffers, Openings, Recipe, Store
 from rangeea_graph.graph.strands import Seeds
+from rangeea_graph.kernels.jit import entry_address
 from rangeea_graph.kernels.vectors import WIDTH
-from rangeea_graph.samplers.bridges.finishing import PLAN, finish_bridges, judge_scouts, plan_scouts
+from rangeea_graph.samplers.bridges.finishing import finish_bridges, judge_scouts, plan_scouts
+from rangeea_graph.samplers.bridges.near_points import improve_plans, try_rough_stretch
+from rangeea_graph.samplers.bridges.plans import PLAN
+from rangeea_graph.samplers.bridges.routes import NO_WAY
 from rangeea_graph.samplers.faults import Fault, budget_error, evidence_in
 from rangeea_graph.samplers.lanes.driver import NO_RESULTS, Driver
 from rangeea_graph.samplers.lanes.goals import Starts
@@ -36,8 +41,7 @@ class Scouts:
         self._spares: list[Buffers] = []
 
     def build(self, strands: Integers) -> None:
-        store, plans, copies, kept, wasted = self._store, np.empty(len(strands), PLAN), 1, 0, 0
-        self._call(store, plan_scouts, store.address, strands, plans)
+        store, plans, copies, kept, wasted = self._store, self._plan(strands), 1, 0, 0
         while len(strands):
             copies = max(min(copies, _MOST_SCOUTS // len(strands)), -(-WIDTH // len(strands)))
             seeds = store.proposal_seeds(strands, copies).reshape(-1, copies)
@@ -59,6 +63,25 @@ class Scouts:
                 raise budget_error(self._budget, "one bridge", BRIDGE_REMEDY)
             copies = 2 * copies if 8 * len(won) < len(strands) else copies if 2 * len(won) < len(strands) else 1
             strands, plans = strands[~has_won], plans[~has_won]
+
+    def _plan(self, strands: Integers) -> Any:
+        """Once for each run of bridges with the same ends."""
+        store, rows, points = self._store, self._store.table("strands")[strands], self._driver.points
+        ends = np.column_stack([rows["x0"], rows["end"], store.table("knots")["time"][rows["first"]], rows["stop"]])
+        is_new = np.diff(ends, axis=0, prepend=np.nan).any(axis=1)
+        plans = np.zeros(is_new.sum(), PLAN)
+        self._call(store, plan_scouts, store.address, strands[is_new], plans)
+        if len(points):
+            improve_plans(
+                store.address, strands[is_new], plans, points.ctypes.data, len(points), entry_address(try_rough_stretch)
+            )
+        if (is_lost := plans["way"] == NO_WAY).any():
+            x0, end = ends[is_new][is_lost][0, :2]
+            raise ModelError(
+                f"Both ends of the bridge from {x0:g} to {end:g} are too near a pole, or a boundary for which the model "
+                "has no rule. Move one of them away from it, or give the model a boundary."
+            )
+        return plans[np.cumsum(is_new) - 1]
 
     def _race(self, plans: Any, seeds: Seeds) -> tuple[Integers, Integers, int]:
         each = np.repeat(plans, seeds.shape[1])

@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 
 from rangeea_graph.graph.store import Store, heartbeat
-from rangeea_graph.kernels.jit import native_address
+from rangeea_graph.kernels.jit import entry_address, native_address
 from rangeea_graph.kernels.pointers import aligned_record
 from rangeea_graph.kernels.stream import Key
 from rangeea_graph.models import hazards
 from rangeea_graph.models.cells import escape, exact, tree
+from rangeea_graph.models.cells.shores import POINT
 from rangeea_graph.models.local_facts import LocalFacts
 from rangeea_graph.samplers import faults
 from rangeea_graph.samplers.lanes import loop
 from rangeea_graph.samplers.lanes.goals import Starts
 from rangeea_graph.samplers.lanes.layout import SOURCE, WORKSPACE
+from rangeea_graph.samplers.lanes.shore import take_rough_steps
 from rangeea_graph.support.arguments import Floats, Integers
 
 NO_RESULTS = np.empty((0, 0))
@@ -35,15 +37,20 @@ _IDLE: list[_Workspace] = []
 
 
 class Driver:
-    """The lanes, for one model."""
+    """The lanes, for one model. If it has global facts, they can do without its rough points."""
 
-    def __init__(self, local: LocalFacts) -> None:
-        self._local = local
+    def __init__(self, local: LocalFacts, *, uses_points: bool = True) -> None:
+        self._local, self._uses_points = local, uses_points
+
+    @functools.cached_property
+    def points(self) -> Any:
+        return self._local.rough_points if self._uses_points else np.empty(0, POINT)
 
     @functools.cached_property
     def _source(self) -> Any:
         natives = map(native_address, (tree.find_cell, exact.exact_share, exact.exact_shortfall, escape.escape_time))
-        return np.array([(self._local.coordinates, *natives, id(heartbeat))], SOURCE)
+        rough = self.points.ctypes.data, len(self.points), entry_address(take_rough_steps) if len(self.points) else 0
+        return np.array([(self._local.coordinates, *natives, self._local.boundaries, *rough, id(heartbeat))], SOURCE)
 
     def answer(
         self, key: Key, seeds: Integers, starts: Starts, query: int, arguments: Floats, results: Floats, budget: int

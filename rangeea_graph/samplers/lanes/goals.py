@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from rangeea_graph.graph.chunk import ARRIVAL, EXIT, EXTREMUM, VALUES
-from rangeea_graph.graph.coordinates import into_unit, shown, unit_threshold
+from rangeea_graph.graph.coordinates import into_unit, is_absorbed, is_out_of_reach, shown, unit_threshold
 from rangeea_graph.graph.index import locate
 from rangeea_graph.graph.layout import knot_at, store_at, strand_at
 from rangeea_graph.graph.moves import DOWN, UP
@@ -16,6 +16,7 @@ from rangeea_graph.models.cells.layout import cell_at
 from rangeea_graph.models.cells.tree import NO_MEMORY
 from rangeea_graph.samplers.faults import NeverThere
 from rangeea_graph.samplers.lanes.doubts import pins_at, write_stream
+from rangeea_graph.samplers.lanes.soundings import sound
 from rangeea_graph.samplers.steps import LAST_TIME
 from rangeea_graph.support.arguments import Floats, Integers
 
@@ -36,7 +37,7 @@ class Jobs(NamedTuple):
     sources: Integers  # the strands to write on; or, if nothing is written, their seeds
     starts: Starts  # if nothing is written
     arguments: Floats  # as in graph/chunk.py
-    results: Floats  # likewise; with no columns if none is wanted
+    results: Floats  # likewise; with no columns if none is wanted. The first is NaN if rough segments leave it open
 
 
 @inline_kernel
@@ -54,7 +55,7 @@ def begin_job(lanes: Record, lane: int, jobs: Jobs, job: int) -> None:
         value = lanes.unit_x0[lane] = into_unit(lanes.source.coordinates, lanes.x0[lane])
         seed_stream(lanes.stream, lanes.key, jobs.sources[job])
         write_stream(lanes, lane, lanes.stream)
-        lanes.record[lane] = lanes.side * value
+        lanes.record[lane], lanes.unsettled[lane] = lanes.side * value, -math.inf
     lanes.time[lane] = lanes.start_time[lane] = time
     lanes.value[lane] = lanes.start_value[lane] = value
     lanes.used[lane], lanes.slip[lane], lanes.proposals[lane], lanes.points[lane] = 0.0, 0.0, 0, 0
@@ -72,6 +73,7 @@ def _resume_strand(lanes: Record, lane: int, jobs: Jobs, job: int) -> tuple[floa
     write_stream(lanes, lane, strand.growth)
     lanes.pending[lane] = lanes.unwritten[lane] = 0
     lanes.first_time[lane] = knot_at(store, strand.first).time
+    lanes.unsettled[lane] = math.inf if lanes.source.point_count and strand.last != strand.first else -math.inf
     lanes.x0[lane], lanes.unit_x0[lane], lanes.horizon[lane] = (
         strand.x0,
         knot_at(store, strand.first).value,
@@ -128,6 +130,8 @@ def _toward_values(lanes: Record, lane: int, jobs: Jobs, job: int, row: int) -> 
 @kernel
 def _look_ahead(lanes: Record, lane: int, strand: Record) -> None:
     """A user who walks along a path in tiny strides is better served by values inside steps of the usual length."""
+    if lanes.source.point_count and sound(lanes, lane):
+        return
     time, found = lanes.time[lane], int(call_native(lanes.source.find_cell, (lanes.atlas, lanes.value[lane])))
     if found > NO_MEMORY:
         stride = 0.5 * min(cell_at(found).length, time - knot_at(store_at(lanes.store), strand.first).time)
@@ -139,13 +143,18 @@ def _look_ahead(lanes: Record, lane: int, strand: Record) -> None:
 def _toward_extremum(lanes: Record, lane: int, jobs: Jobs, job: int, row: int) -> bool:
     time, horizon = lanes.time[lane], lanes.horizon[lane]
     start, stop = min(jobs.arguments[row, 0], horizon), min(jobs.arguments[row, 1], horizon)
+    if stop == math.inf:  # until it is absorbed
+        stop = (
+            start if is_absorbed(lanes.source.boundaries, lanes.value[lane]) else _checkpoint(lanes, max(time, start))
+        )
     if time == start:
         lanes.record[lane] = lanes.side * lanes.value[lane]
     lanes.stop[lane], lanes.tentative_record[lane] = start if time < start else stop, lanes.record[lane]
     lanes.written_record[lane] = lanes.record[lane]
     lanes.tracks |= int(time >= start) << lane
     if time >= stop and jobs.results.shape[1]:
-        jobs.results[job, 0] = shown(lanes.source.coordinates, pins_at(lanes, lane), lanes.side * lanes.record[lane])
+        record = shown(lanes.source.coordinates, pins_at(lanes, lane), lanes.side * lanes.record[lane])
+        jobs.results[job, 0] = math.nan if lanes.unsettled[lane] > lanes.record[lane] else record
     return bool(time < stop)
 
 
@@ -159,13 +168,16 @@ def _toward_exit(lanes: Record, lane: int, jobs: Jobs, job: int, row: int) -> bo
     time, value, low, high = lanes.time[lane], lanes.value[lane], known[3], known[4]
     lanes.low[lane], lanes.high[lane], lanes.stop[lane] = low, high, lanes.horizon[lane]
     is_inside = low < value < high
-    is_hopeless = low == -math.inf and high == math.inf and jobs.results.shape[1] > 0  # both are outside the domain
-    if is_inside and time < lanes.horizon[lane] and not is_hopeless:
+    is_unsettled, boundaries = lanes.unsettled[lane] == math.inf, lanes.source.boundaries
+    is_over = jobs.results.shape[1] > 0 and is_out_of_reach(boundaries, low, high)
+    if lanes.horizon[lane] == math.inf:  # at a checkpoint, let the engine look at what is unsettled
+        is_over |= is_absorbed(boundaries, value) or (is_unsettled and lanes.born[lane] < lanes.round)
+    if is_inside and time < lanes.horizon[lane] and not is_over:
         if lanes.horizon[lane] == math.inf:
             lanes.stop[lane] = _checkpoint(lanes, time)
         return True
     if jobs.results.shape[1]:
-        jobs.results[job, 0] = math.inf if is_inside else time
+        jobs.results[job, 0] = math.nan if is_unsettled else math.inf if is_inside else time
         jobs.results[job, 1] = math.nan if is_inside else upper if value >= high else lower
     return False
 

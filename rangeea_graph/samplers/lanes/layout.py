@@ -10,7 +10,7 @@ are settled one by one. Flags are bits of one word, a bit a lane. A job's number
 
 import numpy as np
 
-from rangeea_graph.graph.layout import COORDINATES, EVIDENCE
+from rangeea_graph.graph.layout import BOUNDARIES, COORDINATES, EVIDENCE
 from rangeea_graph.kernels.pointers import record_reader
 from rangeea_graph.kernels.stream import STREAM
 
@@ -31,6 +31,10 @@ SOURCE = np.dtype(
         ("exact_share", "i8"),
         ("exact_shortfall", "i8"),
         ("escape_time", "i8"),
+        ("boundaries", BOUNDARIES),
+        ("points", "i8"),  # address of the rough points
+        ("point_count", "i8"),
+        ("rough_steps", "i8"),  # address of the entry in shore.py, if there are any
         ("heartbeat", "i8"),  # id of a Python function
     ]
 )
@@ -43,6 +47,8 @@ WORKSPACE = np.dtype(
         *_each("f8", "first_time", "slip"),  # of the job's strand; how far the clock may have been put out
         *_each("i8", "cell"),
         *_each("f8", "stop", "low", "high"),  # the job's goal: a time, and two levels
+        *_each("f8", "shore_below", "shore_above"),  # between them, no rough step is called for
+        *_each("f8", "unsettled"),  # how far rough segments may reach, reflected; for an exit, inf if to a level
         *_each("f8", "gap", "radius", "sine", "coin", "height", "lift"),  # this round's variates
         *_each("f8", "span", "mark", "lower", "upper"),  # the move's length, its test's variate, its cell's window
         *_each("f8", "tentative_record", "record"),  # of the extremum, reflected: with the proposal, and without
@@ -70,6 +76,7 @@ WORKSPACE = np.dtype(
         ("patience", "i8"),  # a job older than this is finished alone, in case it never ends
         ("is_alone", "i8"),
         ("made_before", "i8"),  # the atlas's count of cells, when that began
+        ("rough_moves", "i8"),  # since Python last ran
         ("work", "i8"),  # moves of finished jobs
         ("budget", "i8"),
         ("deadline", "i8"),  # no job has spent it by this round

@@ -6,7 +6,7 @@ from rangeea_graph.graph.chunk import ARRIVAL, EXTREMUM, VALUES
 from rangeea_graph.graph.layout import store_at, strand_at
 from rangeea_graph.graph.tables import enter, let_python_run
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel
-from rangeea_graph.kernels.pointers import address_of, call_native, call_python
+from rangeea_graph.kernels.pointers import address_of, call_entry, call_native, call_python
 from rangeea_graph.kernels.vectors import lowest_flag
 from rangeea_graph.models.cells.layout import atlas_at, cell_at
 from rangeea_graph.models.cells.tree import has_room, start_afresh
@@ -23,6 +23,7 @@ from rangeea_graph.samplers.lanes.passes import (
     remember_moves,
     squeeze,
 )
+from rangeea_graph.samplers.lanes.soundings import sound
 from rangeea_graph.support.arguments import Floats, Integers
 
 _FIRST_PATIENCE = 1 << 14
@@ -109,7 +110,25 @@ def _take_jobs(lanes: Record, jobs: Jobs) -> None:
             return
         lane = lowest_flag(~lanes.busy)
         begin_job(lanes, lane, jobs, job)
-        lanes.busy |= int(set_goal(lanes, lane, jobs)) << lane
+        has_goal = set_goal(lanes, lane, jobs)
+        if has_goal and lanes.source.point_count:
+            has_goal = _leave_shores(lanes, lane, jobs)
+            if not has_goal:
+                _finish(lanes, lane, jobs)
+        lanes.busy |= int(has_goal) << lane
+
+
+@kernel
+def _leave_shores(lanes: Record, lane: int, jobs: Jobs) -> bool:
+    """Take rough steps, from goal to goal, until a local step is next. False if the job is done before that."""
+    while sound(lanes, lane):
+        if lanes.store:
+            write_steps(lanes, lane, jobs.sources)
+        if not call_entry(lanes.source.rough_steps, (address_of(lanes), lane, jobs.sources[lanes.job[lane]])):
+            break
+        if not set_goal(lanes, lane, jobs):
+            return False
+    return True
 
 
 @kernel
@@ -118,11 +137,21 @@ def _go_on(lanes: Record, jobs: Jobs, arrived: int) -> None:
         lane, arrived = lowest_flag(arrived), arrived & arrived - 1
         if lanes.store and lanes.query != VALUES:  # the next goal may have other levels
             write_steps(lanes, lane, jobs.sources)
-        if not set_goal(lanes, lane, jobs):
-            if lanes.store and lanes.query == VALUES:
-                write_steps(lanes, lane, jobs.sources)
-                strand_at(store_at(lanes.store), jobs.sources[lanes.job[lane]]).step = 1.0
-            _release(lanes, lane)
+        if not lanes.source.point_count:
+            has_goal = set_goal(lanes, lane, jobs)
+        else:
+            is_short = lanes.time[lane] < lanes.stop[lane] and lanes.low[lane] < lanes.value[lane] < lanes.high[lane]
+            has_goal = (is_short or set_goal(lanes, lane, jobs)) and _leave_shores(lanes, lane, jobs)
+        if not has_goal:
+            _finish(lanes, lane, jobs)
+
+
+@inline_kernel
+def _finish(lanes: Record, lane: int, jobs: Jobs) -> None:
+    if lanes.store and lanes.query == VALUES:
+        write_steps(lanes, lane, jobs.sources)
+        strand_at(store_at(lanes.store), jobs.sources[lanes.job[lane]]).step = 1.0
+    _release(lanes, lane)
 
 
 @inline_kernel

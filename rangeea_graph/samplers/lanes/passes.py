@@ -218,7 +218,7 @@ def _stays_given_peak(
 
 @kernel
 def apply_verdicts(lanes: Record) -> int:
-    """Go on, accept the step, or start it again. Returns the flags of the lanes that have reached their goals."""
+    """Go on, accept the step, or start it again. Returns the flags of the lanes at a goal or a shore."""
     busy, ring, passes, ends, arrived = lanes.busy, lanes.ring, lanes.passes, lanes.ends, 0
     for first in range(0, LANES, WIDTH):
         if busy >> first & _GROUP:
@@ -240,6 +240,8 @@ def apply_verdicts(lanes: Record) -> int:
             is_there = (
                 (later >= load(lanes.stop, first)) | (z <= load(lanes.low, first)) | (z >= load(lanes.high, first))
             )
+            if lanes.source.point_count:
+                is_there = is_there | (z <= load(lanes.shore_below, first)) | (z >= load(lanes.shore_above, first))
             arrived |= flags_of(is_accepted & is_there) << first
             if lanes.side:
                 tentative = maximum(load(lanes.tentative_record, first), load(lanes.peak, ring + first))

@@ -1,0 +1,187 @@
+"""Formulas as power series in the distance from a point, with any real exponents.
+
+The variable u is that distance over a *radius*, so it runs from 0 to 1. No function is applied to more than a small
+change, which makes each series converge fast, and a term is dropped only if it is below rounding all the way.
+"""
+
+import cmath
+import heapq
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from rangeea_graph.models.formulas.expression import Expr, X, call, derivative, evaluate
+from rangeea_graph.models.formulas.tape import REWRITES
+
+# Coefficients by exponent. Exponents count in units of 1 / WHOLE, so that decimals and small fractions add exactly.
+Series = dict[int, Any]
+WHOLE = 720_720 * 10**9
+
+_NEGLIGIBLE = 1e-18
+_CANCELLED = 2.0**-46
+_SMALL_CHANGE = 0.125
+_LEAST_TERMS, _MOST_TERMS = 4, 80
+
+
+class TooWide(Exception):
+    """The radius must be multiplied by `share`, or less."""
+
+    def __init__(self, share: float) -> None:
+        self.share = share
+
+
+class NoSeries(Exception):
+    """As for exp(-1/x), or log(x)."""
+
+
+def _collected(terms: Iterable[tuple[int, Any]]) -> Series:
+    """In rising order. A sum that cancels to rounding is 0."""
+    totals: Series = {}
+    sizes: dict[int, float] = {}
+    for exponent, coefficient in terms:
+        totals[exponent] = totals.get(exponent, 0.0) + coefficient
+        sizes[exponent] = sizes.get(exponent, 0.0) + abs(coefficient)
+    if not sum(sizes.values()) < 1e150:
+        raise TooWide(2.0**-8)
+    kept = [item for item in sorted(totals.items()) if abs(item[1]) > _CANCELLED * sizes[item[0]]]
+    series = dict(
+        kept[:_LEAST_TERMS] + [item for item in kept[_LEAST_TERMS:] if abs(item[1]) > _NEGLIGIBLE * abs(kept[0][1])]
+    )
+    if len(series) > _MOST_TERMS:
+        raise TooWide(2.0**-4)
+    return series
+
+
+def plus(*addends: Series) -> Series:
+    return _collected(item for series in addends for item in series.items())
+
+
+def times(first: Series, second: Series | float) -> Series:
+    if not isinstance(second, dict):
+        return {exponent: second * coefficient for exponent, coefficient in first.items() if second}
+    return _collected((p + q, a * b) for p, a in first.items() for q, b in second.items())
+
+
+def slope(series: Series) -> Series:
+    """By u."""
+    return {exponent - WHOLE: exponent / WHOLE * coefficient for exponent, coefficient in series.items() if exponent}
+
+
+def integral(series: Series) -> Series:
+    """By u, from 0."""
+    if order(series) <= -WHOLE:
+        raise NoSeries
+    return {exponent + WHOLE: coefficient / (exponent / WHOLE + 1) for exponent, coefficient in series.items()}
+
+
+def order(series: Series) -> float:
+    return next(iter(series), math.inf)
+
+
+def leading(series: Series) -> Any:
+    return next(iter(series.values()), 0.0)
+
+
+def _change(series: Series) -> Series:
+    """The series over its leading term, less 1."""
+    first, size = order(series), leading(series)
+    return {int(exponent - first): coefficient / size for exponent, coefficient in series.items() if exponent != first}
+
+
+def _share_for(change: Series, most: float) -> float:
+    """Of the radius, within which the change is at most that."""
+    if sum(map(abs, change.values())) <= most:
+        return 1.0
+    return min([0.5, *((0.5 * most / abs(size)) ** (WHOLE / p) for p, size in change.items() if abs(size) > most)])
+
+
+def _solve(change: Series, weight: Callable[[int, int], float]) -> Series:
+    """The series that starts with 1, and has f[q] = Σ weight(p, q) change[p] f[q - p]."""
+    series: Series = {0: 1.0}
+    waiting = sorted(change)
+    while waiting:
+        if (exponent := heapq.heappop(waiting)) in series:
+            continue
+        if len(series) > 4 * _MOST_TERMS:
+            raise TooWide(2.0**-4)
+        size = series[exponent] = sum(
+            weight(p, exponent) * c * series.get(exponent - p, 0.0) for p, c in change.items()
+        )
+        for p, c in change.items():
+            if abs(size * c) > 0.01 * _NEGLIGIBLE or len(series) <= _LEAST_TERMS:
+                heapq.heappush(waiting, exponent + p)
+    return plus(series)
+
+
+def power(series: Series, exponent: float) -> Series:
+    if not series or (leading(series) < 0 and not exponent.is_integer()):
+        raise NoSeries
+    change = _change(series)
+    if (share := _share_for(change, _SMALL_CHANGE / max(abs(exponent), 1.0))) < 1:
+        raise TooWide(share)
+    rest = _solve(change, lambda p, q: (exponent + 1) * (p / q) - 1)  # from a f' = e a' f
+    return times({round(order(series) * exponent): math.pow(leading(series), exponent)}, rest)
+
+
+def _exponential(series: Series, factor: complex) -> Series:
+    """exp(factor · series)."""
+    change = {exponent: factor * coefficient for exponent, coefficient in series.items() if exponent}
+    if (share := _share_for(change, 4 * _SMALL_CHANGE)) < 1:
+        raise TooWide(share)
+    start = (cmath.exp if factor.imag else math.exp)(factor * series.get(0, 0.0))  # type: ignore[arg-type]
+    return times(_solve(change, lambda p, q: p / q), start)
+
+
+def _product(first: Series, second: Series) -> Series:
+    """Multiplying out two sums that both change much could lose digits that the formula keeps."""
+    if (share := max(_share_for(_change(factor), 4 * _SMALL_CHANGE) for factor in (first, second))) < 1:
+        raise TooWide(share)
+    return times(first, second)
+
+
+class Expander:
+    """For x = point + stride · u."""
+
+    def __init__(self, point: float, stride: float, values: Mapping[str, float]) -> None:
+        self._stride, self._values = stride, values
+        self._known = {X: plus({0: point, WHOLE: stride})}
+
+    def __call__(self, expression: Expr) -> Series:
+        if expression not in self._known:
+            self._known[expression] = self._expand(expression)
+        return self._known[expression]
+
+    def _expand(self, expression: Expr) -> Series:
+        op, args = expression.op, expression.args
+        if not expression.varies:
+            return self._constant(evaluate(expression, self._values))
+        if op == "add":
+            return plus(*map(self, args))
+        if op == "mul":
+            return _product(self(args[0]), self(args[1] if len(args) == 2 else Expr("mul", args[1:])))
+        if op == "pow" and args[1].varies:
+            return self(call("exp", args[1] * call("log", args[0])))
+        if op == "pow":
+            return power(self(args[0]), evaluate(args[1], self._values))
+        if order(inner := self(args[0])) < 0 or op in ("abs", "sign", "max"):
+            raise NoSeries
+        start = inner.get(0, 0.0)
+        if op == "exp":
+            return _exponential(inner, 1.0)
+        if op in ("sin", "cos"):
+            turned = _exponential(inner, 1j)
+            series = {p: (c.imag if op == "sin" else c.real) for p, c in turned.items()}
+            return plus(series, {0: -series[0]} if abs(series[0]) < _CANCELLED * abs(start) else {})
+        if op == "tanh":
+            decay = call("exp", args[0] * math.copysign(2.0, -start))
+            return self((decay - 1) / (decay + 1) * math.copysign(1.0, -start))
+        if op in ("tan", "sinh", "cosh", "expm1"):
+            return self(REWRITES[op](args[0]))
+        there = self._constant(evaluate(call(op, X), {"x": start}))  # the others' slopes are made of those above
+        return plus(there, integral(times(self(derivative(expression)), self._stride)))
+
+    @staticmethod
+    def _constant(value: float) -> Series:
+        if not math.isfinite(value):
+            raise NoSeries
+        return {0: value} if value else {}

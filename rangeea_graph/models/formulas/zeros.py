@@ -1,0 +1,126 @@
+"""Where a formula is 0, by interval arithmetic, so that no zero is stepped over."""
+
+import heapq
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from rangeea_graph.kernels.jit import entry
+from rangeea_graph.kernels.pointers import record_reader
+from rangeea_graph.models.bounds import layout
+from rangeea_graph.models.bounds.intervals import Interval, register, run
+from rangeea_graph.models.formulas.constants import Constants
+from rangeea_graph.models.formulas.expression import Expr, derivative, evaluate
+from rangeea_graph.models.formulas.tape import Tape
+
+MOST_ZEROS = 200
+_MOST_BOXES = 40_000
+_SMALLEST, _LARGEST = 1e-150, 1e100
+_tape_at = record_reader(layout.TAPE)
+
+
+class Zeros(NamedTuple):
+    places: list[float]  # rising
+    searched: Interval  # beyond it there are too many, or the formula overflows or is undefined
+
+
+def zeros(expression: Expr, values: Mapping[str, float], interval: Interval) -> Zeros:
+    """Strictly inside an interval on which the formula is smooth. A stretch on which it is 0 to rounding counts once."""
+    op, args = expression.op, expression.args
+    if not expression.varies or op in ("exp", "cosh") or (op == "pow" and not args[0].varies):
+        return Zeros([], interval)
+    if op in ("mul", "pow"):
+        parts = [zeros(part, values, interval) for part in (args if op == "mul" else args[:1])]
+        low, high = max(part.searched[0] for part in parts), min(part.searched[1] for part in parts)
+        return Zeros(sorted({place for part in parts for place in part.places if low < place < high}), (low, high))
+    if not (slope := derivative(expression)).varies:
+        rise = evaluate(slope, values)
+        root = -evaluate(expression, {**values, "x": 0.0}) / rise + 0.0 if rise else math.nan
+        return Zeros([root] if interval[0] < root < interval[1] else [], interval)
+    return _Search(expression, values).zeros_in(interval)
+
+
+@entry
+def _enclosures(address: int, constants: int, low: float, high: float) -> tuple[Interval, Interval]:
+    """Of the value and the slope."""
+    tape, registers = _tape_at(address), layout.new_intervals()
+    run(tape, constants, max(tape.value, tape.slope), (low, high), (0.0, 0.0), registers)
+    return register(registers, tape.value), register(registers, tape.slope)
+
+
+class _Search:
+    def __init__(self, expression: Expr, values: Mapping[str, float]) -> None:
+        constants = Constants()
+        self._tape = Tape(expression, constants, with_slope=True)
+        self._record, self._constants = np.array([self._tape.record], layout.TAPE), constants.values(values)
+        self._addresses = self._record.ctypes.data, self._constants.ctypes.data
+
+    def _at(self, place: float) -> Interval:
+        return _enclosures(*self._addresses, place, place)[0]
+
+    def zeros_in(self, interval: Interval) -> Zeros:
+        """Outward from the point nearest to 0, until the effort is spent."""
+        centre, (first, last) = min(max(0.0, interval[0]), interval[1]), interval
+        boxes = [(0.0, low, high) for low, high in ((first, centre), (centre, last)) if low < high]
+        clusters: dict[float, float] = {}  # of boxes that may hold a zero: each end gives the other
+        for _ in range(_MOST_BOXES):
+            if not boxes or len(clusters) > 2 * MOST_ZEROS:
+                break
+            _, low, high = heapq.heappop(boxes)
+            if not first <= low < high <= last or (verdict := self._judge(low, high)) == "clear":
+                continue
+            if verdict == "lost":
+                first, last = (first, low) if low >= centre else (high, last)
+            elif verdict == "zero":
+                low, high = clusters.pop(low, low), clusters.pop(high, high)
+                clusters[low], clusters[high] = high, low
+            else:
+                cut = _cut(low, high)
+                for box in ((low, cut), (cut, high)):
+                    heapq.heappush(boxes, (min(abs(end - centre) for end in box), *box))
+        first = max([first, *(high for _, _, high in boxes if high <= centre)])
+        last = min([last, *(low for _, low, _ in boxes if low >= centre)])
+        inside = [
+            (low, high) for low, high in clusters.items() if max(first, -_LARGEST) < low < high < min(last, _LARGEST)
+        ]
+        return Zeros(sorted(self._best_in(*cluster) for cluster in inside), (first, last))
+
+    def _judge(self, low: float, high: float) -> str:
+        """ "clear" of zeros, a "zero" to rounding, "lost" to overflow, or still "open"."""
+        (least, most), slopes = _enclosures(*self._addresses, low, high)
+        if least > 0 or most < 0 or min(abs(low), abs(high)) >= _LARGEST:
+            return "clear"
+        if not low < _cut(low, high) < high or max(abs(low), abs(high)) <= _SMALLEST:
+            return "zero"
+        middle = low + 0.5 * (high - low) if high - low < math.inf else _cut(low, high)
+        (least, most), near = self._at(middle), min(low, high, key=abs)
+        if not math.isfinite(most - least) and abs(near) > 1 and not math.isfinite(sum(self._at(near))):
+            return "lost" if high - low < 1e-3 * abs(near) else "open"
+        sweep = max(map(abs, slopes)) * max(middle - low, high - middle)  # by the mean value theorem
+        if least > sweep or most < -sweep:
+            return "clear"
+        return "zero" if sweep <= most - least < math.inf else "open"
+
+    def _best_in(self, low: float, high: float) -> float:
+        """A short decimal if there is one, as the user most likely meant. Else where the sign changes."""
+        middle = low + 0.5 * (high - low)
+        for short in (0.0, *(float(f"{middle:.{digits}g}") for digits in range(1, 13))):
+            if low <= short <= high:
+                return short
+        is_rising = sum(self._at(low)) < sum(self._at(high))
+        while low < middle < high:
+            low, high = (middle, high) if (sum(self._at(middle)) < 0) == is_rising else (low, middle)
+            middle = low + 0.5 * (high - low)
+        return min(low, high, key=lambda place: abs(sum(self._at(place))))
+
+
+def _cut(low: float, high: float) -> float:
+    """The middle; but by size where the ends differ much in it, so that any double is reached soon."""
+    side, near, far = (1.0, low, high) if low >= 0 else (-1.0, -high, -low)
+    if far == math.inf:
+        return side * max(1.0, 2 * near, near * near)
+    if far > 4 * near:
+        return side * (math.sqrt(near * far) if near else min(far / 4, far * far))
+    return low + 0.5 * (high - low)

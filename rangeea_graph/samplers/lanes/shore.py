@@ -1,0 +1,221 @@
+"""Rough steps, which one lane takes by itself while it is on a shore. See docs/boundaries.md.
+
+The proposal is the rough process, built forward from one Poisson point to the next as in a local step.
+"""
+
+import math
+
+import numpy as np
+
+from rangeea_graph.errors import NumericalError
+from rangeea_graph.graph.chunk import EXIT
+from rangeea_graph.graph.coordinates import shown
+from rangeea_graph.graph.layout import (
+    END,
+    IN_TRIAL,
+    PASSAGE,
+    POISSON,
+    REST,
+    ROUGH_STEP,
+    SETTLED,
+    STOPPED_STEP,
+    UNBOUNDED,
+    WINDOW,
+    event_at,
+    knot_at,
+    store_at,
+    strand_at,
+)
+from rangeea_graph.graph.rough_moves import Annex, add_rough_event, distance_of, off_the_point, sure_bounds
+from rangeea_graph.graph.tables import add_event, add_knot, let_python_run, reserve
+from rangeea_graph.kernels import rough
+from rangeea_graph.kernels.jit import Pointer, Record, entry, inline_kernel, kernel, wide
+from rangeea_graph.kernels.pointers import call_python, stack_allocator
+from rangeea_graph.kernels.rough import Process
+from rangeea_graph.kernels.stream import exponential, uniform
+from rangeea_graph.models.cells.shores import (
+    RINGS,
+    Fate,
+    is_height_above,
+    is_potential_below,
+    process_of,
+    rough_point_at,
+)
+from rangeea_graph.samplers.faults import BudgetSpent, DeadEnd, StepTooShort
+from rangeea_graph.samplers.lanes.doubts import pins_at, read_stream, write_stream
+from rangeea_graph.samplers.lanes.layout import workspace_at
+from rangeea_graph.samplers.lanes.soundings import longest_step, sound, stops_at
+
+_MOST_MOVES = 80  # in one proposal; with at most 8 points expected, chance never gets there
+_MOVES_PER_HEARTBEAT = 1 << 15
+_FINEST_STEP = 2.0**-46  # relative to the time
+_new_moves = stack_allocator(2 * _MOST_MOVES)
+
+
+@entry
+def take_rough_steps(address: int, lane: int, strand: int) -> float:
+    """Until the lane leaves the shore, which gives 0, or reaches its goal, which gives 1. Only the lanes call it."""
+    lanes, moves = workspace_at(address), _new_moves()
+    while True:  # until the budget is spent
+        found = sound(lanes, lane)
+        if not found:
+            return 0.0
+        point, is_there = rough_point_at(found), lanes.start_value[lane] == rough_point_at(found).unit
+        lanes.evidence.time, lanes.evidence.value = lanes.start_time[lane], lanes.start_value[lane]
+        if is_there and point.fate == Fate.ABSORBED:
+            _rest(lanes, lane, strand)
+            return 1.0
+        if not point.length or (is_there and point.fate == Fate.UNSAID):
+            raise DeadEnd
+        _take_step(lanes, lane, point, strand, moves)
+        if (
+            lanes.start_time[lane] >= lanes.stop[lane]
+            or not lanes.low[lane] < lanes.start_value[lane] < lanes.high[lane]
+        ):
+            return 1.0
+
+
+@inline_kernel
+def _move_on(lanes: Record, lane: int, time: float, value: float) -> None:
+    lanes.time[lane] = lanes.start_time[lane] = time
+    lanes.value[lane] = lanes.start_value[lane] = value
+
+
+@kernel
+def _rest(lanes: Record, lane: int, number: int) -> None:
+    """An absorbed path goes on by a segment of no width."""
+    time, value = lanes.stop[lane], lanes.start_value[lane]
+    _move_on(lanes, lane, time, value)
+    if lanes.store:
+        store = store_at(lanes.store)
+        reserve(store.knots, 1)
+        reserve(store.events, 1)
+        strand, new = strand_at(store, number), add_knot(store, time, value, UNBOUNDED, REST)
+        left = knot_at(store, strand.last)
+        left.next, left.bounds, strand.last = new, add_event(store, strand.last, new, value, value, SETTLED), new
+
+
+@inline_kernel
+def _charge(lanes: Record, lane: int, moves: int) -> None:
+    """The lane's age counts them, as it does its rounds."""
+    lanes.born[lane], lanes.rough_moves = lanes.born[lane] - moves, lanes.rough_moves + moves
+    lanes.deadline = min(lanes.deadline, lanes.born[lane] + lanes.budget)
+    if lanes.round - lanes.born[lane] > lanes.budget:
+        raise BudgetSpent
+    if lanes.rough_moves > _MOVES_PER_HEARTBEAT:
+        lanes.rough_moves = 0
+        if lanes.store:
+            let_python_run(store_at(lanes.store))
+        else:
+            call_python(lanes.source.heartbeat, (0.0,))
+
+
+@inline_kernel
+def _take_step(lanes: Record, lane: int, point: Record, strand: int, moves: Pointer) -> None:
+    start, annex = lanes.start_time[lane], Annex(point.unit, point.side, process_of(point))
+    length, stops, x = (
+        longest_step(lanes, lane, point),
+        stops_at(lanes, lane, point),
+        distance_of(annex, lanes.value[lane]),
+    )
+    stop = min(start + length, lanes.stop[lane])
+    if length < _FINEST_STEP * abs(start) and stop < lanes.stop[lane]:
+        lanes.evidence.x = shown(lanes.source.coordinates, pins_at(lanes, lane), lanes.value[lane])
+        lanes.evidence.value = length
+        raise StepTooShort
+    ring = min(int((abs(x) + rough.sure_reach(annex.process, stop - start)) / point.width), RINGS - 1)
+    read_stream(lanes, lane, lanes.stream)
+    count = proposals = points = 0
+    while count <= 0:  # until the budget is spent
+        count = _propose(lanes.stream, point, ring, start, stop, x, stops, moves)
+        proposals, points = proposals + 1, points + abs(count) - 1
+        _charge(lanes, lane, abs(count))
+    write_stream(lanes, lane, lanes.stream)
+    if stops and point.dimension != 1.0:  # a Bessel process that has not touched
+        annex = Annex(point.unit, point.side, Process(4.0 - point.dimension, 0.0, False))
+    for move in range(1, 2 * count, 2):
+        moves[move] = point.unit if stops and moves[move] == 0.0 else off_the_point(annex, moves[move])
+    if lanes.store or lanes.side or lanes.query == EXIT:
+        lower, upper = _bounds_of(lanes, lane, annex, moves, count, stops)
+        _note_reach(lanes, lane, annex, moves, count, lower, upper)
+        if lanes.store:
+            _write_step(lanes, strand, annex, moves, count, lower, upper, stops)
+            written = strand_at(store_at(lanes.store), strand)
+            written.proposals, written.poisson_points = written.proposals + proposals, written.poisson_points + points
+            read_stream(lanes, lane, written.growth)
+    if not lanes.store:
+        lanes.proposals[lane], lanes.points[lane] = lanes.proposals[lane] + proposals, lanes.points[lane] + points
+    _move_on(lanes, lane, moves[2 * count - 2], moves[2 * count - 1])
+
+
+@inline_kernel
+def _propose(
+    stream: Record, point: Record, ring: int, start: float, stop: float, x: float, stops: bool, moves: Pointer
+) -> int:
+    """Fill in the (time, distance) of each move. Returns their count, negated if the proposal is rejected."""
+    process, bounds, time = process_of(point), point.within[ring], start
+    rate = bounds.ceiling - bounds.floor
+    for count in range(1, _MOST_MOVES + 1):
+        later = time + exponential(stream) / rate
+        later = min(later if later > time else np.nextafter(time, math.inf), stop)
+        elapsed, x = rough.draw_move(stream, process, later - time, x, stops)
+        has_stopped = stops and x == 0.0
+        time = min(max(time + elapsed, np.nextafter(time, math.inf)), later) if has_stopped else later
+        moves[2 * count - 2], moves[2 * count - 1] = time, x
+        if not abs(x) < (ring + 1) * point.width:
+            break
+        if has_stopped or time == stop:
+            # With k the floor, the weight has the factor exp(-kτ), which varies only if the step can stop early.
+            slack = (bounds.floor * (time - start) - min(bounds.floor, 0.0) * (stop - start)) if stops else 0.0
+            return count if is_height_above(point, x, bounds.top + slack - exponential(stream)) else -count
+        if not is_potential_below(point, x, bounds.floor + rate * uniform(stream)):
+            return -count
+    raise NumericalError("A rough step has gone farther than chance allows. Please report the call that did this.")
+
+
+@inline_kernel
+def _bounds_of(lanes: Record, lane: int, annex: Annex, moves: Pointer, count: int, stops: bool) -> tuple[float, float]:
+    """Around the sure boxes of the step's segments."""
+    time, value, lower, upper = lanes.start_time[lane], lanes.start_value[lane], math.inf, -math.inf
+    for move in range(0, 2 * count, 2):
+        low, high = sure_bounds(annex, moves[move] - time, value, moves[move + 1])
+        time, value, lower, upper = moves[move], moves[move + 1], min(lower, low), max(upper, high)
+    if stops and annex.side == 0.0:
+        return (annex.point, upper) if lanes.start_value[lane] > annex.point else (lower, annex.point)
+    return lower, upper
+
+
+@inline_kernel
+def _note_reach(lanes: Record, lane: int, annex: Annex, moves: Pointer, count: int, lower: float, upper: float) -> None:
+    """The lanes do not look inside rough segments. If they may matter, the answer is left to the engine."""
+    if lanes.tracks >> lane & 1:
+        record = lanes.record[lane]
+        for move in range(1, 2 * count, 2):
+            record = max(record, lanes.side * moves[move])
+        lanes.record[lane] = lanes.tentative_record[lane] = lanes.written_record[lane] = record
+        lanes.unsettled[lane] = max(lanes.unsettled[lane], upper if lanes.side > 0.0 else -lower)
+    elif lanes.query == EXIT and (lower < lanes.low[lane] or upper > lanes.high[lane]):
+        lanes.unsettled[lane] = math.inf
+
+
+@kernel
+def _write_step(
+    lanes: Record, number: int, annex: Annex, moves: Pointer, count: int, lower: float, upper: float, stops: bool
+) -> None:
+    store = store_at(lanes.store)
+    reserve(store.knots, count)
+    reserve(store.events, 2)
+    strand, first = strand_at(store, number), store.knots.count
+    left = wide(strand.last)
+    if stops and annex.process.dimension == 1.0:  # it is a local step, whose window begins at the point
+        event = add_event(store, first, first, lower, upper, WINDOW)
+        event_at(store, event).drift = annex.process.drift if lower == annex.point else -annex.process.drift
+    else:
+        kind = (STOPPED_STEP if stops else ROUGH_STEP) | IN_TRIAL
+        event = add_rough_event(store, left, first + count - 1, lower, upper, wide(kind), annex)
+    for move in range(count):
+        time, value = moves[2 * move], moves[2 * move + 1]
+        kind = POISSON if move < count - 1 else PASSAGE if value == annex.point else END
+        new = add_knot(store, time, value, UNBOUNDED, kind | IN_TRIAL)
+        knot_at(store, left).next, knot_at(store, left).bounds, left = new, event, new
+    strand.last, strand.step = left, 0.0
