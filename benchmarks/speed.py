@@ -13,7 +13,7 @@ import numpy as np
 from harness import cost, describe_machine, report, seconds
 
 import rangeea_graph as rg
-from rangeea_graph.models import CIR, DoubleWell, OrnsteinUhlenbeck
+from rangeea_graph.models import CIR, DoubleWell, OrnsteinUhlenbeck, WrightFisher
 
 WELL = rg.Diffusion(DoubleWell(1), -1, 1)
 
@@ -85,6 +85,35 @@ def local_steps():
     report("-x with a spike at 4 over -x", draw_cost(spiked, 200_000) / draw_cost(smooth, 200_000))
 
 
+def boundaries():
+    heston = rg.Diffusion(CIR(0.5, 0.04, 1), 0.04, 1)
+    report("CIR(0.5, 0.04, 1) from 0.04: end", draw_cost(heston, 100_000), 150)
+    report("the same: maximum", draw_cost(heston, 10_000, lambda paths: paths.max(), 5), 10_000)
+    report("the same: minimum", draw_cost(heston, 10_000, lambda paths: paths.min(), 5))
+    report("the same: first passage of 0", draw_cost(heston, 100_000, lambda paths: paths.first_passage(0)))
+    for drift, domain in (("-1.5", (0, np.inf)), ("-x", (0, np.inf)), ("0", (0, 1)), ("1 - x", (-1, 1))):
+        law = rg.Diffusion(rg.SDE(drift, domain=domain, boundary="reflect"), 0.2, 1)
+        report(f"{drift}, reflected in {domain}, from 0.2: end", draw_cost(law, 100_000), 150)
+    others = {
+        "1 - x, absorbed at -1 and 1": rg.SDE("1 - x", domain=(-1, 1), boundary="absorb"),
+        "WrightFisher(1, 0.75)": WrightFisher(1, 0.75),
+        "-sign(x) - x": rg.SDE("-sign(x) - x"),
+        "2 - 2*step(x) - x": rg.SDE("2 - 2*step(x) - x"),
+        "-abs(x)": rg.SDE("-abs(x)"),
+    }
+    for name, model in others.items():
+        report(f"{name}, from 0.2: end", draw_cost(rg.Diffusion(model, 0.2, 1), 100_000))
+    free, walled = (
+        rg.Diffusion(rg.SDE("2 - x", **wall), 2, 1) for wall in ({}, {"domain": (-9, np.inf), "boundary": "reflect"})
+    )
+    for name, query in (("end", lambda paths: paths.at(1.0)), ("maximum", lambda paths: paths.max())):
+        report(
+            f"2 - x with a far wall over none: {name}",
+            draw_cost(walled, 300_000, query) / draw_cost(free, 300_000, query),
+            1,
+        )
+
+
 def the_rest():
     for theta2, target in ((1, 450), (3, 1_200)):
         law = stationary_ou(theta2, 100_000, step=1, method="range")
@@ -100,6 +129,7 @@ def the_rest():
 def main():
     describe_machine()
     local_steps()
+    boundaries()
     the_rest()
 
 

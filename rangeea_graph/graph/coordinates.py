@@ -18,8 +18,13 @@ class Pins(NamedTuple):
 
 
 @inline_kernel
+def _is_scaled(coordinates: Record, unit: float) -> bool:
+    return bool(coordinates.scale and not (unit < coordinates.lowest or unit > coordinates.highest))
+
+
+@inline_kernel
 def into_unit(coordinates: Record, value: float) -> float:
-    if coordinates.scale:
+    if coordinates.scale and _is_scaled(coordinates, value / coordinates.scale):
         return float(value / coordinates.scale)
     return float(call_native(coordinates.to_unit, (coordinates.parameters, value)))
 
@@ -42,14 +47,15 @@ def pins_of(store: Record, strand: Record) -> Pins:
 
 @inline_kernel
 def shown(coordinates: Record, pins: Pins, unit: float) -> float:
-    if coordinates.scale and math.isnan(pins.end):
+    is_scaled = _is_scaled(coordinates, unit)
+    if is_scaled and math.isnan(pins.end):
         return _pinned(unit * coordinates.scale, unit, pins.x0, pins.unit_x0)
-    return unit if coordinates.scale == 1.0 else _mapped(coordinates, pins, unit)
+    return unit if is_scaled and coordinates.scale == 1.0 else _mapped(coordinates, pins, unit)
 
 
 @kernel
 def _mapped(coordinates: Record, pins: Pins, unit: float) -> float:
-    if coordinates.scale:
+    if _is_scaled(coordinates, unit):
         value = unit * coordinates.scale
     else:
         value = call_native(coordinates.to_user, (coordinates.parameters, unit))
@@ -77,7 +83,7 @@ def unit_threshold(coordinates: Record, pins: Pins, level: float, side: float) -
     Comparing with it agrees exactly with comparing the user's values, which rounding the level would not.
     """
     unit = into_unit(coordinates, level)
-    if coordinates.scale == 1.0 or math.isinf(unit):
+    if (coordinates.scale == 1.0 and _is_scaled(coordinates, unit)) or math.isinf(unit):
         return unit
     short = reached = unit
     stride = side * max(2.0**-52 * abs(unit), 2.0**-1074)

@@ -78,9 +78,11 @@ COORDINATES = np.dtype(
         ("to_user", "i8"),
         ("to_unit", "i8"),
         ("parameters", "i8"),
+        ("lowest", "f8"),  # beyond these unit values they serve in any case, so that a boundary is met exactly
+        ("highest", "f8"),
     ]
 )
-IDENTITY = (1.0, 0, 0, 0)
+IDENTITY = (1.0, 0, 0, 0, -np.inf, np.inf)
 # The two ends of the domain, in unit coordinates: whether a path from inside may get there, and whether it then stays.
 BOUNDARIES = np.dtype([("unit", "f8", (2,)), ("is_reached", "u1", (2,)), ("absorbs", "u1", (2,))], align=True)
 POTENTIAL = np.dtype(

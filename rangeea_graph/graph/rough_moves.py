@@ -8,6 +8,8 @@ stored bounds are such boxes too, so they are no condition on it.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from rangeea_graph.errors import BudgetError, NumericalError
 from rangeea_graph.graph.layout import (
     BESSEL,
@@ -66,7 +68,7 @@ def unit_at(annex: Annex, distance: float) -> float:
     return annex.point - distance if annex.side < 0.0 else annex.point + distance
 
 
-@kernel
+@inline_kernel
 def off_the_point(annex: Annex, distance: float) -> float:
     """The unit value for a draw that is no touch, even if it rounds onto the point."""
     is_above = annex.side > 0.0 or (annex.side == 0.0 and math.copysign(1.0, distance) > 0.0)
@@ -174,21 +176,26 @@ def _box_of(store: Record, left: int, annex: Annex) -> tuple[float, float]:
 
 
 @kernel
-def _refine(store: Record, left: int, annex: Annex, lower: float, upper: float, looks_inward: bool) -> None:
-    """One move on a segment with this box. If the query looks toward the point, halving could lose a touch."""
+def _refine(store: Record, left: int, annex: Annex, lower: float, upper: float, level: float, is_first: bool) -> None:
+    """One move on a segment whose box reaches this level.
+
+    `is_first` is for a query about its first time there. If that is toward the point, halving could lose a touch."""
     if store.moves > store.deadline:
         raise BudgetError(
             "The work budget was spent on resolving the path near a boundary or a jump in the drift. Ask about a shorter "
             "window. Or raise the budget: sample(..., budget=), or set paths.budget and ask again."
         )
     (start, stop, x, z, _, _), dimension = oriented(store, left, UP), annex.process.dimension
-    nearest = distance_of(annex, upper if annex.side < 0.0 else lower)
+    nearest, scale = distance_of(annex, upper if annex.side < 0.0 else lower), abs(level - annex.point)
+    looks_inward = annex.side * (level - x) <= 0.0 and x != annex.point and annex.side != 0.0
     if dimension != 1.0 and max(abs(potential_of(dimension)) / _MOST_LOAD, 1.0) * (stop - start) <= nearest * nearest:
         _smooth(store, left, lower, upper, nearest)
-    elif (dimension == 1.0 and not x == z == annex.point) or (dimension < 2.0 and looks_inward and x != annex.point):
+    elif (dimension == 1.0 and not x == z == annex.point) or (dimension < 2.0 and looks_inward):
         _reveal_touch(store, left)
     else:
-        _reveal_value(store, left, midpoint(start, stop), wide(VALUE))
+        time = start + 4.0 * scale * math.sqrt(stop - start)  # a level very near the point is met very soon
+        is_soon = is_first and not looks_inward and start < time < midpoint(start, stop)
+        _reveal_value(store, left, time if is_soon else midpoint(start, stop), wide(VALUE))
 
 
 @kernel
@@ -222,7 +229,7 @@ def _refine_for_exit(store: Record, left: int, low: float, high: float) -> bool:
     below = lower < low or (may_touch and lower == low == annex.point)
     above = upper > high or (may_touch and upper == high == annex.point)
     if below or above:
-        _refine(store, left, annex, lower, upper, below if annex.side > 0.0 else above)
+        _refine(store, left, annex, lower, upper, low if below and (annex.side > 0.0 or not above) else high, np.True_)
     elif low < z < high:
         _narrow(store, left, annex, low, high)
     return bool(below or above)
@@ -239,17 +246,21 @@ def _refine_for_extremum(store: Record, first: int, last: int, side: float, leve
         left, rivals, rough_ones = first, 0, 0
         while left != last:
             right = wide(knot_at(store, left).next)
-            start, stop, _, _, _, bound = oriented(store, left, side)
+            start, stop, x, z, _, bound = oriented(store, left, side)
             if bound > record and is_rough(store, left) and has_interior(start, stop):
                 annex, rough_ones = annex_of(store, left), rough_ones + 1
-                lower, upper = _box_of(store, left, annex)
+                is_far = (record - x) * (record - z) > 1.001 * rough.sure_product(annex.process, stop - start)
                 if is_final:
                     _narrow(
                         store, left, annex, -math.inf if side == UP else -record, record if side == UP else math.inf
                     )
-                elif (upper if side == UP else -lower) > record:
-                    _refine(store, left, annex, lower, upper, side * annex.side < 0.0)
-                    rivals += 1
+                elif not (is_far and side == annex.side):  # which spares most boxes
+                    lower, upper = _box_of(store, left, annex)
+                    if (upper if side == UP else -lower) > record:
+                        _refine(store, left, annex, lower, upper, side * record, np.False_)
+                        rivals += 1
+                        if side == -annex.side:  # toward the point, what must be refined hardly depends on the record
+                            continue
             while left != right:
                 left = wide(knot_at(store, left).next)
                 if side * knot_at(store, left).value > record:

@@ -19,7 +19,7 @@ from rangeea_graph.kernels.stream import (
 )
 
 _NEGLIGIBLE = 1e-17
-_FEW_TERMS = 8.0  # below this argument, the series of I is short
+_FEW_TERMS = 16.0  # below this argument, the series of I is short
 _FAR_TO_TOUCH = 9.0  # from here on, the asymptotic series gives the chance of a touch to 1e-16
 _BROWNIAN = 1e20  # from here on, the drift changes nothing
 
@@ -54,8 +54,18 @@ def draw_stopped_move(stream: Record, dimension: float, span: float, x: float) -
     speed, start = math.sqrt(2.0) * root_gamma(stream, 1.0 - 0.5 * dimension), x / math.sqrt(span)
     if speed >= start:
         return min((x / speed) ** 2, span), 0.0
-    along = math.sqrt((start - speed) * (start + speed)) + normal(stream)
-    return span, math.sqrt(span * (along * along + normal(stream) ** 2))
+    return span, math.sqrt(span) * _draw_radius(stream, 2.0, math.sqrt((start - speed) * (start + speed)))
+
+
+@kernel
+def draw_survivor(stream: Record, dimension: float, span: float, x: float) -> float:
+    """The value of that move, given that it does not get to 0. It is quick for x² up to about the span."""
+    limit = 0.5 * x * x / span  # of the gamma variate
+    for _ in range(MOST_TRIALS):
+        share = math.exp(-exponential(stream) / (1.0 - 0.5 * dimension))
+        if exponential(stream) > share * limit:
+            return math.sqrt(span) * _draw_radius(stream, 2.0, math.sqrt(2.0 * limit * (1.0 - share)))
+    raise NumericalError("The sampler of a surviving move accepted nothing: an argument is NaN or out of range.")
 
 
 @inline_kernel
@@ -71,11 +81,14 @@ def _draw_term(stream: Record, shape: float, argument: float) -> float:
     """A whole number n with mass ∝ (argument / 2)²ⁿ / (n! Γ(n + shape))."""
     quarter = 0.25 * argument * argument
     if argument < _FEW_TERMS:
+        level = uniform(stream)
+        if level < 1.0 - quarter / shape:  # the sum is below the geometric one
+            return 0.0
         total, term, number = 1.0, 1.0, 0.0
         while term > _NEGLIGIBLE * total or number < 1.0:
             term *= quarter / ((number + 1.0) * (number + shape))
             total, number = total + term, number + 1.0
-        left, term, last, number = uniform(stream) * total - 1.0, 1.0, number, 0.0
+        left, term, last, number = level * total - 1.0, 1.0, number, 0.0
         while left > 0.0 and number < last:
             term *= quarter / ((number + 1.0) * (number + shape))
             left, number = left - term, number + 1.0
@@ -98,8 +111,8 @@ def draw_value(stream: Record, dimension: float, before: float, after: float, x:
     if argument > _BROWNIAN:
         return late * x + early * z + deviation * normal(stream)
     raised = dimension + 4.0 * _draw_term(stream, 0.5 * dimension, argument)
-    centre = math.hypot(late * x, early * z) / deviation
-    return deviation * centre if centre > _BROWNIAN else deviation * _draw_radius(stream, raised, centre)
+    centre = math.sqrt((late * x / deviation) ** 2 + (early * z / deviation) ** 2)
+    return math.hypot(late * x, early * z) if centre > _BROWNIAN else deviation * _draw_radius(stream, raised, centre)
 
 
 @kernel

@@ -25,13 +25,18 @@ def _either_side(stream: Record, is_two_sided: bool, distance: float) -> float:
 
 
 @inline_kernel
+def _over_least(root: float, rise: float, q: float) -> float:
+    """How far the end of a free bridge that rises so much, in a time root², is above the minimum with clearance q."""
+    return max(rise, 0.0) + root * free_rise(1.0, abs(rise) / root, q)
+
+
+@inline_kernel
 def draw_move(stream: Record, drift: float, is_two_sided: bool, span: float, x: float) -> float:
-    start = abs(x)
-    free = start + drift * span + math.sqrt(span) * normal(stream)
-    q = exponential(stream)
-    if q < clearance(start, free, span):
-        return math.copysign(free, x)
-    return _either_side(stream, is_two_sided, max(free - start, 0.0) + free_rise(span, abs(free - start), q))
+    start, root = abs(x), math.sqrt(span)
+    rise, q = drift * span + root * normal(stream), exponential(stream)
+    if q * span < 2.0 * start * (start + rise):
+        return math.copysign(start + rise, x)
+    return _either_side(stream, is_two_sided, _over_least(root, rise, q))
 
 
 @kernel
@@ -155,5 +160,4 @@ def draw_value(
         return _on_passage(stream, after, last, z)
     free = _on_passage(stream, elapsed, middle, local_time)  # the value is its height over its least so far
     q = truncated_exponential(stream, clearance(local_time, free, elapsed))
-    height = max(free - local_time, 0.0) + free_rise(elapsed, abs(free - local_time), q)
-    return _either_side(stream, is_two_sided, height)
+    return _either_side(stream, is_two_sided, _over_least(math.sqrt(elapsed), free - local_time, q))

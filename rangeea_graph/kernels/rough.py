@@ -24,25 +24,30 @@ class Process(NamedTuple):
 @inline_kernel
 def sure_reach(process: Process, span: float) -> float:
     """The process gets farther out from its start with a chance below 2⁻⁵⁸."""
-    return (8.2 + math.sqrt(max(process.dimension, 1.0))) * math.sqrt(span) + max(process.drift, 0.0) * span
+    return (7.8 + math.sqrt(max(process.dimension, 1.0))) * math.sqrt(span) + max(process.drift, 0.0) * span
 
 
 @inline_kernel
-def _beyond(x: float, z: float, reach: float) -> float:
-    """The m above x and z with (m - x)(m - z) = reach²."""
-    return 0.5 * (x + z) + math.hypot(0.5 * (x - z), reach)
+def sure_product(process: Process, span: float) -> float:
+    """A bridge from x to z surely stays nearer to the point than any m with (m - x)(m - z) above this."""
+    reach = _BRIDGE_REACH if process.dimension <= 4.0 else _BRIDGE_REACH + 0.5 * math.sqrt(process.dimension) - 1.0
+    return reach * reach * span
 
 
-@kernel
+@inline_kernel
+def _beyond(x: float, z: float, product: float) -> float:
+    return 0.5 * (x + z) + math.sqrt(0.25 * (x - z) ** 2 + product)
+
+
+@inline_kernel
 def sure_box(process: Process, span: float, x: float, z: float) -> tuple[float, float]:
     """The bridge leaves it with a chance below 2⁻⁵⁸. A drift may pull it to the point from any distance."""
-    root = math.sqrt(span)
-    reach = (_BRIDGE_REACH + max(0.5 * math.sqrt(process.dimension) - 1.0, 0.0)) * root
-    outer = _beyond(max(x, 0.0), max(z, 0.0), reach)
+    product = sure_product(process, span)
+    outer = _beyond(max(x, 0.0), max(z, 0.0), product)
     if process.dimension == 1.0:
-        return -_beyond(max(-x, 0.0), max(-z, 0.0), reach) if process.is_two_sided else 0.0, outer
-    inner = -_beyond(-x, -z, _BRIDGE_REACH * root)
-    return inner if inner >= root else 0.0, outer
+        return -_beyond(max(-x, 0.0), max(-z, 0.0), product) if process.is_two_sided else 0.0, outer
+    inner = -_beyond(-x, -z, _BRIDGE_REACH**2 * span)
+    return inner if inner > 0.0 and inner * inner >= span else 0.0, outer
 
 
 @inline_kernel

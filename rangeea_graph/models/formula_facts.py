@@ -32,10 +32,13 @@ class Join(NamedTuple):
 
 class FormulaFacts(LocalFacts):
     def __init__(self, pieces: list[PieceFacts], boundary: Boundary) -> None:
-        first, domain = pieces[0], (pieces[0].piece.domain[0], pieces[-1].piece.domain[1])
-        is_scaled = not first.piece.noise.varies and first.piece.domain == (-math.inf, math.inf)
-        super().__init__(domain, abs(first.size_at(first.piece.noise, 0)) if is_scaled else 0.0, boundary)
-        self.pieces = pieces
+        self.pieces, domain = pieces, (pieces[0].piece.domain[0], pieces[-1].piece.domain[1])
+        super().__init__(domain, self.constant_noise if domain == (-math.inf, math.inf) else 0.0, boundary)
+
+    @property
+    def constant_noise(self) -> float:
+        first, *others = self.pieces
+        return 0.0 if others or first.piece.noise.varies else abs(first.size_at(first.piece.noise, 0))
 
     @property
     def rough_place(self) -> float | None:

@@ -9,7 +9,7 @@ from typing import ClassVar
 import attrs
 
 from rangeea_graph.errors import ModelError
-from rangeea_graph.models.bounds.survey import surveyed
+from rangeea_graph.models.bounds.survey import is_smooth
 from rangeea_graph.models.ends import Boundary
 from rangeea_graph.models.explanation import explain_formulas
 from rangeea_graph.models.formula_facts import FormulaFacts
@@ -59,9 +59,8 @@ class FormulaModel(Model):
         if any(uses(formula, "sign") for formula in whole[1:]):
             return False
         with contextlib.suppress(ModelError):
-            spelling, rough_place = self._facts_of(whole).chosen
-            lowest, highest = surveyed(spelling.block.ctypes.data)
-            return rough_place is None and lowest < min(places) and max(places) < highest
+            spelling, margin = self._facts_of(whole).chosen[0], 1e-3 * max(1.0, *map(abs, places))
+            return is_smooth(spelling.block.ctypes.data, min(places) - margin, max(places) + margin)
         return False
 
     def _find_global(self) -> GlobalFacts:

@@ -39,9 +39,8 @@ def dead_end(local: LocalFacts, time: float, unit: float) -> RangeEAError:
         if has_reached and local.ends[side].fate == Fate.UNSAID:
             remedy = remedy_for_unsaid(local.boundary, local.ends, side)
             return ModelError(f"At t = {time:.6g} the path reaches the boundary {end:g}. {remedy}")
-        if has_reached or (
-            math.isfinite(end) and abs(value - end) <= 1e-9 * abs(end) + 1e-100 * math.isfinite(unit_end)
-        ):
+        is_beside = math.isfinite(end) and abs(value - end) <= 1e-9 * abs(end) + 1e-100 * math.isfinite(unit_end)
+        if has_reached or (is_beside and (end or not local.ends[side].is_handled)):
             return unhandled_end(time, end)
     if abs(value) > 1e100 or (0 in local.domain and abs(value) < 1e-100):
         return NumericalError(

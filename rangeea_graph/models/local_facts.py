@@ -77,11 +77,21 @@ class LocalFacts(abc.ABC):
         return int(self.block.ctypes.data)
 
     @property
-    def coordinates(self) -> tuple[float, int, int, int]:
+    def coordinates(self) -> tuple[float, int, int, int, float, float]:
         """The COORDINATES record."""
         if self.scale:
-            return self.scale, 0, 0, 0
-        return 0.0, native_address(natives.to_user), native_address(natives.to_unit), self.address
+            return self.scale, 0, 0, 0, -math.inf, math.inf
+        lowest, highest = (
+            end + inward * (2.0**-40 * abs(end) + 1e-300) if math.isfinite(end) else end
+            for end, inward in zip(self.unit_domain, (1, -1), strict=True)
+        )
+        functions = native_address(natives.to_user), native_address(natives.to_unit)
+        return self.constant_noise, *functions, self.address, lowest, highest
+
+    @property
+    def constant_noise(self) -> float:
+        """If the equation has one piece; else 0."""
+        return self.scale
 
     @property
     def unit_domain(self) -> Domain:

@@ -81,7 +81,7 @@ class PieceFacts:
 
     @once
     def chosen(self) -> tuple[Spelling, float | None]:
-        """The first spelling that is defined throughout; else the first that has a map, and where it is rough."""
+        """The first spelling that is defined throughout; else the best that has a map, and where it is rough."""
         rough, refusals, inside = [], [], point_inside(self.piece.domain)
         if not 0 < abs(evaluate(self.piece.noise, {**self._values, "x": inside})) < math.inf:
             raise failure(Verdict.NOISE_VANISHES, inside)
@@ -91,12 +91,12 @@ class PieceFacts:
             except ModelError as error:
                 refusals.append(error)
                 continue
-            if not self._is_typed or survey.is_smooth(spelling.block.ctypes.data):
+            if not self._is_typed or survey.is_smooth(spelling.block.ctypes.data, math.nan, math.nan):
                 return spelling, None
             rough.append((spelling, spelling.trouble))
         if not rough:
             raise refusals[0]
-        return rough[0]
+        return max(rough, key=lambda tried: tried[0].form.psi.op == "either")  # a pair is defined where either one is
 
     def end_form(self, side: int) -> EndForm | None:
         """For the lower end if `side` is 0. Blocks may point to it, so only the first that is made is ever used."""

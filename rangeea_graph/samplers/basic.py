@@ -21,6 +21,7 @@ from rangeea_graph.support.arguments import Integers, checked, common_length, ex
 
 _ENDLESS_STEPS = 128.0  # a guess, for a path with T = inf
 _MOST_STEP_RATE = 256.0
+_ROUGH_STEPS = 64.0  # an extremum near a Bessel boundary takes many knots
 
 
 def checked_model(name: str, given: Any) -> Model:
@@ -60,7 +61,8 @@ def _box(method: str) -> float:
 def _local_steps(model: Model, x0: Any, length: float) -> float:
     """As if the whole path stayed near a start, but for one that is far out and soon gone."""
     rate = model._local.step_rate(float(np.ravel(x0)[np.size(x0) // 2])) if np.size(x0) else 0.0
-    return 0.0 if math.isnan(rate) else min(length * rate, max(length, 1.0) * _MOST_STEP_RATE)
+    least = _ROUGH_STEPS if any(1 != end.dimension < 3 for end in model._local.ends) else 0.0
+    return least if math.isnan(rate) else max(least, min(length * rate, max(length, 1.0) * _MOST_STEP_RATE))
 
 
 class _Stepped(Law):

@@ -6,7 +6,7 @@ import pytest
 
 import rangeea_graph as rg
 from rangeea_graph import testing
-from rangeea_graph.models import CIR, Brownian, DoubleWell, Jacobi, OrnsteinUhlenbeck
+from rangeea_graph.models import CEV, CIR, Brownian, DoubleWell, Jacobi, OrnsteinUhlenbeck, WrightFisher
 
 WELL = DoubleWell(1, 0.7)
 LAWS = {
@@ -20,6 +20,20 @@ LAWS = {
     "between bounds": lambda: rg.BrownianBridge(0, 1, 3, lower=0, upper=1),
     "half-line": lambda: rg.Diffusion(CIR(1, 0.8, 1), 0.3, 1),
     "interval": lambda: rg.Bridge(Jacobi(2, 0.4, 0.8), 0.1, 0.7, 0.5),
+    "touching": lambda: rg.Diffusion(CIR(0.5, 0.04, 1), 0.04, 1),
+    "seldom touching": lambda: rg.Diffusion(CIR(1, 0.47, 1), 0.01, 1),
+    "from an entrance": lambda: rg.Diffusion(CIR(1, 0.6, 1), 0, 1),
+    "absorbed": lambda: rg.Diffusion(CEV(0.1, 1, 0.4), 0.3, 1),
+    "two ends": lambda: rg.Diffusion(WrightFisher(0, 0.1, 1), 0.8, 2),
+    "walls": lambda: rg.Diffusion(rg.SDE("1 - x", "0.7", domain=(-0.3, 1), boundary=("reflect", "absorb")), -0.3, 1),
+    "kinks": lambda: rg.Diffusion(rg.SDE("-2*sign(x - 0.1) + abs(x)", "1 + abs(x + 0.2)"), 0.3, 1),
+    "touching bridge": lambda: rg.Bridge(CIR(0.5, 0.1, 1), 1e-4, 0, 2),
+    "bridge on a kink": lambda: rg.Bridge(rg.SDE("-sign(x)"), 0, 0, 1),
+    "bridge beside absorption": lambda: rg.Bridge(WrightFisher(0, 0), 0.01, 0.99, 0.7),
+    "rough, composed": lambda: rg.Concat(
+        rg.Rejection(rg.Bridge(CIR(0.5, 0.04, 1), 0.1, 0.01, 0.5), rg.Potential("5*x")),
+        rg.Diffusion(CEV(0, 1, 0.5), 0.01, 0.5).given(lambda p: p.max() > 0.02),
+    ),
     "rejection": lambda: rg.Rejection(rg.Diffusion(WELL, 0.1, 1), OrnsteinUhlenbeck(0, 1).potential),
     "concat": lambda: rg.Concat(
         rg.BrownianBridge(0, 0.3, 0.5), rg.Diffusion(WELL, 0.3, 1.5).given(lambda p: p.at(0.2) > 0.3)

@@ -147,7 +147,7 @@ def test_far_from_the_point_a_bridge_is_brownian(dimension, distance):
 sizes = st.just(0.0) | st.floats(-320, 3).map(lambda exponent: 10.0**exponent)
 
 
-@given(st.sampled_from(TOUCHING), sizes, sizes, st.floats(-300, 0).map(lambda exponent: 10.0**exponent))
+@given(st.sampled_from(TOUCHING), sizes, sizes, st.floats(-323.3, 0).map(lambda exponent: 10.0**exponent))
 def test_extreme_bridges_give_numbers(process, x, z, time):
     assert np.isfinite(laws.RoughBridge(1, x, z, time, **process).sample(20, rng=8)).all()
     assert laws.Touch(1, x, z, **process).logpdf(True) <= 0

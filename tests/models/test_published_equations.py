@@ -16,6 +16,11 @@ CASES = json.loads((Path(__file__).parent / "fixtures" / "published_equations.js
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_the_end(case):
-    model = rg.SDE(case["drift"], case["diffusion"], params=case.get("params"), domain=list(map(float, case["domain"])))
+    options = {
+        "params": case.get("params"),
+        "domain": list(map(float, case["domain"])),
+        "boundary": case.get("boundary"),
+    }
+    model = rg.SDE(case["drift"], case["diffusion"], **options)
     ends = rg.Diffusion(model, case["x0"], case["T"]).map(lambda paths: paths.at(case["T"]), 100_000, rng=1)
     accept(*(p_mean(ends <= value, chance, slack=0.001) for value, chance in case["cdf"]))

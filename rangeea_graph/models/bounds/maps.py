@@ -104,6 +104,15 @@ def unit_value(block: Record, value: float) -> float:
         if math.isfinite(value) and value in (block.lower, block.upper):
             return float(block.unit_lower if value == block.lower else block.unit_upper)
         return -math.inf if value <= block.lower else math.inf
+    unit = _unit_inside(block, value)
+    if unit <= block.unit_lower > -math.inf or unit >= block.unit_upper < math.inf:  # by rounding alone
+        inward = math.inf if unit <= block.unit_lower else -math.inf
+        return float(np.nextafter(min(max(unit, block.unit_lower), block.unit_upper), inward))
+    return unit
+
+
+@inline_kernel
+def _unit_inside(block: Record, value: float) -> float:
     if block.functions.to_unit:
         return float(value_of(block, block.functions.to_unit, value) + block.shift)
     if value - block.lower < block.lower_end.radius:

@@ -10,13 +10,14 @@ from rangeea_graph.kernels.stream import exponential, normal, stream_at, uniform
 from rangeea_graph.models.bounds.certify import ROUNDING_MARGIN, bound_between
 from rangeea_graph.models.bounds.layout import BINS, block_at
 from rangeea_graph.models.bounds.maps import (
+    first_smooth,
     integral_between,
     kept_inside,
+    last_smooth,
     next_piece,
     piece_at,
     piece_holding,
     psi_of,
-    first_smooth, last_smooth,
     unit_value,
     user_interval,
     user_value,

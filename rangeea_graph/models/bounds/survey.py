@@ -17,16 +17,12 @@ _ZONE_ERROR = 1e-4  # of the continued drift, where it is tried against the form
 
 
 @entry
-def is_smooth(address: int) -> bool:
-    """If not, `trouble` says where."""
+def is_smooth(address: int, low: float, high: float) -> bool:
+    """Between these values, or if they are NaN on the middle of the domain. If not, `trouble` says where."""
     block = block_at(address)
-    return is_defined(block, block.tapes.drift) and is_defined(block, block.tapes.psi)
-
-
-@entry
-def surveyed(address: int) -> tuple[float, float]:
-    """The part of the domain that `is_smooth` looks at."""
-    return middle(block_at(address))
+    if math.isnan(low):
+        return is_defined(block, block.tapes.drift) and is_defined(block, block.tapes.psi)
+    return _is_defined_on(block, block.tapes.drift, (low, high)) and _is_defined_on(block, block.tapes.psi, (low, high))
 
 
 @entry
@@ -60,13 +56,13 @@ def middle(block: Record) -> tuple[float, float]:
 def is_defined(block: Record, tape: Record) -> bool:
     """On the middle of the domain. The tails are left to later checks."""
     low, high = middle(block)
-    for span in ((block.inside, high), (low, block.inside)):
-        bound, (_, block.trouble) = least_between(
-            tape, block.constants, 1.0, span, (0.0, 0.0), _ANY_BOUND, _DEFINED_EFFORT
-        )
-        if math.isnan(bound):
-            return False
-    return True
+    return _is_defined_on(block, tape, (block.inside, high)) and _is_defined_on(block, tape, (low, block.inside))
+
+
+@kernel
+def _is_defined_on(block: Record, tape: Record, span: tuple[float, float]) -> bool:
+    bound, (_, block.trouble) = least_between(tape, block.constants, 1.0, span, (0.0, 0.0), _ANY_BOUND, _DEFINED_EFFORT)
+    return not math.isnan(bound)
 
 
 @kernel

@@ -62,10 +62,13 @@ def _describe(cell: Record, place: Place, shape: Shape) -> None:
 def make_flat_cell(block: Record, cell: Record) -> bool:
     """The one cell of a constant α, which accepts every proposal. Its window ends with the domain, or with doubles."""
     lowest, highest = _last_unit(block, block.lower, -1.0), _last_unit(block, block.upper, 1.0)
-    cell.lower, cell.upper = max(block.unit_lower, lowest), min(block.unit_upper, highest)
+    cell.lower = block.unit_lower if block.lower_end.is_edge else max(block.unit_lower, lowest)
+    cell.upper = block.unit_upper if block.upper_end.is_edge else min(block.unit_upper, highest)
     cell.start, cell.stop = np.nextafter(cell.lower, math.inf), cell.upper
     cell.centre_value, cell.centre = block.inside, unit_value(block, block.inside)
     cell.drift, cell.length = value_of(block, block.functions.drift, block.inside), math.inf
+    if block.lower_end.is_edge and block.upper_end.is_edge:  # a move that may meet both edges is slow
+        cell.length = (0.25 * (cell.upper - cell.lower)) ** 2
     cell.rate = cell.gain = cell.top = 0.0
     cell.floor = 0.5 * cell.drift * cell.drift
     for number in range(2 * BINS):

@@ -1,7 +1,7 @@
 """What a rough step needs: bounds on V and G by the distance from a rough point. See formulas/end_forms.py.
 
 A rough step has no window. It takes its bounds over all that it can surely reach, so they are kept for each of many
-distances. It starts on the point's *shore*, which is a little wider than the step's own deviation.
+distances. It starts on the point's *shore*, which is about as wide as the step's own deviation.
 """
 
 import enum
@@ -41,6 +41,8 @@ POINT = np.dtype(
         ("fate", "i8"),
         ("is_edge", "i8"),  # 1 if local steps can get to it
         ("length", "f8"),  # of a step; 0 if none can be taken
+        ("shore", "f8"),  # from how far it may start
+        ("reach", "f8"),  # how much farther it surely stays
         ("longest", "f8"),  # that the bounds would serve well
         ("width", "f8"),  # of a ring
         ("blocks", "i8", (2,)),  # the pieces below and above; 0 for none
@@ -52,9 +54,10 @@ POINT = np.dtype(
 POINT_BYTES = POINT.itemsize
 rough_point_at = record_reader(POINT)
 
-SHORE = 1.5  # in √length
+_EDGE_SHORE, _BESSEL_SHORE = 1.0, 1.5  # in √length
 _MARGIN = 1e-9
 _MOST_POINTS = 8.0
+_MOST_PARTS = 256  # of a ring
 _FIRST_RADIUS, _WIDEST = 8.0, 2.0**20
 _RARELY_NEAR = 3.0  # from this dimension on, local steps serve well to within a sixteenth of the usual shore
 
@@ -158,31 +161,42 @@ def _bound_ring(point: Record, ring: int, height: float) -> float:
         bounds.bottom, bounds.top = series_range(end, HEIGHT, inner, outer)
         near, height = end.reach, series_at(end, HEIGHT, outer)
     point.heights[ring] = height
-    if near >= far:
-        return height
-    first, second = point_at(block, point.unit + outward * near), point_at(block, point.unit + outward * far)
-    near, far = abs(first[0] - point.unit), abs(second[0] - point.unit)
-    error, (sag, bulge) = chord_errors(block, first if outward > 0.0 else second, second if outward > 0.0 else first)
+    while near < far and not math.isnan(height):
+        stride = far - near  # terms in 1 / y² cancel in V, and are bounded well enough only on parts of this width
+        if point.dimension != 1.0:
+            stride = max(near * near / (RINGS * point.width), point.width / _MOST_PARTS)
+        after = near + stride if near + 1.5 * stride < far else far
+        height, near = (
+            _bound_part(point, bounds, block, point.unit + outward * near, point.unit + outward * after, height),
+            after,
+        )
+    return height
+
+
+@kernel
+def _bound_part(point: Record, bounds: Record, block: Record, inner: float, outer: float, height: float) -> float:
+    """Widen the bounds, by the formulas between two unit values. Given G at the inner one, returns it at the outer."""
+    first, second, near, far = (
+        point_at(block, inner),
+        point_at(block, outer),
+        abs(inner - point.unit),
+        abs(outer - point.unit),
+    )
+    error, (sag, bulge) = chord_errors(block, first if inner < outer else second, second if inner < outer else first)
     if point.dimension != 1.0:  # the rough process's own terms leave their chords too
         share = 0.125 * ((far - near) / near) ** 2
         error += 6.0 * share * abs(_own_potential(point, near))
         sag, bulge = sag - share * abs(point.dimension - 1.0), bulge + share * abs(point.dimension - 1.0)
-    inside, outside = (
-        psi_at(block, first) - _own_potential(point, near),
-        psi_at(block, second) - _own_potential(point, far),
-    )
+    inside = psi_at(block, first) - _own_potential(point, near)
+    outside = psi_at(block, second) - _own_potential(point, far)
     next_height = height + rise_between(block, first, second) - _own_rise(point, near, far)
     error += 2.0**-44 * abs(_own_potential(point, near))
     if not math.isfinite(inside + outside + next_height + error + sag + bulge):
         return math.nan
-    bounds.floor, bounds.ceiling = (
-        min(bounds.floor, min(inside, outside) - error),
-        max(bounds.ceiling, max(inside, outside) + error),
-    )
-    bounds.bottom, bounds.top = (
-        min(bounds.bottom, min(height, next_height) + sag),
-        max(bounds.top, max(height, next_height) + bulge),
-    )
+    bounds.floor = min(bounds.floor, min(inside, outside) - error)
+    bounds.ceiling = max(bounds.ceiling, max(inside, outside) + error)
+    bounds.bottom = min(bounds.bottom, min(height, next_height) + sag)
+    bounds.top = max(bounds.top, max(height, next_height) + bulge)
     return next_height
 
 
@@ -208,10 +222,15 @@ def _bound_rings(point: Record) -> None:
 
 
 @inline_kernel
+def _shore_share(point: Record) -> float:
+    return _EDGE_SHORE if point.is_edge else _BESSEL_SHORE
+
+
+@inline_kernel
 def _length_within(point: Record, radius: float) -> float:
     """Of the longest step from the shore that surely stays within this distance."""
     push = max(point.drift, 0.0)
-    deviations = SHORE + sure_reach(process_of(point), 1.0) - push
+    deviations = _shore_share(point) + sure_reach(process_of(point), 1.0) - push
     return float((2.0 * radius / (deviations + math.sqrt(deviations * deviations + 4.0 * push * radius))) ** 2)
 
 
@@ -251,4 +270,6 @@ def prepare_point(address: int) -> None:
         else:
             point.longest = _length_within(point, (ring + 0.99) * point.width)
             point.length = point.longest / 256.0 if point.dimension >= _RARELY_NEAR else point.longest
+            point.shore = _shore_share(point) * math.sqrt(point.length)
+            point.reach = sure_reach(process_of(point), point.length)
             return

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.kernels.pointers import call_native
-from rangeea_graph.models.bounds.maps import kept_inside, first_smooth, last_smooth, value_of
+from rangeea_graph.models.bounds.maps import first_smooth, kept_inside, last_smooth, value_of
 from rangeea_graph.models.cells.terms import Point, drift_at, drift_range, point_at, psi_at
 
 MOST_POINTS = 6.0  # expected in one proposal
@@ -97,7 +97,7 @@ def estimated_cost(block: Record, place: Place, shape: Shape) -> float:
     lower, upper = window_of(place, shape)
     is_clear = place.has_floor or lower - place.lowest > 0.05 * (place.start - lower)
     is_clear &= place.has_ceiling or place.highest - upper > 0.05 * (upper - place.stop)
-    if not (is_clear and shape.length < (place.highest - place.lowest) ** 2):  # by then it has met an edge
+    if not (is_clear and shape.length < (0.3 * (place.highest - place.lowest)) ** 2):  # else it may meet both
         return math.inf
     floor = ceiling = psi_at(block, place.centre)
     top, first, last = 0.0, place.centre, place.centre

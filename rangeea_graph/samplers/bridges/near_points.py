@@ -121,8 +121,8 @@ def _offer_routes(plan: Record, recipe: Record, point: Record, x: float, z: floa
         if ring >= 0 and way == FORWARD and span <= 4.0 * point.longest:  # no scout is needed
             bound = _log_weight(point, ring, span, distance_of(annex, source), distance)
             _offer(plan, point, ring, way, span, math.inf, bound, bound + left_out)
-        last = min(point.longest, 0.5 * span, 1.0 / point.drift**2)
-        for _ in range(3):
+        last = min(4.0 * point.longest, 0.5 * span, 1.0 / point.drift**2)
+        for _ in range(6):
             reach = math.sqrt(last) + (abs(distance) if distance * distance < 4.0 * last else 0.0)
             ring = _ring_around(point, last, abs(distance) + reach, abs(distance))
             if ring >= 0 and last > 2.0**-30 * max(abs(plan.start), abs(plan.stop)):
@@ -130,7 +130,7 @@ def _offer_routes(plan: Record, recipe: Record, point: Record, x: float, z: floa
                 _offer(
                     plan, point, ring, way, last, reach, bound, scout_cost(way, bound + left_out, span / last, climb)
                 )
-            last *= 0.25
+            last *= 0.5
 
 
 @entry

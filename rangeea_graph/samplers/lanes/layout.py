@@ -84,6 +84,7 @@ WORKSPACE = np.dtype(
         ("side", "f8"),  # of an extremum; else 0
         ("store", "i8"),  # address of the store to write in; 0 to write nothing
         ("atlas", "i8"),
+        ("calm", "f8", (2,)),  # an interval that was last found to be clear of even the widest shores
         ("levels", "f8", (5,)),  # the last job's x0 and two levels, and the thresholds that they gave
         ("source", SOURCE),
         ("key", STREAM),

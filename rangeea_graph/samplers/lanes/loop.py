@@ -23,7 +23,7 @@ from rangeea_graph.samplers.lanes.passes import (
     remember_moves,
     squeeze,
 )
-from rangeea_graph.samplers.lanes.soundings import sound
+from rangeea_graph.samplers.lanes.soundings import is_calm, sound
 from rangeea_graph.support.arguments import Floats, Integers
 
 _FIRST_PATIENCE = 1 << 14
@@ -52,6 +52,7 @@ def run(
     lanes.atlas, lanes.store, lanes.query, lanes.budget, lanes.patience = atlas, store, query, budget, _FIRST_PATIENCE
     lanes.busy = lanes.round = lanes.ring = lanes.next_job = lanes.returned_count = lanes.is_alone = lanes.work = 0
     lanes.deadline, lanes.side, lanes.levels[0] = budget, arguments[0, 2] if query == EXTREMUM else 0.0, math.nan
+    lanes.calm[0] = lanes.calm[1] = 0.0
     if store:
         enter(store)
     _forget_cells(lanes)
@@ -118,17 +119,23 @@ def _take_jobs(lanes: Record, jobs: Jobs) -> None:
         lanes.busy |= int(has_goal) << lane
 
 
-@kernel
+@inline_kernel
 def _leave_shores(lanes: Record, lane: int, jobs: Jobs) -> bool:
     """Take rough steps, from goal to goal, until a local step is next. False if the job is done before that."""
-    while sound(lanes, lane):
+    return is_calm(lanes, lane) or _step_roughly(lanes, lane, jobs)
+
+
+@kernel
+def _step_roughly(lanes: Record, lane: int, jobs: Jobs) -> bool:
+    while True:  # until the budget is spent
+        point, strand = sound(lanes, lane), jobs.sources[lanes.job[lane]]
+        if not point:
+            return True
         if lanes.store:
             write_steps(lanes, lane, jobs.sources)
-        if not call_entry(lanes.source.rough_steps, (address_of(lanes), lane, jobs.sources[lanes.job[lane]])):
-            break
-        if not set_goal(lanes, lane, jobs):
+        has_arrived = call_entry(lanes.source.rough_steps, (address_of(lanes), lane, point, strand))
+        if has_arrived and not set_goal(lanes, lane, jobs):
             return False
-    return True
 
 
 @kernel

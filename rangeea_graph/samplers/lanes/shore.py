@@ -28,7 +28,7 @@ from rangeea_graph.graph.layout import (
 )
 from rangeea_graph.graph.rough_moves import Annex, add_rough_event, distance_of, off_the_point, sure_bounds
 from rangeea_graph.graph.tables import add_event, add_knot, let_python_run, reserve
-from rangeea_graph.kernels import rough
+from rangeea_graph.kernels import bessel, rough
 from rangeea_graph.kernels.jit import Pointer, Record, entry, inline_kernel, kernel, wide
 from rangeea_graph.kernels.pointers import call_python, stack_allocator
 from rangeea_graph.kernels.rough import Process
@@ -44,23 +44,21 @@ from rangeea_graph.models.cells.shores import (
 from rangeea_graph.samplers.faults import BudgetSpent, DeadEnd, StepTooShort
 from rangeea_graph.samplers.lanes.doubts import pins_at, read_stream, write_stream
 from rangeea_graph.samplers.lanes.layout import workspace_at
-from rangeea_graph.samplers.lanes.soundings import longest_step, sound, stops_at
+from rangeea_graph.samplers.lanes.soundings import must_survive, shore_of, step_share, stops_at
 
 _MOST_MOVES = 80  # in one proposal; with at most 8 points expected, chance never gets there
 _MOVES_PER_HEARTBEAT = 1 << 15
 _FINEST_STEP = 2.0**-46  # relative to the time
+_BEYOND_CHANCE = "A rough step has gone farther than chance allows. Please report the call that did this."
 _new_moves = stack_allocator(2 * _MOST_MOVES)
 
 
 @entry
-def take_rough_steps(address: int, lane: int, strand: int) -> float:
-    """Until the lane leaves the shore, which gives 0, or reaches its goal, which gives 1. Only the lanes call it."""
-    lanes, moves = workspace_at(address), _new_moves()
+def take_rough_steps(address: int, lane: int, point_address: int, strand: int) -> float:
+    """Until the lane leaves this shore, which gives 0, or reaches its goal, which gives 1. Only the lanes call it."""
+    lanes, point, moves = workspace_at(address), rough_point_at(point_address), _new_moves()
     while True:  # until the budget is spent
-        found = sound(lanes, lane)
-        if not found:
-            return 0.0
-        point, is_there = rough_point_at(found), lanes.start_value[lane] == rough_point_at(found).unit
+        is_there = lanes.start_value[lane] == point.unit
         lanes.evidence.time, lanes.evidence.value = lanes.start_time[lane], lanes.start_value[lane]
         if is_there and point.fate == Fate.ABSORBED:
             _rest(lanes, lane, strand)
@@ -73,6 +71,8 @@ def take_rough_steps(address: int, lane: int, strand: int) -> float:
             or not lanes.low[lane] < lanes.start_value[lane] < lanes.high[lane]
         ):
             return 1.0
+        if abs(lanes.start_value[lane] - point.unit) > shore_of(lanes, lane, point):
+            return 0.0
 
 
 @inline_kernel
@@ -114,7 +114,7 @@ def _charge(lanes: Record, lane: int, moves: int) -> None:
 def _take_step(lanes: Record, lane: int, point: Record, strand: int, moves: Pointer) -> None:
     start, annex = lanes.start_time[lane], Annex(point.unit, point.side, process_of(point))
     length, stops, x = (
-        longest_step(lanes, lane, point),
+        point.length * step_share(lanes, lane, point) ** 2,
         stops_at(lanes, lane, point),
         distance_of(annex, lanes.value[lane]),
     )
@@ -123,11 +123,15 @@ def _take_step(lanes: Record, lane: int, point: Record, strand: int, moves: Poin
         lanes.evidence.x = shown(lanes.source.coordinates, pins_at(lanes, lane), lanes.value[lane])
         lanes.evidence.value = length
         raise StepTooShort
-    ring = min(int((abs(x) + rough.sure_reach(annex.process, stop - start)) / point.width), RINGS - 1)
+    reach = point.reach if stop - start > 0.9 * point.length else rough.sure_reach(annex.process, stop - start)
+    ring = min(int((abs(x) + reach) / point.width), RINGS - 1)
     read_stream(lanes, lane, lanes.stream)
     count = proposals = points = 0
     while count <= 0:  # until the budget is spent
-        count = _propose(lanes.stream, point, ring, start, stop, x, stops, moves)
+        if must_survive(lanes, lane, point) and x * x < 4.0 * (stop - start):
+            count = _propose_survivor(lanes.stream, point, ring, start, stop, x, moves)
+        else:
+            count = _propose(lanes.stream, point, ring, start, stop, x, stops, moves)
         proposals, points = proposals + 1, points + abs(count) - 1
         _charge(lanes, lane, abs(count))
     write_stream(lanes, lane, lanes.stream)
@@ -170,7 +174,30 @@ def _propose(
             return count if is_height_above(point, x, bounds.top + slack - exponential(stream)) else -count
         if not is_potential_below(point, x, bounds.floor + rate * uniform(stream)):
             return -count
-    raise NumericalError("A rough step has gone farther than chance allows. Please report the call that did this.")
+    raise NumericalError(_BEYOND_CHANCE)
+
+
+@kernel
+def _propose_survivor(
+    stream: Record, point: Record, ring: int, start: float, stop: float, x: float, moves: Pointer
+) -> int:
+    """The same, given that it does not touch: its end first, and then the points of the bridge to that."""
+    bounds, time, reach = point.within[ring], start, (ring + 1) * point.width
+    rate, z = bounds.ceiling - bounds.floor, bessel.draw_survivor(stream, point.dimension, stop - start, x)
+    tilt = max(point.drift, 0.0) * min(reach, x + rough.sure_reach(process_of(point), stop - start)) - point.drift * z
+    if z < reach and not is_height_above(point, z, bounds.top + tilt - exponential(stream)):
+        return -1
+    for count in range(1, _MOST_MOVES + 1):
+        later = min(max(time + exponential(stream) / rate, np.nextafter(time, math.inf)), stop)
+        x = bessel.draw_value(stream, 4.0 - point.dimension, later - time, stop - later, x, z) if later < stop else z
+        moves[2 * count - 2], moves[2 * count - 1], time = later, x, later
+        if not x < reach:
+            break
+        if time == stop:
+            return count
+        if not is_potential_below(point, x, bounds.floor + rate * uniform(stream)):
+            return -count
+    raise NumericalError(_BEYOND_CHANCE)
 
 
 @inline_kernel

@@ -4,10 +4,9 @@ import math
 
 from rangeea_graph.graph.chunk import ARRIVAL, EXIT, EXTREMUM
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
-from rangeea_graph.kernels.rough import sure_reach
-from rangeea_graph.models.cells.shores import POINT_BYTES, SHORE, Fate, process_of, rough_point_at
+from rangeea_graph.models.cells.shores import POINT_BYTES, Fate, rough_point_at
 
-_BESSEL_SHORE = 6.0  # in √span: a short last step is a local one only this far out, where cells are long enough
+_LAST_SHORE = 6.0  # in √span: a short last step is a local one only this far out, where cells are long enough
 _LEAST_SHARE = 2.0**-10
 
 
@@ -19,26 +18,48 @@ def stops_at(lanes: Record, lane: int, point: Record) -> bool:
 
 
 @inline_kernel
-def longest_step(lanes: Record, lane: int, point: Record) -> float:
-    """A rough step cannot stop at a level. A scout must, so its steps are kept surely short of one."""
-    share = 1.0
-    if lanes.query == ARRIVAL:
-        reach = SHORE * math.sqrt(point.length) + sure_reach(process_of(point), point.length)
-        for level in (lanes.low[lane], lanes.high[lane]):
-            if level != point.unit and not point.side * (level - point.unit) < 0.0:
-                share = min(share, abs(level - point.unit) / reach)
-    return float(point.length * share * share)
+def must_survive(lanes: Record, lane: int, point: Record) -> bool:
+    """An absorbed scout is lost, and all start alike. So its first step may as well be given that it is not."""
+    return bool(
+        lanes.query == ARRIVAL and point.fate == Fate.ABSORBED and lanes.start_time[lane] == lanes.first_time[lane]
+    )
 
 
 @inline_kernel
-def _shore_of(lanes: Record, lane: int, point: Record) -> float:
+def step_share(lanes: Record, lane: int, point: Record) -> float:
+    """Of the point's distances. A rough step cannot stop at a level, and a scout must, so it keeps surely short of one."""
+    share = 1.0
+    if lanes.query == ARRIVAL:
+        if must_survive(lanes, lane, point):  # that step is proposed without the drift
+            share = min(share, 1.0 / max(point.drift * point.reach, -point.drift * point.shore, 1.0))
+        for level in (lanes.low[lane], lanes.high[lane]):
+            if level != point.unit and not point.side * (level - point.unit) < 0.0:
+                share = min(share, abs(level - point.unit) / (point.shore + point.reach))
+    return share
+
+
+@inline_kernel
+def shore_of(lanes: Record, lane: int, point: Record) -> float:
     """Where local steps can get to the point they serve extrema and exits best, as their segments are Brownian."""
-    if point.is_edge and (lanes.query in (EXTREMUM, EXIT) or stops_at(lanes, lane, point)):
+    if (
+        point.is_edge
+        and (lanes.query in (EXTREMUM, EXIT) or stops_at(lanes, lane, point))
+        and not must_survive(lanes, lane, point)
+    ):
         return 0.0
-    root, left = math.sqrt(longest_step(lanes, lane, point)), math.sqrt(lanes.stop[lane] - lanes.start_time[lane])
+    shore, left = point.shore * step_share(lanes, lane, point), lanes.stop[lane] - lanes.start_time[lane]
+    if left >= point.length:
+        return float(shore)
     if point.is_edge:
-        return SHORE * min(root, left)
-    return min(SHORE * root, max(_BESSEL_SHORE * left, _LEAST_SHARE * root))
+        return float(min(shore, math.sqrt(left)))
+    return float(min(shore, max(_LAST_SHORE * math.sqrt(left), _LEAST_SHARE * shore)))
+
+
+@inline_kernel
+def is_calm(lanes: Record, lane: int) -> bool:
+    """A quick way to find it on no shore. Shores that are too wide only cost another sounding."""
+    lanes.shore_below[lane], lanes.shore_above[lane] = lanes.calm[0], lanes.calm[1]
+    return bool(lanes.calm[0] < lanes.start_value[lane] < lanes.calm[1])
 
 
 @kernel
@@ -50,9 +71,11 @@ def sound(lanes: Record, lane: int) -> int:
         is_below = rough_point_at(source.points + middle * POINT_BYTES).unit <= value
         first, after = (middle, after) if is_below else (first, middle)
     below, above = source.points + first * POINT_BYTES, source.points + after * POINT_BYTES
-    lanes.shore_below[lane], lanes.shore_above[lane] = -math.inf, math.inf
+    lanes.shore_below[lane], lanes.shore_above[lane] = lanes.calm[0], lanes.calm[1] = -math.inf, math.inf
     if first >= 0:
-        lanes.shore_below[lane] = rough_point_at(below).unit + _shore_of(lanes, lane, rough_point_at(below))
+        lanes.calm[0] = rough_point_at(below).unit + rough_point_at(below).shore
+        lanes.shore_below[lane] = rough_point_at(below).unit + shore_of(lanes, lane, rough_point_at(below))
     if after < source.point_count:
-        lanes.shore_above[lane] = rough_point_at(above).unit - _shore_of(lanes, lane, rough_point_at(above))
+        lanes.calm[1] = rough_point_at(above).unit - rough_point_at(above).shore
+        lanes.shore_above[lane] = rough_point_at(above).unit - shore_of(lanes, lane, rough_point_at(above))
     return int(below if value <= lanes.shore_below[lane] else above if value >= lanes.shore_above[lane] else 0)
