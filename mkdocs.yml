@@ -4,6 +4,7 @@ nav:
   - index.md
   - guide.md
   - formulas.md
+  - boundaries.md
   - inference.md
   - command_line.md
   - reference.md

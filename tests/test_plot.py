@@ -36,6 +36,18 @@ def test_a_distant_bound_does_not_flatten_the_path():
     assert low < 0 and high < 2 * path.max()
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "model", [rg.models.CEV(0, 2, 0.5), rg.SDE("-3*sign(x)", domain=(-0.2, 9), boundary="reflect")]
+)
+def test_rough_paths(model):
+    path, (left, right) = rg.Diffusion(model, 0.1, 0.5).sample(rng=1), Figure().subplots(1, 2)
+    lowest, highest = path.min(), path.max()
+    assert rg.plot.graph(path, ax=right) is right
+    values = rg.plot.path(path, fill=200, ax=left).lines[0].get_ydata()
+    assert (values.min(), values.max()) == (lowest, highest)
+
+
 def test_a_fan_chart():
     paths = LAW.sample(300, rng=1)
     median = rg.plot.fan(paths, [0, 0.5, 1], ax=Figure().subplots()).lines[-1]

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import click
 
-from rangeea_graph.cli.options import MODELS, build_model, model_options
+from rangeea_graph.cli.options import MODELS, build_model, in_flags, model_options
 from rangeea_graph.samplers.basic import Diffusion
 from rangeea_graph.support.text import table
 
@@ -32,7 +32,7 @@ def models() -> None:
 def check(**given: Any) -> None:
     """Show what is derived for a model, which assumptions hold, and what a path costs."""
     model = build_model(given)
-    click.echo(model.explain())
+    click.echo(in_flags(model.explain()))
     if given["x0"] is None:
         return
     law, size, elapsed = Diffusion(model, given["x0"], given["horizon"]), 1, 0.0

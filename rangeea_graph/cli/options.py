@@ -98,18 +98,16 @@ def build_model(given: Mapping[str, Any], defaults: Mapping[str, float] | None =
             "Give either --model NAME, or --drift FORMULA with --diffusion, --domain and --boundary as needed."
         )
     if name is None:
-        domain = given["domain"] and domain_of(
-            "--domain", [number("--domain", end) for end in _listed(given["domain"])]
-        )
+        domain: Any = None
+        if given["domain"]:
+            domain = domain_of("--domain", [number("--domain", end) for end in _listed(given["domain"])])
         diffusion = "1" if given["diffusion"] is None else given["diffusion"]
         if unused := unused_names(tuple(values), given["drift"], diffusion):
             raise ArgumentError(
                 f"No formula uses the parameter {unused[0]}. Put it in --drift or --diffusion, as in "
                 f"--diffusion {unused[0]}, or leave it out."
             )
-        return SDE(
-            given["drift"], diffusion, params=values, domain=domain or None, boundary=_boundary(given["boundary"])
-        )
+        return SDE(given["drift"], diffusion, params=values, domain=domain, boundary=_boundary(given["boundary"]))
     kinds = [kind for short, kind in MODELS.items() if _plain(name) in (_plain(short), _plain(kind.__name__))]
     if not kinds:
         raise ArgumentError(f"--model {name!r} is unknown. Choose from {', '.join(MODELS)}.")

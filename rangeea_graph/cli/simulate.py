@@ -15,6 +15,7 @@ from rangeea_graph.cli.outputs import check_outputs, picture_for, write_or_rescu
 from rangeea_graph.cli.summary import Moments
 from rangeea_graph.errors import ArgumentError, BudgetError
 from rangeea_graph.graph.paths import Paths
+from rangeea_graph.models.cells.shores import Fate
 from rangeea_graph.samplers.basic import Bridge, Diffusion
 from rangeea_graph.samplers.faults import BUDGET_REMEDY
 from rangeea_graph.samplers.runner import DEFAULT_BUDGET
@@ -81,7 +82,8 @@ def _numbers(option: str, lists: Sequence[str]) -> tuple[float, ...]:
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 def simulate(**given: Any) -> None:
     """Draw exact paths, and summarise what is asked of them."""
-    law, columns = _law(given), _columns(given)
+    law = _law(given)
+    columns = _columns(given, any(end.fate == Fate.ABSORBED for end in law.model._local.ends))
     size = count("-n", number("-n", given["size"]), least=1)
     budget = count("--budget", number("--budget", given["budget"]), least=1)
     seed = secrets.randbits(32) if given["seed"] is None else given["seed"]
@@ -174,10 +176,10 @@ def _law(given: dict[str, Any]) -> Diffusion | Bridge:
     return Bridge(model, given["x0"], given["end"], given["horizon"], method=given["method"])
 
 
-def _columns(given: dict[str, Any]) -> Columns:
+def _columns(given: dict[str, Any], may_be_absorbed: bool) -> Columns:
     horizon, extrema = given["horizon"], tuple(name for name in _EXTREMA if given[name])
     times, levels = _numbers("--at", given["at"]), _numbers("--first-passage", given["first_passage"])
-    if horizon == math.inf and (extrema or not (times or levels)):
-        raise ArgumentError("With -T inf, ask for --at or --first-passage. Extrema need a finite -T.")
+    if horizon == math.inf and (not (times or levels or extrema) or (extrema and not may_be_absorbed)):
+        raise ArgumentError("With -T inf, ask for --at or --first-passage. Extrema need a finite -T, or absorption.")
     check_times("--at", min(times, default=0.0), max(times, default=0.0), horizon)
     return Columns(times if times or extrema or levels else (horizon,), extrema, levels)

@@ -8,8 +8,6 @@ stored bounds are such boxes too, so they are no condition on it.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from rangeea_graph.errors import BudgetError, NumericalError
 from rangeea_graph.graph.layout import (
     BESSEL,
@@ -34,7 +32,7 @@ from rangeea_graph.graph.moves import FOR_BOX, FOR_EXIT, FOR_VALUE, UP, has_inte
 from rangeea_graph.graph.tables import add_annex, add_event, begin_move, insert_knot, reserve
 from rangeea_graph.kernels import rough
 from rangeea_graph.kernels.bessel import potential_of
-from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel, wide
+from rangeea_graph.kernels.jit import NO, YES, Record, entry, inline_kernel, kernel, wide
 from rangeea_graph.kernels.pointers import stack_allocator
 from rangeea_graph.kernels.rough import Process
 from rangeea_graph.kernels.stream import MOST_TRIALS, exponential, stream_at, uniform
@@ -142,7 +140,7 @@ def _reveal_touch(store: Record, left: int) -> None:
 
 @kernel
 def _smooth(store: Record, left: int, lower: float, upper: float, nearest: float) -> None:
-    """A Bessel bridge is a Brownian one that passes a Poisson test with the potential c / y², here for y > `nearest`."""
+    """A Bessel bridge is a Brownian one that passes a Poisson test with the potential c / y², for y > `nearest`."""
     begin_move(store)
     (start, stop, x, z, _, _), annex, points = oriented(store, left, UP), annex_of(store, left), _new_points()
     stream, strength = stream_at(store.stream), potential_of(annex.process.dimension)
@@ -182,8 +180,8 @@ def _refine(store: Record, left: int, annex: Annex, lower: float, upper: float, 
     `is_first` is for a query about its first time there. If that is toward the point, halving could lose a touch."""
     if store.moves > store.deadline:
         raise BudgetError(
-            "The work budget was spent on resolving the path near a boundary or a jump in the drift. Ask about a shorter "
-            "window. Or raise the budget: sample(..., budget=), or set paths.budget and ask again."
+            "The work budget was spent on resolving the path near a boundary or a jump in the drift. Ask about a "
+            "shorter window. Or raise the budget: sample(..., budget=), or set paths.budget and ask again."
         )
     (start, stop, x, z, _, _), dimension = oriented(store, left, UP), annex.process.dimension
     nearest, scale = distance_of(annex, upper if annex.side < 0.0 else lower), abs(level - annex.point)
@@ -229,7 +227,7 @@ def _refine_for_exit(store: Record, left: int, low: float, high: float) -> bool:
     below = lower < low or (may_touch and lower == low == annex.point)
     above = upper > high or (may_touch and upper == high == annex.point)
     if below or above:
-        _refine(store, left, annex, lower, upper, low if below and (annex.side > 0.0 or not above) else high, np.True_)
+        _refine(store, left, annex, lower, upper, low if below and (annex.side > 0.0 or not above) else high, YES)
     elif low < z < high:
         _narrow(store, left, annex, low, high)
     return bool(below or above)
@@ -257,7 +255,7 @@ def _refine_for_extremum(store: Record, first: int, last: int, side: float, leve
                 elif not (is_far and side == annex.side):  # which spares most boxes
                     lower, upper = _box_of(store, left, annex)
                     if (upper if side == UP else -lower) > record:
-                        _refine(store, left, annex, lower, upper, side * record, np.False_)
+                        _refine(store, left, annex, lower, upper, side * record, NO)
                         rivals += 1
                         if side == -annex.side:  # toward the point, what must be refined hardly depends on the record
                             continue

@@ -23,6 +23,7 @@ Pointer = Any  # the address of some doubles, indexed like an array
 
 # Kernels pass integers on in 64 bits: for a literal or a narrower one, numba would compile the callee again.
 wide = cast(Callable[[Any], int], np.int64)
+YES, NO = cast(bool, np.True_), cast(bool, np.False_)  # likewise
 
 # Nothing allocates, so reference counting is off. No fastmath: bounds are often infinite.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}

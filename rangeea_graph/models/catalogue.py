@@ -171,7 +171,7 @@ class Jacobi(_Named):
 
 @attrs.frozen(slots=False)
 class WrightFisher(_Named):
-    """dX = (a (1 - X) - b X + s X (1 - X)) / 2 dt + √(X (1 - X)) dW on [0, 1]. If a is 0, then 0 absorbs; if b is, 1."""
+    """dX = (a (1 - X) - b X + s X (1 - X)) / 2 dt + √(X (1 - X)) dW on [0, 1]. 0 absorbs if a = 0, and 1 if b = 0."""
 
     a: float = checked(not_negative)
     b: float = checked(not_negative)

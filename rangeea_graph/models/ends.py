@@ -23,7 +23,7 @@ def boundary_of(name: str, given: Any) -> Boundary:
         return choice is None or (isinstance(choice, str) and choice in _CHOICES)
 
     if is_choice(given):
-        return given  # type: ignore[no-any-return]
+        return given
     if isinstance(given, tuple | list) and len(given) == 2 and all(map(is_choice, given)):
         return given[0], given[1]
     raise ArgumentError(

@@ -34,13 +34,11 @@ def _derived(piece: PieceFacts) -> list[str]:
 
 
 def _rough_points(local: FormulaFacts) -> list[str]:
-    lines = [
-        f"  The end x = {end.value:g} {_FATES[end.fate]}. Near it, paths are like a Bessel process of dimension {end.dimension:.6g}."
-        if end.dimension != 1
-        else f"  The end x = {end.value:g} {_FATES[end.fate]}."
-        for end in local.ends
-        if end.is_handled and end.fate in _FATES
-    ]
+    lines = []
+    for end in local.ends:
+        if end.is_handled and end.fate in _FATES:
+            likeness = f" Near it, paths are like a Bessel process of dimension {end.dimension:.6g}."
+            lines.append(f"  The end x = {end.value:g} {_FATES[end.fate]}." + likeness * (end.dimension != 1))
     for kind, feature in ((JUMP, "jumps"), (CORNER, "has a corner")):
         if places := sorted((join.value for join in local.joins if join.kind == kind), key=abs):
             listed = ", ".join(f"{place:.6g}" for place in sorted(places[:_MOST_LISTED]))

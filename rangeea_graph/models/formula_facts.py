@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from rangeea_graph.errors import ModelError
 from rangeea_graph.models.block_facts import CertifiedFacts
 from rangeea_graph.models.bounds.layout import BLOCK, CORNER, DEAD_JOIN, JUMP, Verdict
-from rangeea_graph.models.cells.shores import POINT, Fate, prepare_point
+from rangeea_graph.models.cells.shores import POINT, RARELY_NEAR, Fate, prepare_point
 from rangeea_graph.models.ends import Boundary, End, choices_in, own_fate, with_choice
 from rangeea_graph.models.formulas.end_forms import EndForm
 from rangeea_graph.models.formulas.pieces import UNDEFINED
 from rangeea_graph.models.local_facts import LocalFacts
-from rangeea_graph.models.piece_facts import PieceFacts, failure
+from rangeea_graph.models.piece_facts import PieceFacts, failure, formula_at
 from rangeea_graph.support.caching import once
 
 _SIDES = ("lower", "upper")
@@ -51,7 +51,7 @@ class FormulaFacts(LocalFacts):
         return [_join(*pair) for pair in itertools.pairwise(self.pieces)]
 
     @once
-    def block(self) -> NDArray[np.void]:  # type: ignore[override]
+    def block(self) -> NDArray[np.void]:
         if not self.joins:
             return self.pieces[0].chosen[0].block
         blocks = np.concatenate([piece.chosen[0].block for piece in self.pieces], dtype=BLOCK)
@@ -68,7 +68,7 @@ class FormulaFacts(LocalFacts):
         return blocks
 
     @once
-    def ends(self) -> tuple[End, End]:  # type: ignore[override]
+    def ends(self) -> tuple[End, End]:
         lower, upper = (with_choice(self._own_end(side), choices_in(self.boundary)[side]) for side in (0, 1))
         return lower, upper
 
@@ -89,7 +89,26 @@ class FormulaFacts(LocalFacts):
         return End(value, own_fate(form.dimension, form.noise_order, form.pushes_inward), form.dimension, True)
 
     @once
-    def cell_blocks(self) -> NDArray[np.void]:  # type: ignore[override]
+    def keeps_clear(self) -> bool:
+        return not self.joins and all(map(self._keeps_clear_of, (0, 1)))
+
+    def _keeps_clear_of(self, side: int) -> bool:
+        piece, value, unit = self.pieces[0], self.domain[side], self.unit_domain[side]
+        if not math.isfinite(value + unit):
+            return self._own_end(side).fate == Fate.NEVER
+        if not piece.is_typed:  # in the catalogue one value shows it, which spares the series
+            near = value + 2.0**-30 * (self.inside - value)
+            distance = formula_at(self.block, "to_unit", near) - unit
+            if 1 + 2 * distance * formula_at(self.block, "drift", near) > RARELY_NEAR:
+                return True
+        return self.ends[side].dimension >= RARELY_NEAR
+
+    @property
+    def cell_blocks(self) -> NDArray[np.void]:
+        return self.block if self.keeps_clear else self._opened_blocks
+
+    @once
+    def _opened_blocks(self) -> NDArray[np.void]:
         blocks = self.block.copy()
         for side, end in enumerate(self.ends):
             if end.is_handled:
@@ -99,36 +118,36 @@ class FormulaFacts(LocalFacts):
         return blocks
 
     @once
-    def rough_points(self) -> NDArray[np.void]:  # type: ignore[override]
-        blocks, rows = self.cell_blocks, []
+    def rough_points(self) -> NDArray[np.void]:
+        blocks = self._opened_blocks
         addresses = [0, *(blocks.ctypes.data + BLOCK.itemsize * np.arange(len(blocks))), 0]
-        for number, join in enumerate(self.joins):
-            if join.kind == JUMP:
-                unit, is_edge = blocks["unit_upper"][number], join.forms == (None, None)
-                rows.append((unit, 0.0, 1.0, join.drift, Fate.PASSES, is_edge, addresses[number + 1 : number + 3]))
+        points = [
+            _point(blocks["unit_upper"][number], 0, addresses[number + 1 : number + 3], join.drift, not any(join.forms))
+            for number, join in enumerate(self.joins)
+            if join.kind == JUMP
+        ]
         for side, end in enumerate(self.ends):
             if end.is_handled:
-                drift, form = self.pieces[-side].edge_drift(side), self.pieces[-side].end_form(side)
-                facts = (
-                    end.dimension,
-                    drift if drift is not None or not form else form.drift,
-                    end.fate,
-                    drift is not None,
-                )
-                rows.append((self.unit_domain[side], 1.0 - 2 * side, *facts, addresses[-2:] if side else addresses[:2]))
-        points = np.zeros(len(rows), POINT)
-        for number, row in enumerate(sorted(rows)):
-            for name, field in zip(
-                ("unit", "side", "dimension", "drift", "fate", "is_edge", "blocks"), row, strict=True
-            ):
-                points[name][number] = field
-            prepare_point(points.ctypes.data + number * POINT.itemsize)
-        return points
+                edge_drift, form = self.pieces[-side].edge_drift(side), self.pieces[-side].end_form(side)
+                drift, beside = form.drift if form else edge_drift, addresses[-2:] if side else addresses[:2]
+                point = _point(self.unit_domain[side], 1 - 2 * side, beside, drift, edge_drift is not None)
+                point["dimension"], point["fate"] = end.dimension, end.fate
+                points.insert(side * len(points), point)
+        for point in points:
+            prepare_point(point.ctypes.data)
+        return np.concatenate(points, dtype=POINT) if points else super().rough_points
 
     def certified(self) -> CertifiedFacts:
         if self.joins:
             raise failure(Verdict.NOT_SMOOTH, min((join.value for join in self.joins), key=abs))
         return self.pieces[0].certified()
+
+
+def _point(unit: float, side: int, blocks: list[int], drift: float | None, is_edge: bool) -> NDArray[np.void]:
+    point = np.zeros(1, POINT)
+    point["unit"], point["side"], point["blocks"], point["drift"] = unit, side, blocks, drift
+    point["is_edge"], point["dimension"], point["fate"] = is_edge, 1.0, Fate.PASSES
+    return point
 
 
 def _join(below: PieceFacts, above: PieceFacts) -> Join:

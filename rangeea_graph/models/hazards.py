@@ -1,4 +1,4 @@
-"""Places that a path must not reach: poles, explosions, and walls with no `boundary`. They are errors only once a path does."""
+"""Poles, explosions, and walls with no `boundary`. They are errors only once a path gets there."""
 
 import math
 
@@ -14,9 +14,9 @@ from rangeea_graph.models.local_facts import LocalFacts
 
 def unhandled_end(time: float, end: float) -> ModelError:
     return ModelError(
-        f"Near t = {time:.6g} the path reaches the boundary {end:g}, or comes too near it to follow. The equation has a "
-        "singularity there of a kind that is not handled. End the domain a little before it, and give a boundary there; "
-        "or stop the path before it, with first_passage."
+        f"Near t = {time:.6g} the path reaches the boundary {end:g}, or comes too near it to follow. The equation has "
+        "a singularity there of a kind that is not handled. End the domain a little before it, and give a boundary "
+        "there; or stop the path before it, with first_passage."
     )
 
 

@@ -45,11 +45,16 @@ class LocalFacts(abc.ABC):
     @property
     @abc.abstractmethod
     def block(self) -> NDArray[np.void]:
-        """A BLOCK row for each piece. They live as long as these facts, and the paper's constants in them mean nothing."""
+        """A BLOCK row a piece, which lives as long as these facts. The paper's constants in it mean nothing."""
 
     @property
     def ends(self) -> tuple[End, End]:
         return End(self.domain[0]), End(self.domain[1])
+
+    @property
+    def keeps_clear(self) -> bool:
+        """Whether paths from inside keep so clear of all rough points that local steps serve alone."""
+        return True
 
     @property
     def cell_blocks(self) -> NDArray[np.void]:
@@ -64,7 +69,7 @@ class LocalFacts(abc.ABC):
     @property
     def boundaries(self) -> tuple[Any, ...]:
         """The BOUNDARIES record."""
-        fates = [end.fate for end in self.ends]
+        fates = [Fate.NEVER] * 2 if self.keeps_clear else [end.fate for end in self.ends]
         return self.unit_domain, [fate != Fate.NEVER for fate in fates], [fate == Fate.ABSORBED for fate in fates]
 
     @property
@@ -129,6 +134,8 @@ class LocalFacts(abc.ABC):
 
     def check_can_be_at(self, name: str, values: Any, *, may_be_absorbed: bool) -> None:
         """As `check_inside`, but for boundaries that a path can be on."""
+        if not np.any((values <= self.domain[0]) | (values >= self.domain[1])):
+            return
         on_ends = [np.equal(values, end) for end in self.domain]
         for side in (side for side in (0, 1) if on_ends[side].any()):
             end = self.ends[side]

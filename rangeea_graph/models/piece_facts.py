@@ -76,7 +76,7 @@ class PieceFacts:
     """Of an interval on which the formulas keep their form."""
 
     def __init__(self, piece: Piece, forms: Forms, values: Mapping[str, float], *, is_typed: bool) -> None:
-        self.piece, self._forms, self._values, self._is_typed = piece, forms, values, is_typed
+        self.piece, self._forms, self._values, self.is_typed = piece, forms, values, is_typed
         self._end_forms: dict[int, EndForm | None] = {}
 
     @once
@@ -91,7 +91,7 @@ class PieceFacts:
             except ModelError as error:
                 refusals.append(error)
                 continue
-            if not self._is_typed or survey.is_smooth(spelling.block.ctypes.data, math.nan, math.nan):
+            if not self.is_typed or survey.is_smooth(spelling.block.ctypes.data, math.nan, math.nan):
                 return spelling, None
             rough.append((spelling, spelling.trouble))
         if not rough:

@@ -68,10 +68,11 @@ class SDE(FormulaModel):
         drift, diffusion = parsed((self.drift, self.diffusion), tuple(self.params))
         if not all(math.isfinite(evaluate(part, self.params)) for part in constant_parts(drift)):
             raise failure(Verdict.NOT_SMOOTH, point_inside(self.domain or _LINE))
-        self.__dict__["_given_domain"] = self.domain  # so that other parameter values find their own
+        self.__dict__["_given_domain"] = self.domain
         if self.domain is None:
-            self.__dict__["domain"] = _LINE
-            self.__dict__["domain"] = self._natural_domain(Piece(_LINE, drift, diffusion))
+            self.__dict__["domain"] = _LINE  # for the trial of the whole line
+            self.__dict__["domain"] = found = self._natural_domain(Piece(_LINE, drift, diffusion))
+            self.__dict__["_given_domain"] = found if found == _LINE else None  # other parameters may move its ends
         _ = self._local.block  # checks the noise on the whole domain
         if self.boundary is not None:
             check_choices(self.boundary, self._local.ends)

@@ -21,6 +21,7 @@ from rangeea_graph.support.arguments import Integers, checked, common_length, ex
 
 _ENDLESS_STEPS = 128.0  # a guess, for a path with T = inf
 _MOST_STEP_RATE = 256.0
+_HAIR = 1e-100
 _ROUGH_STEPS = 64.0  # an extremum near a Bessel boundary takes many knots
 
 
@@ -58,10 +59,16 @@ def _box(method: str) -> float:
     return ceilings.BOX_MARGIN if method == "auto" else 0.0
 
 
+def _is_on_boundary(model: Model, values: Any) -> bool:
+    """For any of them, or so near it that no local step could be taken."""
+    return any(math.isfinite(end) and np.any(abs(values - end) < _HAIR) for end in model._local.domain)
+
+
 def _local_steps(model: Model, x0: Any, length: float) -> float:
     """As if the whole path stayed near a start, but for one that is far out and soon gone."""
     rate = model._local.step_rate(float(np.ravel(x0)[np.size(x0) // 2])) if np.size(x0) else 0.0
-    least = _ROUGH_STEPS if any(1 != end.dimension < 3 for end in model._local.ends) else 0.0
+    is_rough = not model._local.keeps_clear and any(1 != end.dimension < 3 for end in model._local.ends)
+    least = _ROUGH_STEPS if is_rough else 0.0
     return least if math.isnan(rate) else max(least, min(length * rate, max(length, 1.0) * _MOST_STEP_RATE))
 
 
@@ -118,7 +125,7 @@ class Diffusion(_Stepped):
     @functools.cached_property
     def _recipe(self) -> Steps | LocalSteps:
         if self.step is None and self.method == "auto":
-            return LocalSteps(self.model)
+            return LocalSteps(self.model, _is_on_boundary(self.model, self.x0))
         return Steps(self.model, step=self.step or 0.0, box=_box(self.method))
 
     def __attrs_post_init__(self) -> None:
@@ -153,9 +160,7 @@ class Bridge(_Stepped):
 
     @functools.cached_property
     def _recipe(self) -> Steps:
-        is_on = self.method == "auto" and any(
-            np.isin(ends, self.model._local.domain).any() for ends in (self.x0, self.end)
-        )
+        is_on = self.method == "auto" and any(_is_on_boundary(self.model, ends) for ends in (self.x0, self.end))
         return Steps(self.model, pinned=True, box=_box(self.method), on_boundary=is_on)
 
     def __attrs_post_init__(self) -> None:

@@ -6,8 +6,6 @@ query: the engine reports it and moves on to the next path. Python has such stra
 
 import math
 
-import numpy as np
-
 from rangeea_graph.graph.chunk import EXIT, EXTREMUM, VALUES
 from rangeea_graph.graph.coordinates import is_absorbed, is_out_of_reach, threshold, to_user
 from rangeea_graph.graph.layout import NONE, knot_at, recipe_at, strand_at
@@ -16,7 +14,7 @@ from rangeea_graph.graph.queries import best_knot, knot_after, knot_at_time, see
 from rangeea_graph.graph.strands import lay_start
 from rangeea_graph.graph.tables import begin_move, enter, reserve, warm
 from rangeea_graph.graph.trials import begin_trial, keep_trial, use_stream_of
-from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel, wide
+from rangeea_graph.kernels.jit import NO, YES, Record, entry, inline_kernel, kernel, wide
 from rangeea_graph.samplers.bridges.routes import DIRECT, cheapest_route
 from rangeea_graph.samplers.ceilings import BOX_MARGIN, test_by_boxes
 from rangeea_graph.samplers.faults import PastTheEnd
@@ -25,7 +23,6 @@ from rangeea_graph.support.arguments import TIME_ROUNDING, Floats, Integers
 
 _CALL_MOVES = 100  # what a call from Python takes from a conditioned law's budget
 _LEAP = 64
-_YES, _NO = np.True_, np.False_  # for a literal, numba would compile the callee again
 _PILOT_ROWS = _ROWS_AHEAD = 64
 _MOST_WARMED = 256  # knots a path; with more, they would leave the cache before they are used
 
@@ -125,7 +122,7 @@ def _grow(store: Record, number: int, since: float, time: float, until_absorbed:
 
 @inline_kernel
 def _values(store: Record, head: int, times: Floats, out: Floats) -> int:
-    blocker, latest = _grow(store, head, times[0], times[times.size - 1], _NO)
+    blocker, latest = _grow(store, head, times[0], times[times.size - 1], NO)
     if blocker != NONE:
         return blocker
     strand, knot, column = strand_at(store, head), NONE, 0
@@ -157,7 +154,7 @@ def _window(store: Record, strand: Record, start: float, stop: float) -> tuple[i
 
 @inline_kernel
 def _first_touch(store: Record, strand: Record, first: int, last: int, side: float) -> int:
-    """Of the boundary on that side, or NONE. Of the many times at which a path has such an extremum, it is the first."""
+    """Of the boundary on that side, or NONE. It is the time of an extremum that the path has many times."""
     boundaries, end = recipe_at(store, strand.recipe).boundaries, int(side == UP)
     if not boundaries.is_reached[end]:
         return NONE
@@ -167,9 +164,9 @@ def _first_touch(store: Record, strand: Record, first: int, last: int, side: flo
 
 @kernel
 def _extremum(store: Record, head: int, start: float, stop: float, side: float) -> tuple[int, float, float]:
-    blocker, stop = _grow(store, head, start, stop, _YES)
+    blocker, stop = _grow(store, head, start, stop, YES)
     if blocker == NONE:
-        blocker, start = _grow(store, head, start, start, _NO)
+        blocker, start = _grow(store, head, start, start, NO)
     if blocker != NONE:
         return blocker, math.nan, math.nan
     while strand_at(store, head).stop < start:
@@ -232,7 +229,7 @@ def _exit(store: Record, number: int, lower: float, upper: float) -> tuple[int, 
 @kernel
 def _tilt(store: Record, head: int, weigh: bool) -> tuple[int, float]:
     """The Poisson test of a whole path against the store's `tilt`."""
-    blocker, _ = _grow(store, head, -math.inf, math.inf, _NO)
+    blocker, _ = _grow(store, head, -math.inf, math.inf, NO)
     number = head if blocker == NONE else NONE
     store.weight, store.weighs = 1.0, weigh
     while number != NONE:

@@ -45,9 +45,9 @@ def _record(**fields: Any) -> Rows:
     return record
 
 
-def _with_rough_points(record: Rows, local: LocalFacts) -> Rows:
+def _with_rough_points(record: Rows, local: LocalFacts, driver: Driver) -> Rows:
     record["boundaries"] = local.boundaries
-    record["refiner"] = entry_address(refiner) if len(local.rough_points) else 0
+    record["refiner"] = entry_address(refiner) if len(driver.points) else 0
     return record
 
 
@@ -56,19 +56,22 @@ class LocalSteps:
     """Local steps, which the lanes take."""
 
     model: Model
+    on_boundary: bool = False  # a path may start there
 
     increment_law, exit_law = Increment, Exit
 
     @functools.cached_property
     def driver(self) -> Driver:
-        return Driver(self.model._local)
+        return Driver(self.model._local, uses_points=self.on_boundary or not self.model._local.keeps_clear)
 
     def record(self) -> Rows:
         return self._record
 
     @functools.cached_property
     def _record(self) -> Rows:
-        return _with_rough_points(_record(coordinates=self.model._local.coordinates, is_local=True), self.model._local)
+        return _with_rough_points(
+            _record(coordinates=self.model._local.coordinates, is_local=True), self.model._local, self.driver
+        )
 
     def grow(self, runner: Runner, strands: Integers, question: Question) -> None:
         self.driver.grow(runner.store, strands, *question, NO_RESULTS, runner.usable_budget)
@@ -120,7 +123,7 @@ class Steps:
         if self.model is not None:
             record["coordinates"] = self.model._local.coordinates
             if self._is_local:
-                _describe_locally(record, self.model)
+                _describe_locally(_with_rough_points(record, self.model._local, self._driver), self.model)
                 record["boundaries"]["is_reached"] |= self.on_boundary
             elif self.tested or not self.pinned:
                 self._describe(record, self.model)
@@ -174,7 +177,6 @@ class Steps:
 def _describe_locally(record: Rows, model: Model) -> None:
     """For a bridge of a model without global facts. Its potential is ψ, less a floor that is set for each bridge."""
     address, potential = model._local.address, record["potential"]
-    _with_rough_points(record, model._local)
     record["parameters"], record["longest"] = address, math.inf
     record["integral"], record["least_on"] = native_address(natives.integral), native_address(natives.least_psi)
     potential["value"], potential["bound"] = native_address(natives.potential), native_address(natives.most_psi)

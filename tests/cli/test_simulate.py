@@ -58,6 +58,10 @@ def test_a_bridge_and_the_default_column(tmp_path):
         (f"{WELL} -T 1 --drift x", "Give either"),
         ("simulate --drift 2x --x0 0 -T 1", "operator is missing"),
         ("simulate --drift -x --param sigma=2 --x0 0 -T 1", "No formula uses the parameter sigma"),
+        ("simulate --drift x --diffusion x --x0 1 -T 1", "--domain -inf,0 or --domain 0,inf"),
+        ("simulate --drift -1 --domain 0,inf --x0 0.1 -T 9", "give --boundary reflect or --boundary absorb."),
+        ("simulate --drift 0 --domain 0,inf --boundary absorb,absorb --x0 1 -T 1", "Give --boundary absorb,none."),
+        ("simulate --drift 0 --domain 0,1 --boundary stick --x0 1 -T 1", "such as --boundary reflect,none"),
         (WELL, "Missing option '-T'"),
         (
             f"{WELL} -T 60 --step 60 --budget 1e5",
@@ -80,9 +84,14 @@ def test_a_typed_equation(tmp_path):
     assert (np.loadtxt(tmp_path / "a", skiprows=1) == law.sample(50, rng=3).min()).all()
 
 
+def test_boundaries(tmp_path):
+    line = "simulate --drift 1-x --domain -1,1 --boundary reflect,absorb --x0 -1 -T inf -n 50 --max --seed 3 --out"
+    assert run(line, tmp_path / "a") == 0 and (np.loadtxt(tmp_path / "a", skiprows=1) == 1).all()
+
+
 def test_models_and_check(capsys):
     assert run("models") == 0
-    assert "4 kappa theta / sigma² ≥ 3" in capsys.readouterr().out
+    assert "wright-fisher  WrightFisher(a, b, s=0)" in capsys.readouterr().out
     assert run("check --model ou --param theta1=2 --param theta2=3 --x0 1") == 0
     shown = capsys.readouterr().out
     assert "k_L = -1.5" in shown and "A4      does not hold" in shown and "microseconds" in shown

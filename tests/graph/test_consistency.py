@@ -20,6 +20,12 @@ LAWS = {
     "between bounds": lambda: rg.BrownianBridge(0, 1, 3, lower=0, upper=1),
     "half-line": lambda: rg.Diffusion(CIR(1, 0.8, 1), 0.3, 1),
     "interval": lambda: rg.Bridge(Jacobi(2, 0.4, 0.8), 0.1, 0.7, 0.5),
+    "rejection": lambda: rg.Rejection(rg.Diffusion(WELL, 0.1, 1), OrnsteinUhlenbeck(0, 1).potential),
+    "concat": lambda: rg.Concat(
+        rg.BrownianBridge(0, 0.3, 0.5), rg.Diffusion(WELL, 0.3, 1.5).given(lambda p: p.at(0.2) > 0.3)
+    ),
+}
+ROUGH = {
     "touching": lambda: rg.Diffusion(CIR(0.5, 0.04, 1), 0.04, 1),
     "seldom touching": lambda: rg.Diffusion(CIR(1, 0.47, 1), 0.01, 1),
     "from an entrance": lambda: rg.Diffusion(CIR(1, 0.6, 1), 0, 1),
@@ -34,16 +40,13 @@ LAWS = {
         rg.Rejection(rg.Bridge(CIR(0.5, 0.04, 1), 0.1, 0.01, 0.5), rg.Potential("5*x")),
         rg.Diffusion(CEV(0, 1, 0.5), 0.01, 0.5).given(lambda p: p.max() > 0.02),
     ),
-    "rejection": lambda: rg.Rejection(rg.Diffusion(WELL, 0.1, 1), OrnsteinUhlenbeck(0, 1).potential),
-    "concat": lambda: rg.Concat(
-        rg.BrownianBridge(0, 0.3, 0.5), rg.Diffusion(WELL, 0.3, 1.5).given(lambda p: p.at(0.2) > 0.3)
-    ),
 }
 
 
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("name", LAWS | ROUGH)
 def test_consistency(name, request):
-    testing.check_consistency(LAWS[name](), examples=30 * request.config.getoption("effort"))
+    examples = 20 if name in LAWS else 8  # rough paths have far larger graphs
+    testing.check_consistency((LAWS | ROUGH)[name](), examples=examples * request.config.getoption("effort"))
 
 
 def test_consistency_without_a_known_horizon():

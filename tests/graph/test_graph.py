@@ -8,7 +8,7 @@ import pytest
 
 import rangeea_graph as rg
 from rangeea_graph import laws
-from rangeea_graph.models import Brownian, DoubleWell, OrnsteinUhlenbeck
+from rangeea_graph.models import CEV, CIR, Brownian, DoubleWell, OrnsteinUhlenbeck
 from tests.support.significance import accept, p_same, reject
 
 WELL = DoubleWell(1)
@@ -76,6 +76,14 @@ def graphs():
         paths = law.sample(700, rng=1)
         paths.max(), paths.min(), paths.first_exit(-1.3, -0.4), paths.max(0.5, 0.8), paths.at([0.2, 0.9])
         cut_up += paths.graph()
+    for model in (
+        CIR(0.5, 0.3, 1),
+        rg.SDE("-3*sign(x - 0.1)"),
+        rg.SDE("2 - x", domain=(-np.inf, 0.2), boundary="reflect"),
+    ):
+        paths = rg.Diffusion(model, 0.05, 0.3).sample(250, rng=2)
+        paths.at(0.3), paths.at(0.1), paths.first_passage(0), paths.first_passage(0.1), paths.max(0.2, 0.3)
+        cut_up += paths.graph()
     return cut_up
 
 
@@ -99,7 +107,7 @@ def redraws(graphs, spoil=lambda law: law):
 
 def test_refinements_follow_their_edges_laws(graphs):
     ranks = redraws(graphs)
-    assert set(ranks) == set(laws.__all__)
+    assert set(ranks) == set(laws.__all__) - {"RoughMove"}
     accept(*(p_same(own, other) for own, other in ranks.values()))
 
 
@@ -110,8 +118,19 @@ def test_edges_that_forget_the_bounds_are_caught(graphs):
     reject(p_same(*redraws(graphs, forget)["ICB"]))
 
 
+@pytest.mark.parametrize("model", [CEV(0, 1, 0.3), rg.SDE("0.25", "sqrt(x)", boundary="absorb")])
+def test_an_absorbed_path_as_a_graph(model):
+    path = rg.Diffusion(model, 0.01, 9).sample(rng=1)
+    assert path.at(9) == path.at(8) == 0
+    graph = path.graph()
+    assert [kind for _, kind in graph.nodes("kind")][-4:] == ["passage", "acceptance", "rest", "value"]
+    for node, draw in graph.nodes("draw"):
+        if draw is not None and graph.nodes[node]["stage"] == "proposal":
+            assert np.isfinite(law_of(graph, node).logpdf(*np.atleast_1d(draw)))
+
+
 def test_each_laws_ends_are_the_values_of_parents(graphs):
-    for graph in graphs[700::20]:  # those with sigma = 1
+    for graph in graphs[700:2800:20]:  # those with sigma = 1
         assert nx.is_directed_acyclic_graph(graph)
         for node, kind in graph.nodes("kind"):
             if kind in ("value", "poisson", "passage", "crossing"):

@@ -23,6 +23,10 @@ LAWS = {
     "endless": lambda: rg.Diffusion(CIR(1, 0.5, 0.4), 0.5, math.inf, method="range", step=0.5),
     "formula": lambda: rg.Diffusion(rg.SDE("κ*(1 - x)", "sqrt(1 + x)", params={"κ": 1}, domain=(-1, math.inf)), 0.3, 3),
     "long bridge": lambda: rg.Bridge(WELL, -1, 1, 12),
+    "rough": lambda: rg.Concat(
+        rg.Bridge(CIR(0.5, 0.04, 1), 0, 0.01, 0.5),
+        rg.Diffusion(rg.SDE("-sign(x)", domain=(-0.5, 1), boundary=("reflect", "absorb")), 0.01, 2.5),
+    ),
     "composed": lambda: rg.Concat(
         rg.Rejection(
             rg.Concat(rg.BrownianBridge(0, 1, 0.5, lower=0), rg.Bridge(WELL, 1, 0.5, 0.5)),
@@ -126,6 +130,13 @@ def test_a_version_2_file():
     assert (paths.at(15) == 0.5).all() and np.isfinite(paths.at(16)).all()
 
 
+def test_a_version_2_file_with_rough_segments():
+    paths, expected = rg.load(FIXTURES / "rough_v2.npz"), json.loads((FIXTURES / "rough_v2.json").read_text())
+    np.testing.assert_allclose(np.concatenate(paths.skeleton()[1]), expected["values"], rtol=1e-13)
+    np.testing.assert_allclose(paths.max(0, 2.5), expected["max"], rtol=1e-13)
+    assert [len(graph) for graph in paths.graph()] == expected["nodes"] and (paths.min(0, 16) == 0).all()
+
+
 def test_version_1_paths_go_on_by_local_steps_with_the_right_law():
     paths = rg.load(FIXTURES / "begun_v1.npz")
     frontiers, values = (np.array([column[-1] for column in columns]) for columns in paths.skeleton())
@@ -173,8 +184,8 @@ def test_a_full_disk_leaves_the_old_file_whole(tmp_path, monkeypatch):
     assert file.read_bytes() == old and os.listdir(tmp_path) == ["path.npz"]
 
 
-def contents(version=1):
-    with np.load(FIXTURES / f"paths_v{version}.npz") as saved:
+def contents(name="paths_v1"):
+    with np.load(FIXTURES / f"{name}.npz") as saved:
         return dict(saved)
 
 
@@ -214,7 +225,10 @@ def test_a_cut_or_flipped_file_is_refused_or_whole(tmp_path_factory, share, cut)
 
 @given(st.data())
 def test_an_edited_table_never_crashes_a_kernel(tmp_path_factory, data):
-    arrays, file = contents(data.draw(st.sampled_from([1, 2]))), tmp_path_factory.getbasetemp() / "edited.npz"
+    arrays, file = (
+        contents(data.draw(st.sampled_from(["paths_v1", "paths_v2", "rough_v2"]))),
+        tmp_path_factory.getbasetemp() / "edited.npz",
+    )
     column = arrays[data.draw(st.sampled_from([name for name in sorted(arrays) if name.startswith("0/")]))]
     odd = [0, -1, 1, 2, 5, 100, 2**31 - 1] + [math.nan, math.inf, -math.inf, 1e300] * (column.dtype == float)
     column[data.draw(st.integers(0, len(column) - 1))] = np.array(data.draw(st.sampled_from(odd))).astype(column.dtype)

@@ -111,6 +111,8 @@ def test_a_slowly_growing_pull_under_a_large_wave_is_certified():
         models.GeometricBrownian(0.1, 0.3),
         models.CIR(1.3, 0.5, 0.4),
         models.Jacobi(2, 0.3, 0.6),
+        models.WrightFisher(2, 1.7, -3),
+        *(models.CEV(-0.3, 0.4, gamma) for gamma in (1, 1.5)),
         models.LogisticGrowth(1.2, 3, 0.4),
         models.Sine(1, 0.8),
         models.Hyperbolic(2, 1.3),

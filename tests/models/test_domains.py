@@ -80,6 +80,7 @@ def test_no_zero_of_a_polynomial_is_missed(roots, scale, has_double):
         (lambda: rg.SDE("1 - x", "sqrt(x)", boundary="reflect"), "x = 0 is never reached, but may be the start"),
         (lambda: rg.SDE("0.2/x", domain=HALF), 'may reach it.* boundary="reflect" or boundary="absorb"'),
         (lambda: rg.SDE("0.4 - x", "sqrt(sin(pi*x))", domain=(0, 1)), "x = 1 reflects.* dimension 0.763944"),
+        (lambda: rg.SDE("-0.2*tan(x)", domain=(-math.pi / 2, math.pi / 2), boundary="absorb"), "dimension 1.4"),
         (lambda: rg.SDE("-sign(x - 2) + abs(x)"), "jumps at x = 2.\n.* a corner at x = 0"),
         (lambda: rg.SDE("1 - x", "x^0.3"), "x = 0: .* not handled"),
     ],

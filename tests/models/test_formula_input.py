@@ -33,6 +33,7 @@ PARAMS = {"lambda": 2.0, "gamma": 3.0, "E": 5.0, "S": 7.0, "κ": 11.0, "theta": 
         ("2*-x + --X", -0.5),
         ("Sin(x) - arctan(x)", math.sin(0.5) - math.atan(0.5)),
         ("min(x, 2)*max(x, 2)", 1),
+        ("sign(x - 1) + 2*step(x) + 4*Heaviside(-x)", 1),
         ("0*x + x/-1", -0.5),
     ],
 )
@@ -73,10 +74,9 @@ def test_any_text_is_read_or_refused(text):
         (("((x + 1)^60)^60",), {}, "degree above 100"),
         (("1e999*x",), {}, "too large"),
         (("-x + sin(t)",), {}, "depends on the time"),
-        (("-sign(x)",), {}, "not smooth"),
+        (("-floor(x)",), {}, "Write each jump with step"),
         (("x/0",), {}, "smooth"),
-        (("1 - x", "sqrt(x)"), {}, r"vanishes .* domain=\(0, inf\)"),
-        (("-x", "x - 3"), {}, "vanishes or is undefined near x = 3"),
+        (("1 - x", "sqrt(x)"), {"domain": (-inf, inf)}, r"vanishes .* domain=\(0, inf\)"),
         (("-x", "0"), {}, "vanishes"),
         (("-x",), {"domain": (1, 0)}, "lower < upper"),
         (("-x",), {"params": {"x": 1}}, "cannot name a parameter"),
@@ -93,10 +93,7 @@ def test_refusals_name_the_cause(arguments, options, words):
 @pytest.mark.parametrize(
     "make, words",
     [
-        (lambda: models.CIR(0.1, 0.042, 0.3), r"4\*kappa\*theta/sigma\^2 >= 3, but it is 0.186"),
-        (lambda: models.Jacobi(1, 0.9, 0.5), r"\(1 - theta\)"),
         (lambda: models.CKLS(1, 1, 1, 0.3), "attainable"),
-        (lambda: rg.Diffusion(models.CIR(1, 1, 1), [1, 0], 1), "x0 = 0.0 is outside the model's domain"),
         (lambda: rg.Bridge(models.Jacobi(2, 0.5, 1), 0.5, 1.5, 1), "end = 1.5 is outside"),
         (lambda: rg.Diffusion(rg.SDE("x"), 0, 5, step=1), "Keep it below 0.9"),
         (lambda: rg.Potential("x", lambda *_: 1), "a formula"),
@@ -119,7 +116,8 @@ def test_new_parameter_values_reuse_the_code():
     first, second = (
         rg.SDE("a*(1 - x)", "s*x^g", params={"a": a, "s": 0.3, "g": 0.6 * a}, domain=(0, inf)) for a in (1, 2)
     )
-    assert first._local.form.code is second._local.form.code and first._global.least != second._global.least
+    assert first._global.least != second._global.least
+    assert first._local.pieces[0].chosen[0].form.code is second._local.pieces[0].chosen[0].form.code
 
 
 @pytest.mark.parametrize("model", [models.CIR(1, 1, 1), models.DoubleWell(2), rg.SDE("-a*x", params={"a": 2})])

@@ -21,9 +21,7 @@ LINE, HALF = (-math.inf, math.inf), (0, math.inf)
         ("x^3", "0.1", LINE, -1, "explodes.*x = -inf"),
         ("exp(x)", "1", LINE, 0, "explodes"),
         ("x^2", "x", HALF, 5, "explodes"),
-        ("-1", "1", HALF, 0.5, "reaches the boundary 0"),
         ("1", "1", (-1, 2), 1.5, "reaches the boundary"),
-        ("-abs(x)", "1", LINE, 0.5, "reaches x = 0. .* not smooth"),
         ("-1/(x - 1)", "1", LINE, 0.5, "reaches x = 1"),
     ],
 )
@@ -55,6 +53,13 @@ def test_a_level_stops_a_path_before_it_explodes():
 def test_a_wall_or_pole_that_no_path_reaches_does_no_harm(drift, domain):
     ends = rg.Diffusion(rg.SDE(drift, domain=domain), 2, 1).sample(100_000, rng=3).at(1)
     accept(p_uniform(stats.norm.cdf(ends, 2, (-math.expm1(-2) / 2) ** 0.5)))
+
+
+def test_a_bridge_in_a_strong_drift_looks_beyond_the_brownian_box():
+    """Staying near its ends costs more than going down to the wall and back, so a bridge that stays is wrong."""
+    model = rg.SDE("-20", domain=HALF, boundary="reflect")
+    with pytest.raises(rg.BudgetError):
+        rg.Bridge(model, 4.6, 4.6, 1).sample(20, rng=5, budget=10**5).min()
 
 
 def test_a_bridge_needs_no_global_constants():
@@ -103,5 +108,5 @@ def test_each_reason_for_having_none(formulas, domain, words):
 def test_explain_names_the_places_beforehand():
     assert "The end x = inf: paths may explode" in rg.SDE("x^2").explain()
     assert "The end x = 0: paths may reach it" in rg.SDE("-1", domain=HALF).explain()
-    assert "Near x = 1 the drift is undefined" in rg.SDE("-1/(x - 1)").explain()
+    assert "Near x = 1 the drift is undefined" in rg.SDE("-1/(x - 1)", domain=LINE).explain()
     assert "None was found" in rg.SDE("x - x^3").explain()

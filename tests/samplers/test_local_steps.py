@@ -174,16 +174,16 @@ def test_an_exit_with_no_last_time():
 
 
 def late_decay(start):
-    model = rg.SDE("-x", "1e-4")
+    model = rg.SDE("-x", "4e-4")
     return rg.Concat(rg.Diffusion(rg.models.Brownian(0, 1e-15), 1, start), lambda x: rg.Diffusion(model, x, 1))
 
 
 def test_roundings_of_a_late_clock_do_not_add_up():
-    ends = late_decay(4.4e9).map(lambda paths: paths.at(4.4e9 + 1), 4000, rng=2)
+    ends = late_decay(1.76e10).map(lambda paths: paths.at(1.76e10 + 1), 64_000, rng=2)
     accept(p_mean(ends, math.exp(-1)))
 
 
-@pytest.mark.parametrize("start", [1e11, 1e13])
+@pytest.mark.parametrize("start", [4e11, 1e13])
 def test_steps_too_short_for_the_clock_raise(start):
     with pytest.raises(rg.RangeEAError, match="too short to advance time"):
         late_decay(start).sample(rng=7).at(start + 1)

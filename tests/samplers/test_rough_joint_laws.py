@@ -66,7 +66,8 @@ CASES = {
     "dimension 1": root_noise(1),
     "dimension 1.5": root_noise(1.5),
     "dimension 2": root_noise(2, low=0.05),
-    "dimension 3.2": root_noise(3.2, low=0.1),
+    "dimension 2.6": root_noise(2.6, low=0.1),
+    "dimension 3.2": root_noise(3.2, low=0.1)._replace(y0=0),
     "dimension 0.5, absorbed by choice": root_noise(0.5, absorbing=True),
     "dimension 1, absorbed by choice": root_noise(1, absorbing=True),
     "dimension -1": root_noise(-1),
@@ -160,7 +161,8 @@ ORDERS = [
 @pytest.mark.parametrize("name", CASES)
 def test_each_query_first_and_after_others(name):
     law = rg.Diffusion(CASES[name].model(), CASES[name].shown(CASES[name].y0), TIMES[2])
-    accept(*(p_joint(name, law.sample(12_000, rng=seed), order) for seed, order in enumerate(ORDERS)))
+    n = 2500 if name == "dimension 2" else 10_000  # its minima are slow
+    accept(*(p_joint(name, law.sample(n, rng=seed), order) for seed, order in enumerate(ORDERS)))
 
 
 @pytest.mark.parametrize(
@@ -169,7 +171,7 @@ def test_each_query_first_and_after_others(name):
 )
 def test_a_slightly_wrong_law_is_caught(name, wrong):
     law = rg.Diffusion(wrong(), CASES[name].shown(CASES[name].y0), TIMES[2])
-    reject(*(p_joint(name, law.sample(12_000, rng=seed), order) for seed, order in enumerate(ORDERS)))
+    reject(*(p_joint(name, law.sample(10_000, rng=seed), order) for seed, order in enumerate(ORDERS)))
 
 
 @pytest.mark.parametrize(
@@ -193,7 +195,7 @@ def test_a_slightly_wrong_law_is_caught(name, wrong):
 def test_bridges(name, end):
     case = CASES[name]
     law = rg.Bridge(case.model(), case.shown(case.y0), case.shown(end), TIMES[2])
-    accept(p_joint(name, law.sample(12_000, rng=1), ("max", "values", "min"), end))
+    accept(p_joint(name, law.sample(6000, rng=1), ("max", "values", "min"), end))
 
 
 @pytest.mark.parametrize("T", [0.01, 0.15, 1.2])

@@ -46,7 +46,7 @@ class Chain:
         return chances
 
     def joint(self, y0, times, edges, low, high, end=None):
-        """The table of: the value at the first time above its edge; at the second; `low` met; `high` met after the first.
+        """The table of: the first value above its edge; the second; `low` met; `high` met after the first time.
 
         With an `end`, it is given that value at the third time.
         """

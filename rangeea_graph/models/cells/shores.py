@@ -58,8 +58,8 @@ _EDGE_SHORE, _BESSEL_SHORE = 1.0, 1.5  # in √length
 _MARGIN = 1e-9
 _MOST_POINTS = 8.0
 _MOST_PARTS = 256  # of a ring
-_FIRST_RADIUS, _WIDEST = 8.0, 2.0**20
-_RARELY_NEAR = 3.0  # from this dimension on, local steps serve well to within a sixteenth of the usual shore
+_FIRST_RADIUS, _WIDEST = 8.0, 2.0**12
+RARELY_NEAR = 3.0  # from this dimension on, paths seldom come near, so local steps serve well
 
 
 @inline_kernel
@@ -269,7 +269,7 @@ def prepare_point(address: int) -> None:
             radius = min(8.0 * radius, room)
         else:
             point.longest = _length_within(point, (ring + 0.99) * point.width)
-            point.length = point.longest / 256.0 if point.dimension >= _RARELY_NEAR else point.longest
+            point.length = point.longest / 256.0 if point.dimension >= RARELY_NEAR else point.longest
             point.shore = _shore_share(point) * math.sqrt(point.length)
             point.reach = sure_reach(process_of(point), point.length)
             return

@@ -1,8 +1,8 @@
 """How an equation behaves at an end of a piece, at a finite unit distance y.
 
 The inward drift is (δ - 1) / 2y + θ + g, with g = 0 at the end. A rough process stands in for the first two terms. What
-is left is the *height* G = ∫g dy and the *potential* V = ψ - (δ - 1)(δ - 3) / 8y² - θ² / 2. Their terms cancel toward the
-end, so they are held as series.
+is left is the *height* G = ∫g dy and the *potential* V = ψ - (δ - 1)(δ - 3) / 8y² - θ² / 2. Their terms cancel toward
+the end, so they are held as series.
 """
 
 import math
@@ -82,7 +82,7 @@ def _form(drift: Series, noise: Series, radius: float) -> EndForm:
     stretch = power(noise, -1.0)
     distance = integral(stretch)
     alpha = plus(times(drift, stretch), times(slope(noise), -0.5))
-    dimension = 1 + 2 * leading(distance) * alpha.get(-order(distance), 0.0)  # type: ignore[arg-type]
+    dimension = 1 + 2 * leading(distance) * alpha.get(-order(distance), 0.0)
     dimension = float(round(dimension)) if abs(dimension - round(dimension)) < 1e-14 else dimension
     nearness = times(power(distance, -1.0), 0.5 * (dimension - 1))
     rest = {p: c for p, c in plus(alpha, times(nearness, -1.0)).items() if p != -order(distance)}

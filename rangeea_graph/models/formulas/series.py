@@ -74,8 +74,9 @@ def integral(series: Series) -> Series:
     return {exponent + WHOLE: coefficient / (exponent / WHOLE + 1) for exponent, coefficient in series.items()}
 
 
-def order(series: Series) -> float:
-    return next(iter(series), math.inf)
+def order(series: Series) -> int:
+    """The least exponent; for the series 0, one beyond any other."""
+    return next(iter(series), WHOLE**2)
 
 
 def leading(series: Series) -> Any:
@@ -85,7 +86,7 @@ def leading(series: Series) -> Any:
 def _change(series: Series) -> Series:
     """The series over its leading term, less 1."""
     first, size = order(series), leading(series)
-    return {int(exponent - first): coefficient / size for exponent, coefficient in series.items() if exponent != first}
+    return {exponent - first: coefficient / size for exponent, coefficient in series.items() if exponent != first}
 
 
 def _share_for(change: Series, most: float) -> float:
@@ -128,8 +129,12 @@ def _exponential(series: Series, factor: complex) -> Series:
     change = {exponent: factor * coefficient for exponent, coefficient in series.items() if exponent}
     if (share := _share_for(change, 4 * _SMALL_CHANGE)) < 1:
         raise TooWide(share)
-    start = (cmath.exp if factor.imag else math.exp)(factor * series.get(0, 0.0))  # type: ignore[arg-type]
-    return times(_solve(change, lambda p, q: p / q), start)
+    start = cmath.exp(factor * series.get(0, 0.0))
+    if factor.imag:  # a sine or cosine that is 0 but for the rounding of π
+        start = complex(
+            *(part * (abs(part) > _CANCELLED * abs(series.get(0, 0.0))) for part in (start.real, start.imag))
+        )
+    return times(_solve(change, lambda p, q: p / q), {0: start if factor.imag else start.real})
 
 
 def _product(first: Series, second: Series) -> Series:
@@ -169,9 +174,7 @@ class Expander:
         if op == "exp":
             return _exponential(inner, 1.0)
         if op in ("sin", "cos"):
-            turned = _exponential(inner, 1j)
-            series = {p: (c.imag if op == "sin" else c.real) for p, c in turned.items()}
-            return plus(series, {0: -series[0]} if abs(series[0]) < _CANCELLED * abs(start) else {})
+            return plus({p: (c.imag if op == "sin" else c.real) for p, c in _exponential(inner, 1j).items()})
         if op == "tanh":
             decay = call("exp", args[0] * math.copysign(2.0, -start))
             return self((decay - 1) / (decay + 1) * math.copysign(1.0, -start))

@@ -27,7 +27,7 @@ class Zeros(NamedTuple):
 
 
 def zeros(expression: Expr, values: Mapping[str, float], interval: Interval) -> Zeros:
-    """Strictly inside an interval on which the formula is smooth. A stretch on which it is 0 to rounding counts once."""
+    """Strictly inside an interval on which the formula is smooth. A stretch where it is 0 to rounding counts once."""
     op, args = expression.op, expression.args
     if not expression.varies or op in ("exp", "cosh") or (op == "pow" and not args[0].varies):
         return Zeros([], interval)
@@ -88,7 +88,7 @@ class _Search:
         return Zeros(sorted(self._best_in(*cluster) for cluster in inside), (first, last))
 
     def _judge(self, low: float, high: float) -> str:
-        """ "clear" of zeros, a "zero" to rounding, "lost" to overflow, or still "open"."""
+        """Whether a box is "clear" of zeros, a "zero" to rounding, "lost" to overflow, or still "open"."""
         (least, most), slopes = _enclosures(*self._addresses, low, high)
         if least > 0 or most < 0 or min(abs(low), abs(high)) >= _LARGEST:
             return "clear"

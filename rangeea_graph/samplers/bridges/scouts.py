@@ -78,8 +78,8 @@ class Scouts:
         if (is_lost := plans["way"] == NO_WAY).any():
             x0, end = ends[is_new][is_lost][0, :2]
             raise ModelError(
-                f"Both ends of the bridge from {x0:g} to {end:g} are too near a pole, or a boundary for which the model "
-                "has no rule. Move one of them away from it, or give the model a boundary."
+                f"Both ends of the bridge from {x0:g} to {end:g} are too near a pole, or a boundary for which the "
+                "model has no rule. Move one of them away from it, or give the model a boundary."
             )
         return plans[np.cumsum(is_new) - 1]
 

@@ -37,7 +37,7 @@ _IDLE: list[_Workspace] = []
 
 
 class Driver:
-    """The lanes, for one model. If it has global facts, they can do without its rough points."""
+    """The lanes, for one model. If paths keep clear of its rough points, they can do without those."""
 
     def __init__(self, local: LocalFacts, *, uses_points: bool = True) -> None:
         self._local, self._uses_points = local, uses_points

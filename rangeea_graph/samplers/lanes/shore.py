@@ -235,8 +235,10 @@ def _write_step(
     strand, first = strand_at(store, number), store.knots.count
     left = wide(strand.last)
     if stops and annex.process.dimension == 1.0:  # it is a local step, whose window begins at the point
+        is_above = knot_at(store, left).value > annex.point
+        lower, upper = (annex.point, math.inf) if is_above else (-math.inf, annex.point)
         event = add_event(store, first, first, lower, upper, WINDOW)
-        event_at(store, event).drift = annex.process.drift if lower == annex.point else -annex.process.drift
+        event_at(store, event).drift = annex.process.drift if is_above else -annex.process.drift
     else:
         kind = (STOPPED_STEP if stops else ROUGH_STEP) | IN_TRIAL
         event = add_rough_event(store, left, first + count - 1, lower, upper, wide(kind), annex)

@@ -27,7 +27,7 @@ def must_survive(lanes: Record, lane: int, point: Record) -> bool:
 
 @inline_kernel
 def step_share(lanes: Record, lane: int, point: Record) -> float:
-    """Of the point's distances. A rough step cannot stop at a level, and a scout must, so it keeps surely short of one."""
+    """Of the point's distances. A scout must stop at a level, which a rough step cannot, so it keeps short of one."""
     share = 1.0
     if lanes.query == ARRIVAL:
         if must_survive(lanes, lane, point):  # that step is proposed without the drift
