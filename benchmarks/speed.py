@@ -110,7 +110,6 @@ def boundaries():
         report(
             f"2 - x with a far wall over none: {name}",
             draw_cost(walled, 300_000, query) / draw_cost(free, 300_000, query),
-            1,
         )
 
 

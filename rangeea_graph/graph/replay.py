@@ -6,14 +6,14 @@ by replaying the log.
 
 import bisect
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-import attrs
 import numpy as np
 
 from rangeea_graph import laws
 from rangeea_graph.graph import layout
-from rangeea_graph.graph.rough_edges import BesselTest, RoughEdges
+from rangeea_graph.graph.known import Bound, Knot
+from rangeea_graph.graph.rough_replay import BesselTest, RoughEdges
 from rangeea_graph.graph.store import Store
 
 if TYPE_CHECKING:
@@ -29,31 +29,8 @@ _KNOT_KINDS = {
     layout.DEPARTURE: "departure",
     layout.REST: "rest",
 }
-
+_FLAGS = layout.IN_TRIAL | layout.ROUGH
 _TRIAL_EVENTS = (layout.ROUGH_STEP, layout.STOPPED_STEP, layout.SMOOTHED)
-
-
-class _Bound(NamedTuple):
-    level: float
-    node: int | None = None  # that revealed it
-
-
-_NO_LOWER, _NO_UPPER = _Bound(-math.inf), _Bound(math.inf)
-
-
-@attrs.define
-class _Knot:
-    """A knot during the replay, with the bounds that the segment to its right has at that moment."""
-
-    node: int
-    time: float
-    unit: float
-    strand: int
-    lower: _Bound = _NO_LOWER
-    upper: _Bound = _NO_UPPER
-    crossed: tuple[float, _Bound] | None = None  # the side and level of a coin that said yes
-    rough: RoughEdges | None = None  # if the segment is rough
-    touched: int | None = None  # the node of a coin that said that it touches
 
 
 def dependency_graph(store: Store, head: int) -> "networkx.DiGraph":
@@ -75,7 +52,7 @@ class _Replay:
         self.recipes: list[Any] = list(store.recipes)
         self.place_of = {row: place for place, row in enumerate(self.rows.tolist())}  # a place is a rank in time
         self.graph = networkx.DiGraph()
-        self.known: dict[int, _Knot] = {}
+        self.known: dict[int, Knot] = {}
         self.places: list[int] = []
         self.given_ends: dict[int, int] = {}
         self.spans: dict[int, tuple[float, float]] = {}  # of the nodes that an acceptance may yet rest on
@@ -92,7 +69,7 @@ class _Replay:
         log += [(clocks[number], 0, number) for number in logged]
         for _, is_knot, number in sorted(log):
             row = self.knots[number] if is_knot else self.events[number]
-            in_trial, kind = row["kind"] & layout.IN_TRIAL, row["kind"] & ~(layout.IN_TRIAL | layout.ROUGH)
+            in_trial, kind = row["kind"] & layout.IN_TRIAL, row["kind"] & ~_FLAGS
             begins_trial = kind == layout.END if is_knot else is_window[number] or kind in _TRIAL_EVENTS
             if self.window is None and (not in_trial or begins_trial):
                 self._close_trial()
@@ -142,17 +119,19 @@ class _Replay:
         rank = bisect.bisect(self.places, place)
         left = self.known[self.places[rank - 1]] if rank else None
         if left is None:
-            knot = _Knot(self._add(None, [], (time, time), kind="start", stage="given", **point), time, unit, strand)
-        elif self.rough_step is not None:
-            knot = self._replay_rough_move(left, kind, unit, point)
+            knot = Knot(self._add(None, [], (time, time), kind="start", stage="given", **point), time, unit, strand)
+        elif self.window is not None and self.rough_step is not None:
+            left.give_bounds(self.window, self.rough_step)
+            stops = bool(self.window["kind"] & ~_FLAGS == layout.STOPPED_STEP)
+            knot = self.rough_step.move(self._add, left, unit=unit, stops=stops, kind=_KNOT_KINDS[kind], **point)
         elif self.window is not None:
             knot = self._replay_move(left, kind, unit, point)
         elif kind == layout.START:
-            knot = _Knot(self.given_ends.get(strand - 1, left.node), time, unit, strand)
+            knot = Knot(self.given_ends.get(strand - 1, left.node), time, unit, strand)
         elif kind == layout.SKELETON:
             ends = self.known[self.open_trial[0]].node, self.given_ends[strand]  # type: ignore[index]
             node = self._add(self._recipe(strand).skeleton_law(), list(ends), (time, time), kind="skeleton", **point)
-            knot = _Knot(node, time, unit, strand)
+            knot = Knot(node, time, unit, strand)
         elif kind == layout.END:
             self.open_trial, self.trial_stop = (self.places[rank - 1], []), time
             self.trial_law = self._recipe(strand).acceptance_law()
@@ -161,14 +140,15 @@ class _Replay:
             else:
                 law = self._recipe(strand).endpoint_law(left.unit, time - left.time)
                 node = self._add(law, [left.node], (left.time, time), kind="endpoint", draw=unit, **point)
-            knot = _Knot(node, time, unit, strand)
+            knot = Knot(node, time, unit, strand)
         elif kind == layout.REST:
-            left.lower = left.upper = _Bound(unit)
+            left.lower = left.upper = Bound(unit)
             law = laws.ICB(time - left.time, unit, unit, unit, unit, (time - left.time,))
             node = self._add(law, [left.node], (left.time, time), kind="rest", draw=unit, **point)
-            knot = _Knot(node, time, unit, strand)
+            knot = Knot(node, time, unit, strand)
         elif left.rough is not None:
-            knot = self._split_rough(left, self.known[self.places[rank]], kind, unit, point)
+            right = self.known[self.places[rank]]
+            knot = left.rough.split(self._add, left, right, unit=unit, kind=_KNOT_KINDS[kind], **point)
         else:
             knot = self._split(left, self.known[self.places[rank]], kind, unit, point)
         if kind == layout.START and not math.isnan(end := float(self.strands["end"][strand])):
@@ -180,7 +160,7 @@ class _Replay:
         if self.window is not None and kind != layout.POISSON:
             self._close_local_step(place)
 
-    def _replay_move(self, left: _Knot, kind: int, unit: float, point: dict[str, float]) -> _Knot:
+    def _replay_move(self, left: Knot, kind: int, unit: float, point: dict[str, float]) -> Knot:
         """A move of a local step: a free increment and the coins that kept it in the window, or an exit from that."""
         assert self.window is not None
         lower, upper, drift = (float(self.window[name]) for name in ("lower", "upper", "drift"))
@@ -191,50 +171,13 @@ class _Replay:
         else:
             law, draw = recipe.increment_law(left.unit, drift, time - left.time), unit
         node = self._add(law, [left.node], (left.time, time), kind=_KNOT_KINDS[kind], draw=draw, **point)
-        knot = _Knot(node, time, unit, left.strand)
+        knot = Knot(node, time, unit, left.strand)
         for side, name, edge in ((1.0, "upper", upper), (-1.0, "lower", lower)):
             if math.isfinite(edge) and kind == layout.PASSAGE:
-                setattr(left, name, _Bound(edge, node))
+                setattr(left, name, Bound(edge, node))
             elif math.isfinite(edge):
                 self._flip(left, knot, side, edge, False)
         return knot
-
-    def _replay_rough_move(self, left: _Knot, kind: int, unit: float, point: dict[str, float]) -> _Knot:
-        assert self.window is not None and self.rough_step is not None
-        time, stops = (
-            point["time"],
-            bool(self.window["kind"] & ~(layout.IN_TRIAL | layout.ROUGH) == layout.STOPPED_STEP),
-        )
-        law, draw = self.rough_step.move(time - left.time, left.unit, unit, stops=stops)
-        left.rough, left.lower, left.upper = self.rough_step, *_bounds_of(self.window)
-        node = self._add(law, [left.node], (left.time, time), kind=_KNOT_KINDS[kind], draw=draw, **point)
-        return _Knot(node, time, unit, left.strand)
-
-    def _split_rough(self, left: _Knot, right: _Knot, kind: int, unit: float, point: dict[str, float]) -> _Knot:
-        assert left.rough is not None
-        time, span, is_touch = point["time"], right.time - left.time, kind in (layout.PASSAGE, layout.DEPARTURE)
-        law: Any
-        if kind == layout.PASSAGE:
-            law, draw = left.rough.touch_time(span, left.unit, right.unit), time - left.time
-        elif kind == layout.DEPARTURE:  # the first touch, seen from the end
-            law, draw = left.rough.touch_time(span, right.unit, left.unit), right.time - time
-        else:
-            law, draw = left.rough.value(span, left.unit, right.unit, time - left.time), left.rough.distance(unit)
-        parents, left.touched = [left.node, right.node, left.lower.node, left.upper.node, left.touched], None
-        node = self._add(law, parents, (left.time, right.time), kind=_KNOT_KINDS[kind], draw=draw, **point)
-        knot = _Knot(node, time, unit, left.strand, left.lower, left.upper, rough=left.rough)
-        if is_touch:
-            _keep_clear(*((left, left.unit) if kind == layout.PASSAGE else (knot, right.unit)), node)
-        return knot
-
-    def _flip_touch(self, left: _Knot, right: _Knot, touched: bool) -> None:
-        assert left.rough is not None
-        law, span = left.rough.touch(right.time - left.time, left.unit, right.unit), (left.time, right.time)
-        node = self._add(law, [left.node, right.node], span, kind="crossing", value=touched, draw=touched, window=span)
-        if touched:
-            left.touched = node
-        else:
-            _keep_clear(left, left.unit, node)
 
     def _close_local_step(self, last: int) -> None:
         assert self.window is not None and self.open_trial
@@ -246,7 +189,7 @@ class _Replay:
         self.window = self.rough_step = self.open_trial = None
         self._add_acceptance(law, tested, start.node, (self.known[first].time, self.known[last].time))
 
-    def _split(self, left: _Knot, right: _Knot, kind: int, unit: float, point: dict[str, float]) -> _Knot:
+    def _split(self, left: Knot, right: Knot, kind: int, unit: float, point: dict[str, float]) -> Knot:
         time = point["time"]
         segment = (right.time - left.time, left.unit, right.unit, left.lower.level, left.upper.level)
         parents = [left.node, right.node, left.lower.node, left.upper.node]
@@ -263,11 +206,11 @@ class _Replay:
         else:
             law, draw = laws.ICB(*segment, (time - left.time,)), unit
         node = self._add(law, parents, (left.time, right.time), kind=_KNOT_KINDS[kind], draw=draw, **point)
-        knot = _Knot(node, time, unit, left.strand, left.lower, left.upper)
+        knot = Knot(node, time, unit, left.strand, left.lower, left.upper)
         for bounded in {layout.MAXIMUM: (left, knot), layout.MINIMUM: (left, knot), layout.PASSAGE: (left,)}.get(
             kind, ()
         ):
-            setattr(bounded, "upper" if side > 0 else "lower", _Bound(unit, node))
+            setattr(bounded, "upper" if side > 0 else "lower", Bound(unit, node))
         return knot
 
     def _replay_event(self, event: np.void, kind: int, annex: RoughEdges | None) -> None:
@@ -281,15 +224,15 @@ class _Replay:
             )
         elif kind == layout.GIVEN:
             for place in self.places[bisect.bisect_left(self.places, first) : bisect.bisect_left(self.places, last)]:
-                _set_bounds(self.known[place], event, annex)
+                self.known[place].give_bounds(event, annex)
         elif kind in (layout.ROUGH_STEP, layout.STOPPED_STEP):
             self.window, self.rough_step, self.open_trial = event, annex, (first, [])
         elif kind == layout.SMOOTHED:
-            self.trial_law = BesselTest(self.known[first].rough.dimension)  # type: ignore[union-attr]
+            self.trial_law = BesselTest(self.known[first].rough.dimension)
             self.open_trial, self.trial_stop = (first, []), self.known[last].time
-            _set_bounds(self.known[first], event, None)
+            self.known[first].give_bounds(event, None)
         elif kind in (layout.TOUCHED, layout.UNTOUCHED):
-            self._flip_touch(self.known[first], self.known[last], bool(kind == layout.TOUCHED))
+            self.known[first].rough.flip(self._add, self.known[first], self.known[last], bool(kind == layout.TOUCHED))
         elif kind != layout.SETTLED:
             for rank in range(bisect.bisect_left(self.places, first), bisect.bisect_left(self.places, last)):
                 left, right = self.known[self.places[rank]], self.known[self.places[rank + 1]]
@@ -298,37 +241,15 @@ class _Replay:
                 if lower > left.lower.level:
                     self._flip(left, right, -1.0, lower, bool(kind == layout.CROSSED))
 
-    def _flip(self, left: _Knot, right: _Knot, side: float, level: float, crossed: bool) -> None:
+    def _flip(self, left: Knot, right: Knot, side: float, level: float, crossed: bool) -> None:
         law = laws.Crossing(right.time - left.time, left.unit, right.unit, left.lower.level, left.upper.level, level)
         parents = [left.node, right.node, left.lower.node, left.upper.node]
         span = (left.time, right.time)
-        bound = _Bound(level, self._add(law, parents, span, kind="crossing", value=crossed, draw=crossed, window=span))
+        bound = Bound(level, self._add(law, parents, span, kind="crossing", value=crossed, draw=crossed, window=span))
         if crossed:
             left.crossed = side, bound
         else:
             setattr(left, "upper" if side > 0 else "lower", bound)
-
-
-def _bounds_of(event: np.void) -> tuple[_Bound, _Bound]:
-    return _Bound(float(event["lower"])), _Bound(float(event["upper"]))
-
-
-def _set_bounds(left: _Knot, event: np.void, annex: RoughEdges | None) -> None:
-    """Bounds that no draw revealed. One that does not move keeps its node."""
-    lower, upper = _bounds_of(event)
-    left.lower = left.lower if lower.level == left.lower.level else lower
-    left.upper = left.upper if upper.level == left.upper.level else upper
-    left.rough = annex
-
-
-def _keep_clear(left: _Knot, unit: float, node: int) -> None:
-    """The node shows that the segment, which has an end at `unit`, does not touch its rough point."""
-    assert left.rough is not None
-    if unit > left.rough.point:
-        left.lower = _Bound(max(left.lower.level, left.rough.point), node)
-    else:
-        left.upper = _Bound(min(left.upper.level, left.rough.point), node)
-    left.rough = left.rough.untouched()
 
 
 def _extremum_law(

@@ -175,9 +175,10 @@ def _box_of(store: Record, left: int, annex: Annex) -> tuple[float, float]:
 
 @kernel
 def _refine(store: Record, left: int, annex: Annex, lower: float, upper: float, level: float, is_first: bool) -> None:
-    """One move on a segment whose box reaches this level.
+    """One move on a segment whose box reaches this level; `is_first` if the query asks when it is first there.
 
-    `is_first` is for a query about its first time there. If that is toward the point, halving could lose a touch."""
+    Toward the point, the touch comes before any halving, which could lose it between two doubles.
+    """
     if store.moves > store.deadline:
         raise BudgetError(
             "The work budget was spent on resolving the path near a boundary or a jump in the drift. Ask about a "
@@ -249,9 +250,8 @@ def _refine_for_extremum(store: Record, first: int, last: int, side: float, leve
                 annex, rough_ones = annex_of(store, left), rough_ones + 1
                 is_far = (record - x) * (record - z) > 1.001 * rough.sure_product(annex.process, stop - start)
                 if is_final:
-                    _narrow(
-                        store, left, annex, -math.inf if side == UP else -record, record if side == UP else math.inf
-                    )
+                    low, high = (-math.inf, record) if side == UP else (-record, math.inf)
+                    _narrow(store, left, annex, low, high)
                 elif not (is_far and side == annex.side):  # which spares most boxes
                     lower, upper = _box_of(store, left, annex)
                     if (upper if side == UP else -lower) > record:

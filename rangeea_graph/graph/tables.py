@@ -19,7 +19,7 @@ from rangeea_graph.kernels.pointers import address_of, call_python, prefetch, re
 
 MOST_ROWS = 2**31 - 1
 _ROWS_PER_MOVE = 3  # of each table, at most
-_MOVES_PER_HEARTBEAT = 1 << 15
+MOVES_PER_HEARTBEAT = 1 << 15
 
 
 @inline_kernel
@@ -72,8 +72,8 @@ def begin_move(store: Record) -> None:
 @kernel
 def let_python_run(store: Record) -> None:
     """So that it sees Ctrl-C, and a shortage of memory."""
-    store.next_heartbeat, entries = store.moves + _MOVES_PER_HEARTBEAT, store.entries
-    may_grow = store.knots.count + _MOVES_PER_HEARTBEAT > store.knots.capacity
+    store.next_heartbeat, entries = store.moves + MOVES_PER_HEARTBEAT, store.entries
+    may_grow = store.knots.count + MOVES_PER_HEARTBEAT > store.knots.capacity
     call_python(store.heartbeat, (float(may_grow * store.knots.count * store.knots.row_bytes),))
     if store.entries != entries:
         raise RangeEAError("A signal handler used these paths while a query was running. Ask again.")

@@ -52,3 +52,8 @@ def test_consistency(name, request):
 def test_consistency_without_a_known_horizon():
     law = rg.Concat(rg.Diffusion(WELL, 0, 0.5), lambda x: rg.Diffusion(Brownian(), x, math.inf))
     testing.check_consistency(law, until=2, examples=20)
+
+
+@pytest.mark.parametrize("name", ["touching", "walls"])
+def test_the_order_of_queries_near_a_boundary(name):
+    testing.check_query_order(ROUGH[name](), n=3000)

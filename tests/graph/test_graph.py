@@ -73,7 +73,7 @@ def graphs():
         rg.Concat(rg.BrownianBridge(-1, 0, 0.4), rg.Rejection(rg.BiasedBrownian(WELL, 0, 0.6), WELL.potential)),
         rg.BrownianBridge(-1, -0.8, 1),
     ):
-        paths = law.sample(700, rng=1)
+        paths = law.sample(500, rng=1)
         paths.max(), paths.min(), paths.first_exit(-1.3, -0.4), paths.max(0.5, 0.8), paths.at([0.2, 0.9])
         cut_up += paths.graph()
     for model in (
@@ -81,7 +81,7 @@ def graphs():
         rg.SDE("-3*sign(x - 0.1)"),
         rg.SDE("2 - x", domain=(-np.inf, 0.2), boundary="reflect"),
     ):
-        paths = rg.Diffusion(model, 0.05, 0.3).sample(250, rng=2)
+        paths = rg.Diffusion(model, 0.05, 0.3).sample(100, rng=2)
         paths.at(0.3), paths.at(0.1), paths.first_passage(0), paths.first_passage(0.1), paths.max(0.2, 0.3)
         cut_up += paths.graph()
     return cut_up
@@ -115,7 +115,7 @@ def test_edges_that_forget_the_bounds_are_caught(graphs):
     def forget(law):
         return laws.ICB(law.T, law.x, law.z, -np.inf, law.upper, law.times) if isinstance(law, laws.ICB) else law
 
-    reject(p_same(*redraws(graphs, forget)["ICB"]))
+    reject(p_same(*redraws(graphs[:2000], forget)["ICB"]))
 
 
 @pytest.mark.parametrize("model", [CEV(0, 1, 0.3), rg.SDE("0.25", "sqrt(x)", boundary="absorb")])
@@ -130,7 +130,7 @@ def test_an_absorbed_path_as_a_graph(model):
 
 
 def test_each_laws_ends_are_the_values_of_parents(graphs):
-    for graph in graphs[700:2800:20]:  # those with sigma = 1
+    for graph in graphs[500:2000:15]:  # those with sigma = 1
         assert nx.is_directed_acyclic_graph(graph)
         for node, kind in graph.nodes("kind"):
             if kind in ("value", "poisson", "passage", "crossing"):

@@ -58,8 +58,7 @@ def test_a_wall_or_pole_that_no_path_reaches_does_no_harm(drift, domain):
 def test_a_bridge_in_a_strong_drift_looks_beyond_the_brownian_box():
     """Staying near its ends costs more than going down to the wall and back, so a bridge that stays is wrong."""
     model = rg.SDE("-20", domain=HALF, boundary="reflect")
-    with pytest.raises(rg.BudgetError):
-        rg.Bridge(model, 4.6, 4.6, 1).sample(20, rng=5, budget=10**5).min()
+    assert (rg.Bridge(model, 4.6, 4.6, 1).sample(20, rng=5).min() == 0).all()
 
 
 def test_a_bridge_needs_no_global_constants():

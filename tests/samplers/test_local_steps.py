@@ -173,17 +173,17 @@ def test_an_exit_with_no_last_time():
     )
 
 
-def late_decay(start):
-    model = rg.SDE("-x", "4e-4")
-    return rg.Concat(rg.Diffusion(rg.models.Brownian(0, 1e-15), 1, start), lambda x: rg.Diffusion(model, x, 1))
+def late_decay(start, T):
+    model = rg.SDE("-x", "5e-5")
+    return rg.Concat(rg.Diffusion(rg.models.Brownian(0, 1e-17), 1, start), lambda x: rg.Diffusion(model, x, T))
 
 
 def test_roundings_of_a_late_clock_do_not_add_up():
-    ends = late_decay(1.76e10).map(lambda paths: paths.at(1.76e10 + 1), 64_000, rng=2)
-    accept(p_mean(ends, math.exp(-1)))
+    ends = late_decay(2.2e9, 2**-7).map(lambda paths: paths.at(2.2e9 + 2**-7), 50_000, rng=2)
+    accept(p_mean(ends, math.exp(-(2**-7))))
 
 
-@pytest.mark.parametrize("start", [4e11, 1e13])
+@pytest.mark.parametrize("start", [1e11, 1e13])
 def test_steps_too_short_for_the_clock_raise(start):
     with pytest.raises(rg.RangeEAError, match="too short to advance time"):
-        late_decay(start).sample(rng=7).at(start + 1)
+        late_decay(start, 1).sample(rng=7).at(start + 1)

@@ -16,6 +16,7 @@ from rangeea_graph.kernels.stream import STREAM
 
 LANES = 64
 RING = 64  # rounds whose moves are kept, so that accepted steps can be written down later, a path at a time
+FINEST_STEP = 2.0**-46  # relative to the time: 64 ulps
 COIN_DIGIT, HEIGHT_DIGIT = 2.0**-12, 2.0**-24  # these uniforms are drawn rounded down, and completed if in doubt
 
 

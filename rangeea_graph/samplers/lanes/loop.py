@@ -23,7 +23,7 @@ from rangeea_graph.samplers.lanes.passes import (
     remember_moves,
     squeeze,
 )
-from rangeea_graph.samplers.lanes.soundings import is_calm, sound
+from rangeea_graph.samplers.lanes.soundings import has_arrived, is_calm, sound
 from rangeea_graph.support.arguments import Floats, Integers
 
 _FIRST_PATIENCE = 1 << 14
@@ -133,8 +133,8 @@ def _step_roughly(lanes: Record, lane: int, jobs: Jobs) -> bool:
             return True
         if lanes.store:
             write_steps(lanes, lane, jobs.sources)
-        has_arrived = call_entry(lanes.source.rough_steps, (address_of(lanes), lane, point, strand))
-        if has_arrived and not set_goal(lanes, lane, jobs):
+        is_at_goal = call_entry(lanes.source.rough_steps, (address_of(lanes), lane, point, strand))
+        if is_at_goal and not set_goal(lanes, lane, jobs):
             return False
 
 
@@ -144,12 +144,9 @@ def _go_on(lanes: Record, jobs: Jobs, arrived: int) -> None:
         lane, arrived = lowest_flag(arrived), arrived & arrived - 1
         if lanes.store and lanes.query != VALUES:  # the next goal may have other levels
             write_steps(lanes, lane, jobs.sources)
-        if not lanes.source.point_count:
-            has_goal = set_goal(lanes, lane, jobs)
-        else:
-            is_short = lanes.time[lane] < lanes.stop[lane] and lanes.low[lane] < lanes.value[lane] < lanes.high[lane]
-            has_goal = (is_short or set_goal(lanes, lane, jobs)) and _leave_shores(lanes, lane, jobs)
-        if not has_goal:
+        is_rough = lanes.source.point_count > 0
+        has_goal = (is_rough and not has_arrived(lanes, lane)) or set_goal(lanes, lane, jobs)
+        if not has_goal or (is_rough and not _leave_shores(lanes, lane, jobs)):
             _finish(lanes, lane, jobs)
 
 

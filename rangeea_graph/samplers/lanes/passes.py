@@ -40,12 +40,11 @@ from rangeea_graph.models.cells.layout import (
 from rangeea_graph.models.cells.tree import NO_MEMORY
 from rangeea_graph.samplers.faults import DeadEnd, StepTooShort
 from rangeea_graph.samplers.lanes.doubts import pins_at
-from rangeea_graph.samplers.lanes.layout import COIN_DIGIT, HEIGHT_DIGIT, LANES
+from rangeea_graph.samplers.lanes.layout import COIN_DIGIT, FINEST_STEP, HEIGHT_DIGIT, LANES
 from rangeea_graph.support.arguments import Integers
 
 _GROUP = (1 << WIDTH) - 1
 _SLOTS_OFFSET, _SQUEEZES_OFFSET = ATLAS.fields["slots"][1], CELL.fields["squeezes"][1]  # type: ignore[index]
-_FINEST_STEP = 2.0**-46  # relative to the time: 64 ulps
 _MOST_SLIP = 1e-8
 _SPARE = (1 << 12) - 1
 _LOG_NEARER, _LOG_FARTHER = math.log(16 / 15), math.log(16.0)
@@ -113,7 +112,7 @@ def propose(lanes: Record) -> None:
             start, after, drift, length, lower, upper, rate, gain = columns_at(load(lanes.cell, first))
         time, stop, gap = load(lanes.time, first), load(lanes.stop, first), load(lanes.gap, first)
         start_time, used = load(lanes.start_time, first), load(lanes.used, first)
-        is_cut, is_coarse = stop - start_time <= length, length < _FINEST_STEP * absolute(start_time)
+        is_cut, is_coarse = stop - start_time <= length, length < FINEST_STEP * absolute(start_time)
         coarse |= flags_of(is_coarse & ~is_cut) << first
         # A step lasts just as long as the clock will say, so that roundings do not add up.
         length = select(is_cut, stop - start_time, select(is_coarse, length, (start_time + length) - start_time))
@@ -149,7 +148,7 @@ def _count_slips(lanes: Record, flags: int) -> None:
         lane, flags = lowest_flag(flags), flags & flags - 1
         time, value = lanes.start_time[lane], lanes.start_value[lane]
         lanes.slip[lane] += 2.0**-52 * abs(time)
-        if lanes.slip[lane] > max(_MOST_SLIP * (lanes.stop[lane] - lanes.first_time[lane]), _FINEST_STEP * abs(time)):
+        if lanes.slip[lane] > max(_MOST_SLIP * (lanes.stop[lane] - lanes.first_time[lane]), FINEST_STEP * abs(time)):
             lanes.evidence.time, lanes.evidence.value = time, lanes.length[lane]
             lanes.evidence.x = shown(lanes.source.coordinates, pins_at(lanes, lane), value)
             raise StepTooShort

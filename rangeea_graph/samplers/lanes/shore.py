@@ -27,7 +27,7 @@ from rangeea_graph.graph.layout import (
     strand_at,
 )
 from rangeea_graph.graph.rough_moves import Annex, add_rough_event, distance_of, off_the_point, sure_bounds
-from rangeea_graph.graph.tables import add_event, add_knot, let_python_run, reserve
+from rangeea_graph.graph.tables import MOVES_PER_HEARTBEAT, add_event, add_knot, let_python_run, reserve
 from rangeea_graph.kernels import bessel, rough
 from rangeea_graph.kernels.jit import Pointer, Record, entry, inline_kernel, kernel, wide
 from rangeea_graph.kernels.pointers import call_python, stack_allocator
@@ -43,12 +43,10 @@ from rangeea_graph.models.cells.shores import (
 )
 from rangeea_graph.samplers.faults import BudgetSpent, DeadEnd, StepTooShort
 from rangeea_graph.samplers.lanes.doubts import pins_at, read_stream, write_stream
-from rangeea_graph.samplers.lanes.layout import workspace_at
-from rangeea_graph.samplers.lanes.soundings import must_survive, shore_of, step_share, stops_at
+from rangeea_graph.samplers.lanes.layout import FINEST_STEP, workspace_at
+from rangeea_graph.samplers.lanes.soundings import has_arrived, must_survive, shore_of, step_share, stops_at
 
 _MOST_MOVES = 80  # in one proposal; with at most 8 points expected, chance never gets there
-_MOVES_PER_HEARTBEAT = 1 << 15
-_FINEST_STEP = 2.0**-46  # relative to the time
 _BEYOND_CHANCE = "A rough step has gone farther than chance allows. Please report the call that did this."
 _new_moves = stack_allocator(2 * _MOST_MOVES)
 
@@ -66,10 +64,7 @@ def take_rough_steps(address: int, lane: int, point_address: int, strand: int) -
         if not point.length or (is_there and point.fate == Fate.UNSAID):
             raise DeadEnd
         _take_step(lanes, lane, point, strand, moves)
-        if (
-            lanes.start_time[lane] >= lanes.stop[lane]
-            or not lanes.low[lane] < lanes.start_value[lane] < lanes.high[lane]
-        ):
+        if has_arrived(lanes, lane):
             return 1.0
         if abs(lanes.start_value[lane] - point.unit) > shore_of(lanes, lane, point):
             return 0.0
@@ -102,7 +97,7 @@ def _charge(lanes: Record, lane: int, moves: int) -> None:
     lanes.deadline = min(lanes.deadline, lanes.born[lane] + lanes.budget)
     if lanes.round - lanes.born[lane] > lanes.budget:
         raise BudgetSpent
-    if lanes.rough_moves > _MOVES_PER_HEARTBEAT:
+    if lanes.rough_moves > MOVES_PER_HEARTBEAT:
         lanes.rough_moves = 0
         if lanes.store:
             let_python_run(store_at(lanes.store))
@@ -113,13 +108,10 @@ def _charge(lanes: Record, lane: int, moves: int) -> None:
 @inline_kernel
 def _take_step(lanes: Record, lane: int, point: Record, strand: int, moves: Pointer) -> None:
     start, annex = lanes.start_time[lane], Annex(point.unit, point.side, process_of(point))
-    length, stops, x = (
-        point.length * step_share(lanes, lane, point) ** 2,
-        stops_at(lanes, lane, point),
-        distance_of(annex, lanes.value[lane]),
-    )
+    length, stops = point.length * step_share(lanes, lane, point) ** 2, stops_at(lanes, lane, point)
+    x = distance_of(annex, lanes.value[lane])
     stop = min(start + length, lanes.stop[lane])
-    if length < _FINEST_STEP * abs(start) and stop < lanes.stop[lane]:
+    if length < FINEST_STEP * abs(start) and stop < lanes.stop[lane]:
         lanes.evidence.x = shown(lanes.source.coordinates, pins_at(lanes, lane), lanes.value[lane])
         lanes.evidence.value = length
         raise StepTooShort

@@ -11,6 +11,12 @@ _LEAST_SHARE = 2.0**-10
 
 
 @inline_kernel
+def has_arrived(lanes: Record, lane: int) -> bool:
+    """At its goal, and not merely on a shore."""
+    return not (lanes.time[lane] < lanes.stop[lane] and lanes.low[lane] < lanes.value[lane] < lanes.high[lane])
+
+
+@inline_kernel
 def stops_at(lanes: Record, lane: int, point: Record) -> bool:
     """Whether a step must end on its first touch."""
     is_level = point.unit in (lanes.low[lane], lanes.high[lane])
@@ -41,11 +47,8 @@ def step_share(lanes: Record, lane: int, point: Record) -> float:
 @inline_kernel
 def shore_of(lanes: Record, lane: int, point: Record) -> float:
     """Where local steps can get to the point they serve extrema and exits best, as their segments are Brownian."""
-    if (
-        point.is_edge
-        and (lanes.query in (EXTREMUM, EXIT) or stops_at(lanes, lane, point))
-        and not must_survive(lanes, lane, point)
-    ):
+    prefers_local = lanes.query in (EXTREMUM, EXIT) or stops_at(lanes, lane, point)
+    if point.is_edge and prefers_local and not must_survive(lanes, lane, point):
         return 0.0
     shore, left = point.shore * step_share(lanes, lane, point), lanes.stop[lane] - lanes.start_time[lane]
     if left >= point.length:
