@@ -91,7 +91,7 @@ def test_a_spent_budget_keeps_the_steps_so_far(model, first):
 
 @pytest.mark.parametrize("stop_at", [1, 3, 6])
 @pytest.mark.parametrize("first", [lambda p: p.at([70, 100]), lambda p: p.max(), lambda p: p.first_exit(-2.2, 2.2)])
-@pytest.mark.parametrize("law", [rg.Diffusion(DoubleWell(1), -1, 130), rg.Diffusion(rg.SDE("-3*sign(x) - x"), 0, 300)])
+@pytest.mark.parametrize("law", [rg.Diffusion(DoubleWell(1), -1, 130), rg.Diffusion(rg.SDE("-3*sign(x) - x"), 0, 700)])
 def test_ctrl_c_in_the_first_run_or_in_the_second(law, first, stop_at, monkeypatch):
     calls = itertools.count(1)
     unbroken, paths = law.sample(30, rng=1), law.sample(30, rng=1)
