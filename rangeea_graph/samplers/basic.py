@@ -59,11 +59,6 @@ def _box(method: str) -> float:
     return ceilings.BOX_MARGIN if method == "auto" else 0.0
 
 
-def _is_on_boundary(model: Model, values: Any) -> bool:
-    """For any of them, or so near it that no local step could be taken."""
-    return any(math.isfinite(end) and np.any(abs(values - end) < _HAIR) for end in model._local.domain)
-
-
 def _local_steps(model: Model, x0: Any, length: float) -> float:
     """As if the whole path stayed near a start, but for one that is far out and soon gone."""
     rate = model._local.step_rate(float(np.ravel(x0)[np.size(x0) // 2])) if np.size(x0) else 0.0
@@ -98,6 +93,16 @@ class _Stepped(Law):
         size = common_length(**{name: len(array) if np.ndim(array) else None for name, array in given.items()})
         return Outline(**given, size=size)
 
+    @functools.cached_property
+    def _on_boundary(self) -> bool:
+        """Whether any start or end is on one, or so near it that no local step could be taken."""
+        ends = filter(math.isfinite, self.model._local.domain) if hasattr(self, "model") else ()
+        return any(np.any(abs(values - end) < _HAIR) for end in ends for values in (self.x0, self._outline.end))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A chunk on another process must take the same steps, even if none of its own paths starts there."""
+        return super().__getstate__() | {"_on_boundary": self._on_boundary}
+
     def _rows(self, rows: slice | Integers) -> Law:
         law = super()._rows(rows)
         law.__dict__["_recipe"] = self._recipe  # with its record, which is slow to make
@@ -125,7 +130,7 @@ class Diffusion(_Stepped):
     @functools.cached_property
     def _recipe(self) -> Steps | LocalSteps:
         if self.step is None and self.method == "auto":
-            return LocalSteps(self.model, _is_on_boundary(self.model, self.x0))
+            return LocalSteps(self.model, self._on_boundary)
         return Steps(self.model, step=self.step or 0.0, box=_box(self.method))
 
     def __attrs_post_init__(self) -> None:
@@ -160,7 +165,7 @@ class Bridge(_Stepped):
 
     @functools.cached_property
     def _recipe(self) -> Steps:
-        is_on = self.method == "auto" and any(_is_on_boundary(self.model, ends) for ends in (self.x0, self.end))
+        is_on = self.method == "auto" and self._on_boundary
         return Steps(self.model, pinned=True, box=_box(self.method), on_boundary=is_on)
 
     def __attrs_post_init__(self) -> None:

@@ -73,7 +73,8 @@ def test_bad_input_is_one_line_and_status_2(line, words, tmp_path, capsys):
     out = tmp_path / "draws.csv"
     out.write_text("old")
     assert run(line, "--out", out) == 2
-    (message,) = [line for line in capsys.readouterr().err.splitlines() if "Compiling" not in line]
+    lines = capsys.readouterr().err.splitlines()
+    (message,) = [line for line in lines if line.strip() and "Compiling" not in line and "paths/s" not in line]
     assert words in message and out.read_text() == "old" and os.listdir(tmp_path) == ["draws.csv"]
 
 

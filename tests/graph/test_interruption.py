@@ -94,7 +94,8 @@ import random, signal
 import rangeea_graph as rg
 
 law, armed, stops = rg.Diffusion(rg.models.DoubleWell(1), -1, 1), False, 0
-law.sample(300).at([0.5]), law.sample(300).max()
+paths = law.sample(3000)  # so that no timer lands in numba, while it loads or compiles
+paths.at(0.5), paths.min(0, 0.7), paths.max()
 
 def interrupt(*_):
     if armed:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -64,6 +65,12 @@ def test_numbers_depend_on_nothing_but_the_seed(first):
     np.testing.assert_equal(ask(rg.Diffusion(used, -1, 3).sample(rng=1)), [column[0] for column in expected])
 
 
+def test_a_chunk_that_travels_takes_the_same_steps():
+    law = rg.Diffusion(CIR(1, 0.8, 1), np.linspace(0, 1e-3, 50), 1)
+    chunk = law._rows(slice(10, 50))
+    assert (pickle.loads(pickle.dumps(chunk)).sample(rng=1).at(1) == chunk.sample(rng=1).at(1)).all()
+
+
 def test_forgetting_cells_changes_nothing():
     """So many starts, so far apart, fill the atlas several times over."""
     model, starts = rg.SDE("3*sin(x)"), np.arange(40_000) * 2.1
@@ -91,7 +98,9 @@ def test_a_spent_budget_keeps_the_steps_so_far(model, first):
 
 @pytest.mark.parametrize("stop_at", [1, 3, 6])
 @pytest.mark.parametrize("first", [lambda p: p.at([70, 100]), lambda p: p.max(), lambda p: p.first_exit(-2.2, 2.2)])
-@pytest.mark.parametrize("law", [rg.Diffusion(DoubleWell(1), -1, 130), rg.Diffusion(rg.SDE("-3*sign(x) - x"), 0, 700)])
+@pytest.mark.parametrize(
+    "law", [rg.Diffusion(DoubleWell(1), -1, 130), rg.Diffusion(rg.SDE("-3*sign(x) - 15*x"), 0, 130)]
+)
 def test_ctrl_c_in_the_first_run_or_in_the_second(law, first, stop_at, monkeypatch):
     calls = itertools.count(1)
     unbroken, paths = law.sample(30, rng=1), law.sample(30, rng=1)
