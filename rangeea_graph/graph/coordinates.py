@@ -83,6 +83,8 @@ def unit_threshold(coordinates: Record, pins: Pins, level: float, side: float) -
     Comparing with it agrees exactly with comparing the user's values, which rounding the level would not.
     """
     unit = into_unit(coordinates, level)
+    if math.isnan(unit):
+        raise NumericalError("A level could not be mapped to unit coordinates. Give one nearer to the paths.")
     if (coordinates.scale == 1.0 and _is_scaled(coordinates, unit)) or math.isinf(unit):
         return unit
     short = reached = unit

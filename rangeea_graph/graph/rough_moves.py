@@ -113,7 +113,7 @@ def _keep_clear(store: Record, left: int, annex: Annex, is_above: bool, kind: in
         lower, upper = (max(lower, annex.point), upper) if is_above else (lower, min(upper, annex.point))
         event = add_event(store, left, right, lower, upper, kind)
     else:
-        raised = Annex(annex.point, annex.side, Process(4.0 - annex.process.dimension, 0.0, False))
+        raised = Annex(annex.point, annex.side, rough.untouched(annex.process.dimension))
         event = add_rough_event(store, left, right, lower, upper, kind, raised)
     knot_at(store, left).bounds = event
 

@@ -173,7 +173,7 @@ def log_chance_of_touch(dimension: float, span: float, x: float, z: float) -> fl
         return math.log(odds) - 2.0 * argument - math.log1p(0.5 * odds * math.exp(-2.0 * argument))
     ratio = _log_scaled_i(1.0 + order, argument) - _log_scaled_i(0.5 * dimension, argument)
     ratio += 2.0 * order * (math.log(x) + math.log(z) - math.log(span))
-    return math.log(-math.expm1(ratio)) if ratio < 0.0 else -math.inf
+    return -math.inf if ratio >= 0.0 else math.log(-math.expm1(ratio))
 
 
 @inline_kernel

@@ -6,6 +6,7 @@ Values are distances from the point. A *touch* is a visit to it. See docs/bounda
 import math
 from typing import NamedTuple
 
+from rangeea_graph.errors import NumericalError
 from rangeea_graph.kernels import bessel, local_time
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.kernels.stream import exponential
@@ -19,6 +20,12 @@ class Process(NamedTuple):
     dimension: float
     drift: float
     is_two_sided: bool
+
+
+@inline_kernel
+def untouched(dimension: float) -> Process:
+    """What a bridge of this dimension is, given that it does not touch."""
+    return Process(4.0 - dimension, 0.0, False)
 
 
 @inline_kernel
@@ -98,7 +105,10 @@ def log_chance_of_touch(process: Process, span: float, x: float, z: float) -> fl
 
 @inline_kernel
 def draw_touch(stream: Record, process: Process, span: float, x: float, z: float) -> bool:
-    return exponential(stream) > -log_chance_of_touch(process, span, x, z)
+    log_chance = log_chance_of_touch(process, span, x, z)
+    if math.isnan(log_chance):
+        raise NumericalError("The chance of touching a boundary is NaN. Rescale the problem's time or space.")
+    return exponential(stream) > -log_chance
 
 
 @inline_kernel

@@ -70,9 +70,7 @@ def check_choices(boundary: Boundary, ends: tuple[End, End]) -> None:
         remedy = f"Give {as_typed((first, second))}." if first or second else "Leave boundary out."
         if all(math.isinf(end.value) for end in ends):
             remedy = "Say where the boundary is, as with domain=(0, inf)."
-        problem = max(zip(problems, ends, strict=True), key=lambda pair: (bool(pair[0]), math.isfinite(pair[1].value)))[
-            0
-        ]
+        problem = next(filter(None, reversed(problems) if math.isinf(ends[0].value) else problems))  # a finite end's
         raise ArgumentError(f"{as_typed(boundary)} cannot hold: {problem}. {remedy}")
 
 

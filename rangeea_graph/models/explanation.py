@@ -50,8 +50,8 @@ def _rough_points(local: FormulaFacts) -> list[str]:
 def explain_formulas(equation: Equation, local: FormulaFacts) -> str:
     (drift, diffusion), parameters, (lower, upper), _ = equation
     listed, places = ", ".join(f"{name} = {value:g}" for name, value in parameters.items()), describe_ends(local)
-    if local.rough_place is not None:
-        places.append(f"Near x = {round(local.rough_place, 9) + 0.0:.6g} the drift is undefined or not smooth.")
+    if local.trouble_spot is not None:
+        places.append(f"Near x = {round(local.trouble_spot, 9) + 0.0:.6g} the drift is undefined or not smooth.")
     derived = []
     nearest = sorted(local.pieces, key=lambda piece: max(piece.piece.domain[0], -piece.piece.domain[1]))
     for piece in sorted(nearest[:_MOST_LISTED], key=lambda piece: piece.piece.domain):

@@ -41,7 +41,7 @@ class FormulaFacts(LocalFacts):
         return 0.0 if others or first.piece.noise.varies else abs(first.size_at(first.piece.noise, 0))
 
     @property
-    def rough_place(self) -> float | None:
+    def trouble_spot(self) -> float | None:
         dead = [join.value for join in self.joins if join.kind == DEAD_JOIN]
         places = dead + [piece.chosen[1] for piece in self.pieces if piece.piece.drift != UNDEFINED]
         return min((place for place in places if place is not None), key=abs, default=None)
@@ -76,10 +76,8 @@ class FormulaFacts(LocalFacts):
         piece, value = self.pieces[-side], self.domain[side]
         if math.isinf(value):
             return End(value)
-        if math.isinf(self.unit_domain[side]):  # only a drift that does not vanish there can take a path that far
-            return End(
-                value, Fate.UNHANDLED if (2 * side - 1) * piece.size_at(piece.piece.drift, side) > 0 else Fate.NEVER
-            )
+        if math.isinf(self.unit_domain[side]):  # the noise cannot take a path that far
+            return End(value, Fate.UNHANDLED if piece.drives_to_end(side) else Fate.NEVER)
         if piece.edge_drift(side) is not None:
             return End(value, Fate.UNSAID, 1.0, True)
         if not (form := piece.end_form(side)):

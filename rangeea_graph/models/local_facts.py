@@ -73,7 +73,7 @@ class LocalFacts(abc.ABC):
         return self.unit_domain, [fate != Fate.NEVER for fate in fates], [fate == Fate.ABSORBED for fate in fates]
 
     @property
-    def rough_place(self) -> float | None:
+    def trouble_spot(self) -> float | None:
         """A value near which the drift is undefined or not smooth, if one was found."""
         return None
 
@@ -154,7 +154,7 @@ class LocalFacts(abc.ABC):
         """For one thread's use, until it is put back in `atlases`. One that is never put back is only lost."""
         with contextlib.suppress(IndexError):
             return self.atlases.pop()
-        return Atlas(self.cell_blocks, self.rough_place is not None)
+        return Atlas(self.cell_blocks, self.trouble_spot is not None)
 
     def step_rate(self, value: float) -> float:
         """About how many local steps a unit of time takes near this value."""

@@ -13,7 +13,7 @@ from rangeea_graph.models.block_facts import CertifiedFacts
 from rangeea_graph.models.bounds import certify, natives, survey
 from rangeea_graph.models.bounds.layout import ANCHORS, BLOCK, Verdict
 from rangeea_graph.models.calls import call_once
-from rangeea_graph.models.formulas.end_forms import EndForm, end_form
+from rangeea_graph.models.formulas.end_forms import EndForm, drives_to_end, end_form
 from rangeea_graph.models.formulas.expression import Expr, evaluate
 from rangeea_graph.models.formulas.pieces import Piece
 from rangeea_graph.models.formulas.unit_form import UnitForm
@@ -103,6 +103,10 @@ class PieceFacts:
         if side not in self._end_forms:
             self._end_forms.setdefault(side, end_form(self.piece, 1.0 - 2.0 * side, self._values))
         return self._end_forms[side]
+
+    def drives_to_end(self, side: int) -> bool:
+        """No drift of the catalogue does, where the noise cannot."""
+        return self.is_typed and drives_to_end(self.piece, 1.0 - 2.0 * side, self._values)
 
     def size_at(self, formula: Expr, side: int) -> float:
         return evaluate(formula, {**self._values, "x": self.piece.domain[side]})

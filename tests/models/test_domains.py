@@ -161,6 +161,19 @@ def test_a_path_that_gets_there_raises(model, words):
     assert (paths.at(1e-4) == early).all() and (paths.max(0, 1e-4) >= early).all()
 
 
+@pytest.mark.parametrize("drift", ["-sqrt(x)", "-x^0.9", "x - 0.1", "-x*log(x)^2"])
+def test_an_end_that_only_the_drift_can_reach_is_not_called_out_of_reach(drift):
+    model = rg.SDE(drift, "x", domain=HALF)
+    assert "The end x = 0: paths may reach it" in model.explain()
+    with pytest.raises(rg.RangeEAError):
+        rg.Diffusion(model, 0.1, inf).sample(rng=1, budget=10**5).first_passage(0.0)
+
+
+@pytest.mark.parametrize("drift", ["-3*x", "sqrt(x)", "-x^2", "x*log(x)", "-x*log(x)", "1/x - x"])
+def test_an_end_that_the_drift_cannot_reach_either(drift):
+    assert rg.Diffusion(rg.SDE(drift, "x", domain=HALF), 0.1, inf).sample(rng=1).first_passage(0.0) == inf
+
+
 def test_a_wall_without_a_boundary_can_still_be_a_level():
     times = rg.Diffusion(rg.SDE("-1", domain=HALF), 0.5, inf).sample(100, rng=2).first_passage(0)
     assert ((times > 0) & (times < inf)).all()

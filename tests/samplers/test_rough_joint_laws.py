@@ -12,7 +12,7 @@ from numpy import cos, exp, inf, sin
 import rangeea_graph as rg
 from rangeea_graph.models import CEV, WrightFisher
 from tests.support.chain import Chain
-from tests.support.significance import accept, p_cells, p_chance, reject
+from tests.support.significance import accept, p_cells, p_chance, p_mean, reject
 
 TIMES = 0.3, 0.8, 1.0
 
@@ -198,6 +198,11 @@ def test_bridges(name, end):
     accept(p_joint(name, law.sample(6000, rng=1), ("max", "values", "min"), end))
 
 
+def test_a_bridge_of_a_slightly_wrong_model_is_caught():
+    law = rg.Bridge(rg.SDE("-1.5*sign(x) - x"), CASES["dry friction"].y0, 0, TIMES[2])
+    reject(p_joint("dry friction", law.sample(6000, rng=1), ("max", "values", "min"), 0))
+
+
 @pytest.mark.parametrize("T", [0.01, 0.15, 1.2])
 @pytest.mark.parametrize(
     "name, y0, end",
@@ -221,15 +226,22 @@ def test_bridges_with_both_ends_near_a_point(name, y0, end, T):
     accept(p_cells(counts, np.diff(np.cumsum(chances)[cuts] / chances.sum(), prepend=0, append=1)))
 
 
+def p_tilted(name, potential):
+    """That the end's mean square is that under the potential 3x²."""
+    case, chain = CASES[name], CASES[name].chain()
+    weights = chain.moves(1, killing=lambda y: 3 * case.shown(y) ** 2)[chain.node(case.y0)]
+    law = rg.Rejection(rg.Diffusion(case.model(), case.shown(case.y0), 1), rg.Potential(potential))
+    return p_mean(law.sample(120_000, rng=3).at(1) ** 2, weights @ case.shown(chain.y) ** 2 / weights.sum())
+
+
 @pytest.mark.parametrize("name", ["dimension 0.08", "CEV", "a wall", "dry friction"])
 def test_a_potential_and_a_condition(name):
     case, chain = CASES[name], CASES[name].chain()
     law, edge = rg.Diffusion(case.model(), case.shown(case.y0), 1), chain.face(case.edges[1])
-    weights = chain.moves(1, killing=lambda y: 3 * case.shown(y) ** 2)[chain.node(case.y0)]
-    tilted = rg.Rejection(law, rg.Potential("3*x^2")).sample(8000, rng=3).at(1)
     below = chain.moves(1, high=case.high)[chain.node(case.y0)]
     kept = law.given(lambda paths: paths.max() < case.shown(case.high)).sample(4000, rng=4).at(1)
-    accept(
-        p_chance(tilted < case.shown(edge), weights[chain.y < edge].sum() / weights.sum()),
-        p_chance(kept < case.shown(edge), below[chain.y < edge].sum() / below.sum()),
-    )
+    accept(p_tilted(name, "3*x^2"), p_chance(kept < case.shown(edge), below[chain.y < edge].sum() / below.sum()))
+
+
+def test_a_slightly_wrong_potential_is_caught():
+    reject(p_tilted("dimension 0.08", "2*x^2"))

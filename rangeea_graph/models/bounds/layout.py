@@ -24,10 +24,10 @@ FUNCTIONS = ("to_unit", "to_user", "drift", "slope", "psi", "integral", "integra
 COARSE_ZONE = np.dtype([("start", "f8"), ("value", "f8"), ("drift", "f8"), ("steepening", "f8")])
 # A block describes one *piece*: an interval on which the formulas keep their form. A model's blocks lie side by side.
 # Two pieces meet where nothing can be done, where the drift jumps, or where it has only a corner.
-NO_JOIN, DEAD_JOIN, JUMP, CORNER = range(4)
+DEAD_JOIN, JUMP, CORNER = range(1, 4)
 END = np.dtype(
     [
-        ("join", "i8"),
+        ("join", "i8"),  # 0 at an end of the domain
         ("is_edge", "i8"),  # 1 if the formulas hold right up to it, so that a window may end there
         ("terms", "i8"),  # address of its expansion: see expansions.py; 0 if none is used
         ("count", "i8"),

@@ -11,6 +11,7 @@ from rangeea_graph.models.bounds.layout import ANCHORS, BLOCK_BYTES, CORNER, blo
 from rangeea_graph.models.bounds.quadrature import integrate
 
 _ANCHOR_SPACING = 0.125  # in unit coordinates
+_MAP_ROUNDING = 2.0**-36
 
 
 @inline_kernel
@@ -98,16 +99,17 @@ def kept_inside(block: Record, value: float) -> float:
 
 @kernel
 def unit_value(block: Record, value: float) -> float:
-    """Infinite outside the domain, where no path gets."""
+    """Infinite outside the domain, where no path gets; NaN if the map fails."""
     block = piece_holding(block, value)
     if not block.lower < value < block.upper:
         if math.isfinite(value) and value in (block.lower, block.upper):
             return float(block.unit_lower if value == block.lower else block.unit_upper)
         return -math.inf if value <= block.lower else math.inf
     unit = _unit_inside(block, value)
-    if unit <= block.unit_lower > -math.inf or unit >= block.unit_upper < math.inf:  # by rounding alone
-        inward = math.inf if unit <= block.unit_lower else -math.inf
-        return float(np.nextafter(min(max(unit, block.unit_lower), block.unit_upper), inward))
+    if unit <= block.unit_lower > -math.inf or unit >= block.unit_upper < math.inf:
+        end, inward = (block.unit_lower, math.inf) if unit <= block.unit_lower else (block.unit_upper, -math.inf)
+        is_rounding = abs(unit - end) <= _MAP_ROUNDING * (abs(end) + abs(_unit_inside(block, block.inside)))
+        return float(np.nextafter(end, inward)) if is_rounding else math.nan
     return unit
 
 

@@ -55,9 +55,9 @@ def window_of(place: Place, shape: Shape) -> tuple[float, float]:
     carried, root = place.drift * shape.length, math.sqrt(shape.length)
     lower = place.start + min(carried, 0.0) - shape.below * root
     upper = place.stop + max(carried, 0.0) + shape.above * root
-    return max(lower, place.lowest) if place.has_floor else lower, min(
-        upper, place.highest
-    ) if place.has_ceiling else upper
+    if place.has_floor:
+        lower = max(lower, place.lowest)
+    return lower, min(upper, place.highest) if place.has_ceiling else upper
 
 
 @inline_kernel

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rangeea_graph.models.formulas.expression import evaluate
 from rangeea_graph.models.formulas.pieces import Piece
 from rangeea_graph.models.formulas.series import (
     WHOLE,
@@ -66,7 +67,10 @@ def end_form(piece: Piece, inward: float, values: Mapping[str, float]) -> EndFor
     while radius > _NARROWEST:
         try:
             expand = Expander(end, inward * radius, values)
-            return _form(times(expand(piece.drift), inward / radius), expand(piece.noise), radius)
+            drift, noise = expand(piece.drift), expand(piece.noise)
+            if not (expand.agrees(piece.drift) and expand.agrees(piece.noise)):
+                break
+            return _form(times(drift, inward / radius), noise, radius)
         except TooWide as error:
             radius *= 0.99 * error.share
         except OverflowError:
@@ -74,6 +78,28 @@ def end_form(piece: Piece, inward: float, values: Mapping[str, float]) -> EndFor
         except (NoSeries, ZeroDivisionError, ValueError):
             break
     return None
+
+
+def drives_to_end(piece: Piece, inward: float, values: Mapping[str, float]) -> bool:
+    """Whether the drift alone may take a path to a finite end in a finite time.
+
+    It cannot if it points inward, or is at most of the order of the distance d. Without a series, d log d is allowed.
+    """
+    end, radius = piece.domain[inward < 0], min(0.5 * (piece.domain[1] - piece.domain[0]), 1.0)
+    while radius > _NARROWEST:
+        try:
+            drift = Expander(end, inward * radius, values)(piece.drift)
+            return order(drift) < WHOLE and inward * leading(drift) < 0
+        except (TooWide, OverflowError):
+            radius *= 2.0**-8
+        except (NoSeries, ZeroDivisionError, ValueError):
+            break
+    nearest = max(2.0**-44 * abs(end), 1e-100)
+    near, far = (
+        -inward * evaluate(piece.drift, {**values, "x": end + inward * distance}) / (distance * abs(math.log(distance)))
+        for distance in (nearest, 2.0**16 * nearest)
+    )
+    return not near <= 1.01 * max(far, 0.0)
 
 
 def _form(drift: Series, noise: Series, radius: float) -> EndForm:

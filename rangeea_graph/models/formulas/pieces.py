@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from rangeea_graph.errors import ModelError
-from rangeea_graph.models.formulas.expression import ONE, Expr, call, evaluate, number, sign_of, substitute
+from rangeea_graph.models.formulas.expression import ONE, Expr, call, evaluate, number, substitute
 from rangeea_graph.models.formulas.zeros import zeros
 from rangeea_graph.models.local_facts import Domain, point_inside
 
@@ -84,19 +84,27 @@ def _split(stretch: _Stretch, guard: _Guard, values: Mapping[str, float], poles:
     for part in itertools.pairwise(sorted({*piece.domain, *places, *((first, last) if guard.switch else ())})):
         value = evaluate(guard.part, {**values, "x": point_inside(part)})
         cut, is_defined = piece._replace(domain=part), stretch.is_defined and not (guard.must_be_positive and value < 0)
+        sign = _sign_on(guard.part, values, part) if guard.switch else 0.0
         if guard.switch:
-            cut = _branch(cut, guard.switch, _sign_on(guard.part, values, part))
-        if not is_defined or (guard.switch and not first <= part[0] < last):
+            cut = _branch(cut, guard.switch, 1.0 if math.isnan(sign) else sign)
+        if not is_defined or math.isnan(sign) or (guard.switch and not first <= part[0] < last):
             cut = cut._replace(drift=UNDEFINED)
         yield _Stretch(cut, stretch.checked | {guard}, is_defined)
 
 
 def _sign_on(expression: Expr, values: Mapping[str, float], part: Domain) -> float:
-    """Of a formula with no zero there. It is tried at many scales, as it may underflow or overflow at most."""
+    """Of a formula with no zero there. It is tried at many scales, as it may underflow or overflow at most.
+
+    NaN if that shows no sign, unless the formula is 0 at all of them.
+    """
     middle, ends = point_inside(part), [end for end in part if math.isfinite(end)] or [0.0]
     probes = (end + (middle - end) * 2.0**-power for power in range(0, 1000, 4) for end in ends)
-    signs = (sign_of(expression, {**values, "x": probe}) for probe in probes if part[0] < probe < part[1])
-    return float(next(filter(None, signs), 0))
+    sign = 0.0
+    for probe in (probe for probe in probes if part[0] < probe < part[1]):
+        if abs(size := evaluate(expression, {**values, "x": probe})) > 0:
+            return math.copysign(1.0, size)
+        sign += size
+    return sign
 
 
 def _stretches(whole: Piece, values: Mapping[str, float], poles: set[float]) -> list[_Stretch]:

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from rangeea_graph.models.formulas.expression import Expr, X, call, derivative, evaluate
+from rangeea_graph.models.formulas.expression import Expr, X, call, derivative, evaluate, rounding
 from rangeea_graph.models.formulas.tape import REWRITES
 
 # Coefficients by exponent. Exponents count in units of 1 / WHOLE, so that decimals and small fractions add exactly.
@@ -19,6 +19,7 @@ WHOLE = 720_720 * 10**9
 
 _NEGLIGIBLE = 1e-18
 _CANCELLED = 2.0**-46
+_AGREEMENT = 2.0**-40
 _SMALL_CHANGE = 0.125
 _LEAST_TERMS, _MOST_TERMS = 4, 80
 
@@ -148,13 +149,21 @@ class Expander:
     """For x = point + stride · u."""
 
     def __init__(self, point: float, stride: float, values: Mapping[str, float]) -> None:
-        self._stride, self._values = stride, values
+        self._point, self._stride, self._values = point, stride, values
         self._known = {X: plus({0: point, WHOLE: stride})}
 
     def __call__(self, expression: Expr) -> Series:
         if expression not in self._known:
             self._known[expression] = self._expand(expression)
         return self._known[expression]
+
+    def agrees(self, expression: Expr) -> bool:
+        """Whether the series gives the formula's own value, most of the way out."""
+        there = {**self._values, "x": self._point + 0.875 * self._stride}
+        share = (there["x"] - self._point) / self._stride
+        terms = [coefficient * share ** (exponent / WHOLE) for exponent, coefficient in self(expression).items()]
+        allowed = _AGREEMENT * (sum(map(abs, terms)) + evaluate(rounding(expression), there))
+        return not abs(sum(terms) - evaluate(expression, there)) > allowed
 
     def _expand(self, expression: Expr) -> Series:
         op, args = expression.op, expression.args

@@ -1,5 +1,6 @@
 """Where a formula is 0, by interval arithmetic, so that no zero is stepped over."""
 
+import enum
 import heapq
 import math
 from collections.abc import Mapping
@@ -15,10 +16,17 @@ from rangeea_graph.models.formulas.constants import Constants
 from rangeea_graph.models.formulas.expression import Expr, derivative, evaluate
 from rangeea_graph.models.formulas.tape import Tape
 
-MOST_ZEROS = 200
+_MOST_ZEROS = 200
 _MOST_BOXES = 40_000
 _SMALLEST, _LARGEST = 1e-150, 1e100
 _tape_at = record_reader(layout.TAPE)
+
+
+class _Box(enum.Enum):
+    CLEAR = enum.auto()  # of zeros
+    ZERO = enum.auto()  # to rounding
+    LOST = enum.auto()  # to overflow
+    OPEN = enum.auto()
 
 
 class Zeros(NamedTuple):
@@ -66,14 +74,14 @@ class _Search:
         boxes = [(0.0, low, high) for low, high in ((first, centre), (centre, last)) if low < high]
         clusters: dict[float, float] = {}  # of boxes that may hold a zero: each end gives the other
         for _ in range(_MOST_BOXES):
-            if not boxes or len(clusters) > 2 * MOST_ZEROS:
+            if not boxes or len(clusters) > 2 * _MOST_ZEROS:
                 break
             _, low, high = heapq.heappop(boxes)
-            if not first <= low < high <= last or (verdict := self._judge(low, high)) == "clear":
+            if not first <= low < high <= last or (verdict := self._judge(low, high)) == _Box.CLEAR:
                 continue
-            if verdict == "lost":
+            if verdict == _Box.LOST:
                 first, last = (first, low) if low >= centre else (high, last)
-            elif verdict == "zero":
+            elif verdict == _Box.ZERO:
                 low, high = clusters.pop(low, low), clusters.pop(high, high)
                 clusters[low], clusters[high] = high, low
             else:
@@ -87,21 +95,20 @@ class _Search:
         ]
         return Zeros(sorted(self._best_in(*cluster) for cluster in inside), (first, last))
 
-    def _judge(self, low: float, high: float) -> str:
-        """Whether a box is "clear" of zeros, a "zero" to rounding, "lost" to overflow, or still "open"."""
+    def _judge(self, low: float, high: float) -> _Box:
         (least, most), slopes = _enclosures(*self._addresses, low, high)
         if least > 0 or most < 0 or min(abs(low), abs(high)) >= _LARGEST:
-            return "clear"
+            return _Box.CLEAR
         if not low < _cut(low, high) < high or max(abs(low), abs(high)) <= _SMALLEST:
-            return "zero"
+            return _Box.ZERO
         middle = low + 0.5 * (high - low) if high - low < math.inf else _cut(low, high)
         (least, most), near = self._at(middle), min(low, high, key=abs)
         if not math.isfinite(most - least) and abs(near) > 1 and not math.isfinite(sum(self._at(near))):
-            return "lost" if high - low < 1e-3 * abs(near) else "open"
+            return _Box.LOST if high - low < 1e-3 * abs(near) else _Box.OPEN
         sweep = max(map(abs, slopes)) * max(middle - low, high - middle)  # by the mean value theorem
         if least > sweep or most < -sweep:
-            return "clear"
-        return "zero" if sweep <= most - least < math.inf else "open"
+            return _Box.CLEAR
+        return _Box.ZERO if sweep <= most - least < math.inf else _Box.OPEN
 
     def _best_in(self, low: float, high: float) -> float:
         """A short decimal if there is one, as the user most likely meant. Else where the sign changes."""

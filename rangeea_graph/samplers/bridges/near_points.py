@@ -14,7 +14,6 @@ from rangeea_graph.graph.tables import add_event, begin_move, enter, insert_knot
 from rangeea_graph.kernels import rough
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel, wide
 from rangeea_graph.kernels.pointers import address_of
-from rangeea_graph.kernels.rough import Process
 from rangeea_graph.kernels.stream import exponential, uniform
 from rangeea_graph.models.cells.shores import (
     POINT_BYTES,
@@ -39,7 +38,7 @@ def _annex_of(point: Record) -> Annex:
     """Of a bridge near this point. One that is not absorbed does not touch."""
     process = process_of(point)
     if point.fate == Fate.ABSORBED:
-        process = Process(4.0 - point.dimension, 0.0, False)
+        process = rough.untouched(point.dimension)
     return Annex(point.unit, point.side, process)
 
 
@@ -70,8 +69,7 @@ def _ring_around(point: Record, span: float, y: float, z: float) -> int:
 @kernel
 def _peak(point: Record, z: float, first: tuple[float, float], second: tuple[float, float]) -> float:
     """The largest log q on a line between two (log u, y), by golden section. Along either axis it has one mode."""
-    low, high, best = 0.0, 1.0, -math.inf
-    probe, height = _GOLDEN, -math.inf
+    low, high, probe, height = 0.0, 1.0, _GOLDEN, -math.inf
     for turn in range(22):
         share = probe if turn == 0 else low + high - probe
         span, y = math.exp(first[0] + share * (second[0] - first[0])), first[1] + share * (second[1] - first[1])
@@ -82,8 +80,7 @@ def _peak(point: Record, z: float, first: tuple[float, float], second: tuple[flo
             high = max(share, probe)
         if turn == 0 or other > height:
             probe, height = share, other
-        best = max(best, other)
-    return best
+    return height
 
 
 @kernel

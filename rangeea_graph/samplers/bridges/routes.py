@@ -14,7 +14,7 @@ from rangeea_graph.samplers.steps import cheapest_step
 DIRECT, FORWARD, BACKWARD, NO_WAY = 0.0, 1.0, -1.0, 2.0
 
 _SURE_REACH = 4.5  # in √span: a Brownian bridge goes farther beyond its ends with a chance below 2⁻⁵⁸
-_MILD = 1.0
+_MILD = 1.0  # up to this kΔ, a detour gains too little to make up for leaving the sure box
 _CELLS = 8  # on each side of z
 _PREFER_RANGE = math.log(50.0)  # method="range" keeps to Algorithm 1 until that costs this much more
 

@@ -39,7 +39,7 @@ _IDLE: list[_Workspace] = []
 class Driver:
     """The lanes, for one model. If paths keep clear of its rough points, they can do without those."""
 
-    def __init__(self, local: LocalFacts, *, uses_points: bool = True) -> None:
+    def __init__(self, local: LocalFacts, *, uses_points: bool) -> None:
         self._local, self._uses_points = local, uses_points
 
     @functools.cached_property

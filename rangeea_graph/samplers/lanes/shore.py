@@ -31,7 +31,6 @@ from rangeea_graph.graph.tables import MOVES_PER_HEARTBEAT, add_event, add_knot,
 from rangeea_graph.kernels import bessel, rough
 from rangeea_graph.kernels.jit import Pointer, Record, entry, inline_kernel, kernel, wide
 from rangeea_graph.kernels.pointers import call_python, stack_allocator
-from rangeea_graph.kernels.rough import Process
 from rangeea_graph.kernels.stream import exponential, uniform
 from rangeea_graph.models.cells.shores import (
     RINGS,
@@ -128,7 +127,7 @@ def _take_step(lanes: Record, lane: int, point: Record, strand: int, moves: Poin
         _charge(lanes, lane, abs(count))
     write_stream(lanes, lane, lanes.stream)
     if stops and point.dimension != 1.0:  # a Bessel process that has not touched
-        annex = Annex(point.unit, point.side, Process(4.0 - point.dimension, 0.0, False))
+        annex = Annex(point.unit, point.side, rough.untouched(point.dimension))
     for move in range(1, 2 * count, 2):
         moves[move] = point.unit if stops and moves[move] == 0.0 else off_the_point(annex, moves[move])
     if lanes.store or lanes.side or lanes.query == EXIT:
