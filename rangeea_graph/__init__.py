@@ -7,6 +7,7 @@ from rangeea_graph.inference.densities import expected_discount, log_likelihood,
 from rangeea_graph.inference.fitting import fit
 from rangeea_graph.io.observations import read_observations
 from rangeea_graph.io.saved_paths import load
+from rangeea_graph.models.jumps import Jumps
 from rangeea_graph.models.potential import Potential
 from rangeea_graph.models.sde import SDE
 from rangeea_graph.samplers.basic import BiasedBrownian, Bridge, BrownianBridge, Diffusion
@@ -23,6 +24,7 @@ __all__ = [
     "BudgetError",
     "Concat",
     "Diffusion",
+    "Jumps",
     "Path",
     "Paths",
     "Potential",

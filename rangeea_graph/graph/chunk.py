@@ -1,6 +1,6 @@
 """What `Path` and `Paths` need from the sampler behind them."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from rangeea_graph.graph.store import Store
 from rangeea_graph.support.arguments import Floats, Integers
@@ -8,7 +8,7 @@ from rangeea_graph.support.arguments import Floats, Integers
 # The queries: one row of arguments in, one row of results out.
 VALUES = 0  # rising times -> values
 EXTREMUM = 1  # (start, stop, side) -> (value,) or (value, time); an infinite stop is the path's end
-EXIT = 2  # (low, high) -> (time, level)
+EXIT = 2  # (low, high) -> (time, level); if a level moves, two more hold the addresses of their formulas, or 0
 TILT = 3  # (weigh,) -> (survived,) against the store's `tilt`, or if weigh is 1 an estimate of that chance
 ARRIVAL = 4  # (time, target, reach) -> (time, unit value, proposals, points): a long bridge's forward run
 
@@ -26,8 +26,8 @@ class Chunk(Protocol):
     def nbytes(self) -> int:
         """What the store takes, or will take once all is written."""
 
-    def answer(self, query: int, rows: Integers, arguments: Floats, results: Floats) -> None:
-        """Fill `results`. `arguments` has one row for each of `rows`, or one for all."""
+    def answer(self, query: int, rows: Integers, arguments: Floats, results: Floats, pointed_to: Any = None) -> None:
+        """Fill `results`. `arguments` has a row for each of `rows`, or one for all. `pointed_to` is kept with them."""
 
     def value(self, row: int, time: float) -> float:
         """The same for a single value, with less overhead."""

@@ -1,10 +1,13 @@
-"""Between the user's values and a strand's unit coordinates. The map is increasing."""
+"""Between the user's values and a strand's unit coordinates. The map is increasing.
+
+If it has a frame, it moves in time. Functions here that take no time then concern only its fixed part.
+"""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rangeea_graph.errors import NumericalError
-from rangeea_graph.graph.layout import knot_at, recipe_at
+from rangeea_graph.graph.layout import frame_at, knot_at, recipe_at
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.kernels.pointers import call_native
 
@@ -35,9 +38,98 @@ def to_unit(store: Record, strand: Record, value: float) -> float:
 
 
 @inline_kernel
-def to_user(store: Record, strand: Record, unit: float) -> float:
+def to_user(store: Record, strand: Record, time: float, unit: float) -> float:
     coordinates = recipe_at(store, strand.recipe).coordinates
+    if coordinates.frame:
+        return _shown_in_frame(store, strand, time, unit)
     return shown(coordinates, pins_of(store, strand), unit)
+
+
+@inline_kernel
+def knot_to_user(store: Record, strand: Record, knot: int) -> float:
+    return to_user(store, strand, knot_at(store, knot).time, knot_at(store, knot).value)
+
+
+@kernel
+def farthest_shown(coordinates: Record, pins: Pins, start: float, stop: float, unit: float, side: float) -> float:
+    """The farthest toward `side` that this unit value is for the user, between two times."""
+    if not coordinates.frame:
+        return _mapped(coordinates, pins, unit)
+    frame = frame_at(coordinates.frame)
+    if math.isinf(unit) or _is_on_anchor(frame, unit):
+        return shown_in_frame(coordinates, start, unit)
+    return _mapped(coordinates, no_pins(), call_native(frame.bound, (frame.backward, start, stop, unit, side)))
+
+
+@inline_kernel
+def bound_to_user(store: Record, strand: Record, start: float, stop: float, unit: float, side: float) -> float:
+    return farthest_shown(recipe_at(store, strand.recipe).coordinates, pins_of(store, strand), start, stop, unit, side)
+
+
+@kernel
+def nearest_unit(coordinates: Record, start: float, stop: float, value: float, side: float, slack: float) -> float:
+    """The least far toward `side` that the user's value is in unit coordinates, between two times.
+
+    Each of the map's parts moves it on by the relative `slack`, unless it is a place that they keep exactly.
+    """
+    if is_on_frames_anchor(coordinates, value):
+        return 0.0
+    unit = _nudged(into_unit(coordinates, _nudged(value, side * slack)), side * slack)
+    if not coordinates.frame or math.isinf(unit):
+        return unit
+    frame = frame_at(coordinates.frame)
+    return _nudged(call_native(frame.bound, (frame.forward, start, stop, unit, -side)), side * slack)
+
+
+@inline_kernel
+def _nudged(number: float, share: float) -> float:
+    return number + share * abs(number) if math.isfinite(number) else number
+
+
+@inline_kernel
+def is_on_frames_anchor(coordinates: Record, value: float) -> bool:
+    return bool(coordinates.frame and into_unit(coordinates, value) == frame_at(coordinates.frame).anchor)
+
+
+@kernel
+def _shown_in_frame(store: Record, strand: Record, time: float, unit: float) -> float:
+    first = knot_at(store, strand.first)
+    if time == first.time and unit == first.value:
+        return float(strand.x0)
+    if time == strand.stop and not math.isnan(strand.end) and unit == knot_at(store, strand.last).value:
+        return float(strand.end)
+    return shown_in_frame(recipe_at(store, strand.recipe).coordinates, time, unit)
+
+
+@inline_kernel
+def shown_in_frame(coordinates: Record, time: float, unit: float) -> float:
+    return _mapped(coordinates, no_pins(), out_of_frame(frame_at(coordinates.frame), time, unit))
+
+
+@inline_kernel
+def no_pins() -> Pins:
+    return Pins(-math.inf, -math.inf, math.nan)
+
+
+@inline_kernel
+def _is_on_anchor(frame: Record, unit: float) -> bool:
+    return unit == 0.0 and not math.isnan(frame.anchor)
+
+
+@inline_kernel
+def out_of_frame(frame: Record, time: float, unit: float) -> float:
+    if math.isinf(unit):
+        return unit
+    return float(frame.anchor if _is_on_anchor(frame, unit) else call_native(frame.value, (frame.backward, time, unit)))
+
+
+@inline_kernel
+def into_unit_at(coordinates: Record, time: float, value: float) -> float:
+    fixed = into_unit(coordinates, value)
+    if not coordinates.frame or math.isinf(fixed):
+        return fixed
+    frame = frame_at(coordinates.frame)
+    return 0.0 if fixed == frame.anchor else float(call_native(frame.value, (frame.forward, time, fixed)))
 
 
 @inline_kernel
@@ -110,6 +202,11 @@ def is_out_of_reach(boundaries: Record, low: float, high: float) -> bool:
 
 
 @inline_kernel
+def is_on(boundaries: Record, flags: Any, unit: float) -> bool:
+    """Whether it is one of the boundaries that are flagged."""
+    return bool((flags[0] and unit == boundaries.unit[0]) or (flags[1] and unit == boundaries.unit[1]))
+
+
+@inline_kernel
 def is_absorbed(boundaries: Record, unit: float) -> bool:
-    below = boundaries.absorbs[0] and unit == boundaries.unit[0]
-    return bool(below or (boundaries.absorbs[1] and unit == boundaries.unit[1]))
+    return is_on(boundaries, boundaries.absorbs, unit)

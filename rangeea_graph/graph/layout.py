@@ -24,8 +24,8 @@ UNBOUNDED = wide(0)  # the first event of every store
 
 # Kinds of knot. A shortcut is no knot of the path, but a row of the search index. A skeleton knot is one of a
 # long bridge, which is stored without its history. A departure is a segment's last touch of a rough point, and a rest
-# ends a stretch on an absorbing boundary.
-START, END, VALUE, POISSON, MAXIMUM, MINIMUM, PASSAGE, SHORTCUT, SKELETON, DEPARTURE, REST = map(_kind, range(11))
+# ends a stretch on an absorbing boundary. A jump starts a strand, one ulp after the one before it has ended.
+START, END, VALUE, POISSON, MAXIMUM, MINIMUM, PASSAGE, SHORTCUT, SKELETON, DEPARTURE, REST, JUMP = map(_kind, range(12))
 # Kinds of event. SETTLED holds the bounds that follow from an extremum or a passage, and WINDOW a local step's.
 GIVEN, STAYED, CROSSED, SETTLED, ACCEPTED = map(_kind, range(5))
 IN_TRIAL = _kind(128)  # added to the kind of what a step revealed before it was accepted
@@ -69,9 +69,10 @@ STRAND = np.dtype(
         ("next", "i4"),
         ("recipe", "i4"),
         ("slot", "i4"),  # its entry in the law's arrays
-        ("step", "f4"),  # a hint for the next step: the last one's length; for local steps, 1 if a query cut it short
+        ("step", "f4"),  # a hint for the next step: the last one's length; for local steps, 0 or one of the notes below
     ]
 )
+CUT_SHORT, MUST_JUMP, MUST_REFRAME = 1.0, 2.0, 3.0  # by a query; the other two end the strand at its frontier
 COORDINATES = np.dtype(
     [
         ("scale", "f8"),  # user value = scale · unit value; or 0, and these native functions give the map
@@ -80,11 +81,26 @@ COORDINATES = np.dtype(
         ("parameters", "i8"),
         ("lowest", "f8"),  # beyond these unit values they serve in any case, so that a boundary is met exactly
         ("highest", "f8"),
+        ("frame", "i8"),  # address of a FRAME, if the map moves in time; then the rest of this record is its fixed part
     ]
 )
-IDENTITY = (1.0, 0, 0, 0, -np.inf, np.inf)
-# The two ends of the domain, in unit coordinates: whether a path from inside may get there, and whether it then stays.
-BOUNDARIES = np.dtype([("unit", "f8", (2,)), ("is_reached", "u1", (2,)), ("absorbs", "u1", (2,))], align=True)
+IDENTITY = (1.0, 0, 0, 0, -np.inf, np.inf, 0)
+# The moving part of a map: between the values z that the fixed part gives, and unit values y. See docs/time.md.
+FRAME = np.dtype(
+    [
+        ("forward", "i8"),  # addresses of the formulas y(t, z) and z(t, y)
+        ("backward", "i8"),
+        ("value", "i8"),  # and of the native functions that evaluate and bound them
+        ("bound", "i8"),
+        ("anchor", "f8"),  # the z that is y = 0 at all times, or NaN
+        ("territory", "f8", (2,)),  # outside these z, another frame takes over
+    ]
+)
+# The two ends of the domain, in unit coordinates: whether a path from inside may get there, whether it then stays for
+# the rest of its strand, and whether for the rest of its law.
+BOUNDARIES = np.dtype(
+    [("unit", "f8", (2,)), ("is_reached", "u1", (2,)), ("holds", "u1", (2,)), ("absorbs", "u1", (2,))], align=True
+)
 POTENTIAL = np.dtype(
     [
         ("value", "i8"),  # addresses of native functions, or ids of Python functions; 0 for no potential
@@ -142,6 +158,8 @@ STORE = np.dtype(
         ("next_heartbeat", "i8"),
         ("heartbeat", "i8"),  # id of a Python function
         ("refiner", "i8"),  # address of the entry that works on rough segments, once a recipe has brought it
+        ("exit_pursuer", "i8"),  # and of those for levels and maps that move, once a query has needed them
+        ("extremum_pursuer", "i8"),
         ("budget", "i8"),
         ("deadline", "i8"),
         ("evidence", EVIDENCE),
@@ -160,7 +178,7 @@ def _rows_of(table: str) -> Any:
 
 
 store_at = record_reader(STORE)
-table_at = record_reader(TABLE)
+table_at, frame_at = record_reader(TABLE), record_reader(FRAME)
 knot_at = _rows_of("knots")
 event_at = _rows_of("events")
 strand_at = _rows_of("strands")

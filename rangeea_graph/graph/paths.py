@@ -13,7 +13,7 @@ from rangeea_graph.graph.chunk import EXIT, EXTREMUM, VALUES, Chunk
 from rangeea_graph.graph.layout import KNOT
 from rangeea_graph.graph.moves import DOWN, UP
 from rangeea_graph.graph.replay import dependency_graph
-from rangeea_graph.graph.views import skeletons
+from rangeea_graph.graph.views import known_jumps, skeletons
 from rangeea_graph.support.arguments import Floats, Integers, check_times, common_length, count, per_path, reals
 from rangeea_graph.support.memory import require_memory
 from rangeea_graph.support.workers import in_order
@@ -44,6 +44,7 @@ class Paths:
     """
 
     _write: ClassVar[Callable[["Paths", Any, bool], None]]  # set by the layer that knows about files
+    _moving_level: ClassVar[Callable[[str, Any, tuple[float, float]], Any]]  # and by the one that knows formulas
 
     def __init__(self, parts: Sequence[Part], x0: Any, horizon: Any, workers: int = 1, origin: float = 0.0) -> None:
         self._parts = parts
@@ -114,7 +115,7 @@ class Paths:
         return self._ask(VALUES, _side_by_side(times), 1)[:, 0]
 
     def max(self, start: Any = None, stop: Any = None) -> Floats:
-        """The maximum over [start, stop], which defaults to [0, T]."""
+        """The maximum over [start, stop], which defaults to [t0, T]."""
         return self._extremum(start, stop, UP, 1)[:, 0]
 
     def argmax(self, start: Any = None, stop: Any = None) -> Floats:
@@ -122,7 +123,7 @@ class Paths:
         return self._extremum(start, stop, UP, 2)[:, 1].copy()
 
     def min(self, start: Any = None, stop: Any = None) -> Floats:
-        """The minimum over [start, stop], which defaults to [0, T]."""
+        """The minimum over [start, stop], which defaults to [t0, T]."""
         return self._extremum(start, stop, DOWN, 1)[:, 0]
 
     def argmin(self, start: Any = None, stop: Any = None) -> Floats:
@@ -130,31 +131,45 @@ class Paths:
         return self._extremum(start, stop, DOWN, 2)[:, 1].copy()
 
     def first_passage(self, level: Any) -> Floats:
-        """The first time at `level`, from either side; inf if the path is not there by T."""
-        level = self._per_path("level", level, infinite=False)
-        upward = level >= self._x0
-        barriers = _side_by_side(np.where(upward, -math.inf, level), np.where(upward, level, math.inf))
-        return self._ask(EXIT, barriers, 2)[:, 0].copy()
+        """The first time at or beyond `level`, from either side; inf if the path is not there by T.
+
+        A level is a number, an array, a formula in t, or a `scipy.interpolate.PPoly`.
+        """
+        start, address, kept = self._level("level", level, infinite=False)
+        upward = start >= self._x0
+        barriers = np.where(upward, -math.inf, start), np.where(upward, start, math.inf)
+        addresses = (np.where(upward, 0, address), np.where(upward, address, 0)) if address else ()
+        return self._ask(EXIT, _side_by_side(*barriers, *addresses), 2, kept)[:, 0].copy()
 
     def first_exit(self, lower: Any, upper: Any) -> tuple[Floats, Floats]:
-        """The first time at `lower` or `upper`, and which of them it is; (inf, nan) if neither by T."""
-        lower, upper = self._per_path("lower", lower), self._per_path("upper", upper)
+        """The first time at or beyond `lower` or `upper`, and that level's value then; (inf, nan) if neither by T."""
+        (lower, upper), addresses, kept = zip(self._level("lower", lower), self._level("upper", upper), strict=True)
         if np.any(wrong := (lower >= upper) | (self._x0 < lower) | (self._x0 > upper)):
             low, high, x0 = _side_by_side(lower, upper, self._x0)[np.argmax(wrong)].tolist()
             raise ArgumentError(
                 f"lower = {low!r} and upper = {high!r} must be in that order, with the start x0 = {x0!r} between "
                 "them. For one level, use first_passage."
             )
-        time, level = self._ask(EXIT, _side_by_side(lower, upper), 2).T.copy()
+        time, level = self._ask(EXIT, _side_by_side(lower, upper, *addresses * any(addresses)), 2, kept).T.copy()
         return time, level
+
+    def jumps(self, start: Any = None, stop: Any = None) -> tuple[list[Floats], list[Floats], list[Floats]]:
+        """The times of the jumps in (start, stop], and the values before and after them: three lists of n arrays."""
+        start, stop = self._window(start, stop)
+        Paths._ask(self, VALUES, _side_by_side(stop), 1)
+        found: list[Floats] = [np.empty((3, 0))] * self._size
+        starts, stops = np.broadcast_to(start, self._size), np.broadcast_to(stop, self._size)
+        for chunk, rows, positions in self._parts:
+            for place, known in zip(self._places(positions), known_jumps(chunk.store, rows), strict=True):
+                found[place] = known[:, (starts[place] < known[0]) & (known[0] <= stops[place])]
+        return [known[0] for known in found], [known[1] for known in found], [known[2] for known in found]
 
     def skeleton(self) -> tuple[list[Floats], list[Floats]]:
         """(times, values) known so far. Paths differ in their knots, so each is a list of n arrays."""
         times: list[Floats] = [np.empty(0)] * self._size
         values = times.copy()
         for chunk, rows, positions in self._parts:
-            places = range(self._size)[positions] if isinstance(positions, slice) else positions.tolist()
-            for place, known in zip(places, skeletons(chunk.store, rows), strict=True):
+            for place, known in zip(self._places(positions), skeletons(chunk.store, rows), strict=True):
                 times[place], values[place] = known
         return times, values
 
@@ -185,7 +200,21 @@ class Paths:
             common_length(**{name: len(values), "the batch": self._size})
         return values
 
+    def _places(self, positions: slice | Integers) -> Sequence[int]:
+        return range(self._size)[positions] if isinstance(positions, slice) else positions.tolist()
+
+    def _level(self, name: str, given: Any, *, infinite: bool = True) -> tuple[Any, int, Any]:
+        """Its value at the start; and if it moves, the address of its formula, and what keeps that valid."""
+        if not (isinstance(given, str) or callable(given)):
+            return self._per_path(name, given, infinite=infinite), 0, None
+        last = float(np.max(self._horizon, initial=self._origin))
+        start, formula = Paths._moving_level(name, given, (self._origin, last))
+        return start, formula.address if formula else 0, formula
+
     def _extremum(self, start: Any, stop: Any, side: float, columns: int) -> Floats:
+        return self._ask(EXTREMUM, _side_by_side(*self._window(start, stop), side), columns)
+
+    def _window(self, start: Any, stop: Any) -> tuple[Any, Any]:
         start = self._origin if start is None else self._per_path("start", start, infinite=False)
         stop = math.inf if stop is None else self._per_path("stop", stop)
         check_times("start", start, start, self._horizon, self._origin)
@@ -193,9 +222,9 @@ class Paths:
         if np.any(wrong := start > stop):
             first, second = _side_by_side(start, stop)[np.argmax(wrong)].tolist()
             raise ArgumentError(f"start = {first!r} is after stop = {second!r}. Swap them.")
-        return self._ask(EXTREMUM, _side_by_side(start, stop, side), columns)
+        return start, stop
 
-    def _ask(self, query: int, arguments: Floats, columns: int) -> Floats:
+    def _ask(self, query: int, arguments: Floats, columns: int, pointed_to: Any = None) -> Floats:
         results = np.empty((self._size, columns))
 
         def ask_part(part: Part) -> int:
@@ -203,7 +232,8 @@ class Paths:
             chunk, rows, positions = part
             before = chunk.nbytes
             own_results = results[positions]
-            chunk.answer(query, rows, arguments if len(arguments) == 1 else arguments[positions], own_results)
+            own_arguments = arguments if len(arguments) == 1 else arguments[positions]
+            chunk.answer(query, rows, own_arguments, own_results, pointed_to)
             if not isinstance(positions, slice):
                 results[positions] = own_results
             return chunk.nbytes - before
@@ -249,7 +279,7 @@ class Path:
         return float(self._batch.at_each(t)[0])
 
     def max(self, start: float | None = None, stop: float | None = None) -> float:
-        """The maximum over [start, stop], which defaults to [0, T]."""
+        """The maximum over [start, stop], which defaults to [t0, T]."""
         return float(self._batch.max(start, stop)[0])
 
     def argmax(self, start: float | None = None, stop: float | None = None) -> float:
@@ -257,21 +287,26 @@ class Path:
         return float(self._batch.argmax(start, stop)[0])
 
     def min(self, start: float | None = None, stop: float | None = None) -> float:
-        """The minimum over [start, stop], which defaults to [0, T]."""
+        """The minimum over [start, stop], which defaults to [t0, T]."""
         return float(self._batch.min(start, stop)[0])
 
     def argmin(self, start: float | None = None, stop: float | None = None) -> float:
         """The time of the minimum over [start, stop]."""
         return float(self._batch.argmin(start, stop)[0])
 
-    def first_passage(self, level: float) -> float:
-        """The first time at `level`, from either side; inf if the path is not there by T."""
+    def first_passage(self, level: Any) -> float:
+        """The first time at or beyond `level`, which may move in time; inf if the path is not there by T."""
         return float(self._batch.first_passage(level)[0])
 
-    def first_exit(self, lower: float, upper: float) -> tuple[float, float]:
-        """The first time at `lower` or `upper`, and which of them it is; (inf, nan) if neither by T."""
+    def first_exit(self, lower: Any, upper: Any) -> tuple[float, float]:
+        """The first time at or beyond `lower` or `upper`, and that level's value then; (inf, nan) if neither by T."""
         time, level = self._batch.first_exit(lower, upper)
         return float(time[0]), float(level[0])
+
+    def jumps(self, start: float | None = None, stop: float | None = None) -> tuple[Floats, Floats, Floats]:
+        """The times of the jumps in (start, stop], which defaults to (t0, T], and the values before and after them."""
+        times, before, after = self._batch.jumps(start, stop)
+        return times[0], before[0], after[0]
 
     def skeleton(self) -> tuple[Floats, Floats]:
         """(times, values) known so far, in time order. Reveals nothing."""

@@ -128,6 +128,10 @@ class _Replay:
             knot = self._replay_move(left, kind, unit, point)
         elif kind == layout.START:
             knot = Knot(self.given_ends.get(strand - 1, left.node), time, unit, strand)
+        elif kind == layout.JUMP:
+            law = self._recipe(strand).jump_law(time, float(self.values[place - 1]))
+            node = self._add(law, [left.node], (left.time, time), kind="jump", draw=point["value"], **point)
+            knot = Knot(node, time, unit, strand)
         elif kind == layout.SKELETON:
             ends = self.known[self.open_trial[0]].node, self.given_ends[strand]  # type: ignore[index]
             node = self._add(self._recipe(strand).skeleton_law(), list(ends), (time, time), kind="skeleton", **point)

@@ -10,7 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rangeea_graph.graph.layout import GIVEN, NONE, STORE, TABLE, TABLES
-from rangeea_graph.graph.strands import Seeds, add_heads, add_sequels, fill_proposal_seeds, list_knots, start_strands
+from rangeea_graph.graph.strands import (
+    Seeds,
+    add_heads,
+    add_sequels,
+    fill_proposal_seeds,
+    list_knots,
+    map_to_user,
+    start_strands,
+)
 from rangeea_graph.graph.tables import make_room
 from rangeea_graph.kernels.stream import Key
 from rangeea_graph.support.arguments import Floats, Integers
@@ -39,6 +47,9 @@ class Openings(NamedTuple):
     strands: Integers
     slots: Integers  # their entries in the law's arrays
     following: Integers  # the strand that is to come after each, or NONE
+
+    def of(self, rows: Any) -> "Openings":
+        return Openings(self.strands[rows], self.slots[rows], self.following[rows])
 
 
 class Buffers:
@@ -75,6 +86,7 @@ class Store:
         self.key = self.header["key"] = self.header["spare_stream"] = key
         self.lock = lock or threading.RLock()
         self.recipes: list[Any] = []
+        self.has_frames = False  # whether any recipe's map moves in time
         self._recipe_numbers: dict[Recipe, int] = {}
         self.append("events", _NO_BOUNDS)
 
@@ -113,6 +125,7 @@ class Store:
             number = self._tables[_POSITIONS["recipes"], 1] = len(self._recipe_numbers)
             self.append("recipes", record := recipe.record())
             self.header["refiner"] |= record["refiner"]  # all that have one have the same
+            self.has_frames |= bool(record["coordinates"]["frame"][0])
             self.recipes[number:] = [recipe]
             self._recipe_numbers[recipe] = number
         return self._recipe_numbers[recipe]
@@ -129,11 +142,24 @@ class Store:
         add_sequels(self.address, strands, self.recipe_number(recipe), slots, following)
         return openings._replace(following=np.arange(first, first + len(strands)))
 
-    def start_strands(self, openings: Openings, recipe: Recipe, x0: Any, end: Any, T: Any) -> None:
+    def start_strands(self, openings: Openings, recipe: Recipe, x0: Any, end: Any, T: Any, t0: float = 0.0) -> None:
         """`x0`, `end` and `T` are scalars, or arrays that the slots index."""
         strands, slots, following = openings
-        arrays = [np.array(given[slots] if np.ndim(given) else [given]) for given in (x0, end, T)]
-        start_strands(self.address, strands, self.recipe_number(recipe), slots, following, *arrays)
+        x0, end, T = (np.array(given[slots] if np.ndim(given) else [given]) for given in (x0, end, T))
+        start_strands(self.address, strands, self.recipe_number(recipe), slots, following, x0, end, t0, T)
+
+    def start_times(self, strands: Integers, t0: float) -> Floats:
+        """Those that `start_strands` would give them."""
+        times, first = np.full(len(strands), t0), self.table("strands")["first"][strands]
+        times[first != NONE] = self.table("knots")["time"][first[first != NONE]]
+        return times
+
+    def frontiers(self, strands: Integers) -> tuple[Floats, Floats]:
+        """The time and the user's value of each strand's last knot."""
+        knots = self.table("knots").take(self.table("strands")["last"][strands])
+        times, values = knots["time"].copy(), knots["value"].copy()
+        map_to_user(self.address, strands, times, values)
+        return times, values
 
     def proposal_seeds(self, strands: Integers, copies: int) -> Seeds:
         seeds = np.empty((len(strands), copies), np.uint64)

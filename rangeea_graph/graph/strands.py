@@ -1,13 +1,16 @@
 """Compiled helpers for whole strands: starting them, and listing their knots."""
 
+import math
 from typing import Any
 
-from rangeea_graph.graph.coordinates import to_unit, to_user
-from rangeea_graph.graph.layout import NONE, START, UNBOUNDED, knot_at, strand_at
+import numpy as np
+
+from rangeea_graph.graph.coordinates import bound_to_user, into_unit_at, knot_to_user, to_user
+from rangeea_graph.graph.layout import JUMP, MUST_JUMP, NONE, START, UNBOUNDED, knot_at, recipe_at, strand_at
 from rangeea_graph.graph.tables import add_knot, enter, reserve
-from rangeea_graph.graph.trials import FOR_PROPOSALS, FOR_SEQUEL
+from rangeea_graph.graph.trials import FOR_JUMP, FOR_NEXT_LEG, FOR_PROPOSALS, FOR_SEQUEL
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel
-from rangeea_graph.kernels.stream import scramble
+from rangeea_graph.kernels.stream import scramble, seed_stream, uniform
 from rangeea_graph.support.arguments import Floats, Integers
 
 Seeds = Any  # an array of uint64
@@ -15,8 +18,8 @@ Seeds = Any  # an array of uint64
 
 @inline_kernel
 def lay_start(store: Record, strand: Record, time: float, x0: float) -> None:
-    strand.x0 = x0
-    strand.first = strand.last = strand.index = add_knot(store, time, to_unit(store, strand, x0), UNBOUNDED, START)
+    strand.x0, unit = x0, into_unit_at(recipe_at(store, strand.recipe).coordinates, time, x0)
+    strand.first = strand.last = strand.index = add_knot(store, time, unit, UNBOUNDED, START)
 
 
 @inline_kernel
@@ -71,25 +74,64 @@ def start_strands(
     following: Integers,
     x0: Floats,
     end: Floats,
-    length: Floats,
+    origin: float,
+    horizon: Floats,
 ) -> None:
-    """Give strands their recipe, first knot and successor. The floats have one entry for all, or one a strand."""
+    """Give strands their recipe, first knot and successor. The arrays of floats have one entry for all, or one each.
+
+    A strand that has a start already keeps its time, and lasts as long as from `origin` to `horizon`.
+    """
     store = enter(address)
     reserve(store.knots, strands.size)
     for row in range(strands.size):
         strand = strand_at(store, strands[row])
-        time = 0.0 if strand.first == NONE else knot_at(store, strand.first).time
+        stop = horizon[min(row, horizon.size - 1)]
+        time = origin if strand.first == NONE else knot_at(store, strand.first).time
         strand.recipe, strand.slot, strand.next = recipe, slots[row], following[row]
-        strand.stop, strand.end = time + length[min(row, length.size - 1)], end[min(row, end.size - 1)]
+        strand.stop, strand.end = stop if time == origin else time + (stop - origin), end[min(row, end.size - 1)]
         lay_start(store, strand, time, x0[min(row, x0.size - 1)])
 
 
 @entry
-def map_to_user(address: int, strands: Integers, values: Floats) -> None:
+def continue_strands(address: int, parents: Integers, recipe: int, x0: Floats) -> None:
+    """End each at its frontier, and let a new strand take the rest of its time."""
+    store = enter(address)
+    reserve(store.strands, parents.size)
+    reserve(store.knots, parents.size)
+    for row in range(parents.size):
+        parent, number = strand_at(store, parents[row]), store.strands.count
+        _add_strand(store, recipe, parent.slot, scramble(parent.seed, FOR_NEXT_LEG), parent.next)
+        strand, time, jumps = strand_at(store, number), knot_at(store, parent.last).time, parent.step == MUST_JUMP
+        strand.stop, strand.end, parent.stop, parent.next, parent.step = parent.stop, math.nan, time, number, 0.0
+        lay_start(store, strand, np.nextafter(time, math.inf) if jumps else time, x0[row])
+        knot_at(store, strand.first).kind = JUMP if jumps else START
+
+
+@entry
+def fill_jump_shares(address: int, strands: Integers, shares: Floats) -> None:
+    """For the jump that ends each strand, a uniform variate that depends on its seed alone."""
+    store = enter(address)
+    for row in range(strands.size):
+        seed_stream(store.spare_stream, store.key, scramble(strand_at(store, strands[row]).seed, FOR_JUMP))
+        shares[row] = uniform(store.spare_stream)
+
+
+@entry
+def map_to_user(address: int, strands: Integers, times: Floats, values: Floats) -> None:
     """In place, each value by its own strand's map."""
     store = enter(address)
     for row in range(strands.size):
-        values[row] = to_user(store, strand_at(store, strands[row]), values[row])
+        values[row] = to_user(store, strand_at(store, strands[row]), times[row], values[row])
+
+
+@entry
+def map_bounds_to_user(address: int, strands: Integers, segments: Floats) -> None:
+    """The same for rows (start, stop, lower, upper)."""
+    store = enter(address)
+    for row in range(strands.size):
+        strand, own = strand_at(store, strands[row]), segments[row]
+        own[2] = bound_to_user(store, strand, own[0], own[1], own[2], -1.0)
+        own[3] = bound_to_user(store, strand, own[0], own[1], own[3], 1.0)
 
 
 @entry
@@ -101,6 +143,6 @@ def list_knots(address: int, strands: Integers, knots: Integers, values: Floats,
         strand = strand_at(store, strands[row])
         knot, before = strand.first, total
         while knot != NONE:
-            knots[total], values[total] = knot, to_user(store, strand, knot_at(store, knot).value)
+            knots[total], values[total] = knot, knot_to_user(store, strand, knot)
             knot, total = knot_at(store, knot).next, total + 1
         counts[row] = total - before

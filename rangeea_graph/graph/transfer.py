@@ -1,13 +1,14 @@
 """Copying paths out of a store: to a file, or from a scratch store into the strands that waited for them."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from rangeea_graph.graph.layout import ACCEPTED, NONE, UNBOUNDED, WITH_DRIFT
+from rangeea_graph.graph.layout import ACCEPTED, JUMP, NONE, UNBOUNDED, WITH_DRIFT
 from rangeea_graph.graph.store import Recipe, Rows, Store
-from rangeea_graph.support.arguments import Integers, check_length_resolved
+from rangeea_graph.support.arguments import Floats, Integers, check_length_resolved
 
 
 class Extract(NamedTuple):
@@ -49,6 +50,25 @@ def renumber_recipes(strands: Rows, events: Rows, new_number: Callable[[int], in
     strands["recipe"], events["lower"][accepted] = numbers[: len(strands)], numbers[len(strands) :]
 
 
+def _shift(store: Store, extracted: Extract, shifts: Floats) -> None:
+    """In place, each strand by its own time. A recipe that depends on time has `shifted`, which gives another."""
+    knots, _, strands, owners = extracted
+    has_clock = np.array([hasattr(recipe, "shifted") for recipe in store.recipes])[strands["recipe"]]
+    firsts, checked = strands["first"] - store.count("knots"), (strands["last"] != NONE) & ~has_clock
+    starts = knots["time"][firsts[checked]]
+    check_length_resolved(
+        starts + shifts[checked], strands["stop"][checked] - starts, ~np.isnan(strands["end"][checked])
+    )
+    knots["time"] += shifts[owners]
+    strands["stop"] += shifts
+    for row in np.flatnonzero(has_clock).tolist():
+        strands["recipe"][row] = store.recipe_number(store.recipes[strands["recipe"][row]].shifted(float(shifts[row])))
+        if knots["kind"][firsts[row]] == JUMP:  # it stays one ulp after the strand before it
+            start = math.nextafter(strands["stop"][row - 1], math.inf)
+            knots["time"][firsts[row]], strands["stop"][row] = start, max(strands["stop"][row], start)
+    knots["time"] = np.maximum(knots["time"], knots["time"][firsts[owners]])
+
+
 def stage_adoption(
     store: Store, placeholders: Integers, waiting: Rows, scratch: Store, heads: Integers, verdict: Recipe
 ) -> Rows:
@@ -60,13 +80,12 @@ def stage_adoption(
     strand_rows, paths = scratch.chains(heads)
     knots, events, strands, owners = extract(scratch, strand_rows, store.count("knots"), store.count("events"))
     renumber_recipes(strands, events, lambda number: store.recipe_number(scratch.recipes[number]))
-    shifts = store.table("knots")["time"][waiting["first"]][paths]
+    shifts = (store.start_times(placeholders, 0.0) - scratch.start_times(heads, 0.0))[paths]
     started = strands["last"] != NONE
-    starts = knots["time"][strands["first"][started] - store.count("knots")]
-    lengths = strands["stop"][started] - starts
-    check_length_resolved(starts + shifts[started], lengths, ~np.isnan(strands["end"][started]))
-    knots["time"] += shifts[owners]
-    strands["stop"] += shifts
+    if shifts.any():
+        _shift(store, Extract(knots, events, strands, owners), shifts)
+        firsts = strands["first"][np.diff(paths, prepend=-1) > 0] - store.count("knots")
+        knots["time"][firsts] = store.start_times(placeholders, 0.0)  # which rounding may have missed
 
     is_head = np.diff(paths, prepend=-1) > 0
     new_strand = np.where(is_head, placeholders[paths], store.count("strands") + np.cumsum(~is_head) - 1)

@@ -13,7 +13,7 @@ from rangeea_graph.kernels.pointers import address_of
 from rangeea_graph.kernels.stream import copy_stream, scramble, seed_stream
 
 # What a strand's seed is scrambled with, so that each use of it gives unrelated numbers.
-FOR_REFINEMENT, FOR_SEQUEL, FOR_PROPOSALS, FOR_LAST_STRETCH = map(np.uint64, (1, 2, 3, 4))
+FOR_REFINEMENT, FOR_SEQUEL, FOR_PROPOSALS, FOR_LAST_STRETCH, FOR_NEXT_LEG, FOR_JUMP = map(np.uint64, range(1, 7))
 
 
 @inline_kernel

@@ -1,4 +1,4 @@
-"""Read-only views of a path: its skeleton, and the bounds of its segments."""
+"""Read-only views of a path: its skeleton, its jumps, and the bounds of its segments."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from rangeea_graph.graph import layout
 from rangeea_graph.graph.store import Store
-from rangeea_graph.graph.strands import map_to_user
+from rangeea_graph.graph.strands import map_bounds_to_user
 from rangeea_graph.support.arguments import Floats, Integers
 
 
@@ -30,6 +30,19 @@ def skeletons(store: Store, heads: Integers) -> list[tuple[Floats, Floats]]:
     return [known[position] for position in positions]
 
 
+def known_jumps(store: Store, heads: Integers) -> list[Floats]:
+    """For each path, three rows: the times of its jumps, and the values before and after them."""
+    with store.lock:
+        rows, owners = store.chains(heads)
+        started = store.table("strands")["first"][rows] != layout.NONE
+        rows, owners = rows[started], owners[started]
+        strands = store.table("strands")[rows]
+        starts = store.table("knots")[strands["first"]]
+        places = np.flatnonzero(starts["kind"] == layout.JUMP)
+        jumps = np.array([starts["time"][places], store.frontiers(rows[places - 1])[1], strands["x0"][places]])
+    return np.split(jumps, np.searchsorted(owners[places], np.arange(1, len(heads))), axis=1)[: len(heads)]
+
+
 def segment_bounds(store: Store, head: int) -> Floats:
     """A row (start, stop, lower, upper) for each accepted segment, in the user's coordinates."""
     with store.lock:
@@ -38,6 +51,7 @@ def segment_bounds(store: Store, head: int) -> Floats:
         knots = store.table("knots")[rows]
         has_segment = knots["next"] != layout.NONE
         events, owners = store.table("events")[knots["bounds"][has_segment]], np.repeat(strands, counts)[has_segment]
-        bounds = np.array([events["lower"], events["upper"]])
-        map_to_user(store.address, np.tile(owners, 2), bounds.ravel())
-    return np.column_stack([knots["time"][has_segment], np.roll(knots["time"], -1)[has_segment], *bounds])
+        times = knots["time"][has_segment], np.roll(knots["time"], -1)[has_segment]
+        segments = np.column_stack([*times, events["lower"], events["upper"]])
+        map_bounds_to_user(store.address, owners, segments)
+    return segments

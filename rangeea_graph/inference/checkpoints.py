@@ -18,12 +18,12 @@ _ARRAYS = ("parameters", "position", "pieces", "scores", "counts")
 
 def _settings(problem: Problem, chains: int) -> dict[str, Any]:
     """All that the draws depend on, but the seed."""
-    model = problem.model
+    formulas, parameters, domain, _, stratonovich = problem.model._equation
     priors = [
         [name, law.dist.name, *(f"{q:.10g}" for q in law.ppf([0.1, 0.5, 0.9]))] for name, law in problem.prior.items()
     ]
     settings = {
-        "model": [model._equation.formulas, list(map(repr, model._equation.domain)), model._equation.parameters],
+        "model": [formulas, list(map(repr, domain)), parameters] + ["stratonovich"] * stratonovich,
         "prior": priors,
         "data": hashlib.sha256(np.stack([problem.times, problem.values]).astype("<f8").tobytes()).hexdigest(),
         "warmup": problem.warmup,

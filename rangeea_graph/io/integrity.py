@@ -10,8 +10,12 @@ from rangeea_graph.graph import layout
 from rangeea_graph.graph.layout import NONE
 from rangeea_graph.graph.store import Rows, Store
 from rangeea_graph.graph.strands import map_to_user
+from rangeea_graph.models.jumps import Jumps
 from rangeea_graph.models.model import Model
+from rangeea_graph.samplers.basic import Bridge
+from rangeea_graph.samplers.bridges.timed import TimedBridge
 from rangeea_graph.samplers.concat import Concat, Sequel
+from rangeea_graph.samplers.legs import Leg
 from rangeea_graph.samplers.recipes import Deferred, LocalSteps, Steps
 from rangeea_graph.support.arguments import Integers
 
@@ -21,6 +25,13 @@ Require = Callable[[Any, str], None]
 def check_recipe(require: Require, recipe: Any) -> None:
     if isinstance(recipe, LocalSteps):
         require(isinstance(recipe.model, Model), "a recipe has no model")
+    elif isinstance(recipe, Leg):
+        require(isinstance(recipe.model, Model) and isinstance(recipe.jumps, Jumps | None), "a recipe has no model")
+        numbers = (recipe.since, recipe.lag, recipe.quiet, 0.0 if recipe.anchor is None else recipe.anchor)
+        require(all(type(number) is float and math.isfinite(number) for number in numbers), "a recipe holds no number")
+        require(recipe.quiet >= 0 and recipe.epoch.has_frames == (recipe.anchor is not None), "a leg has no frame")
+    elif isinstance(recipe, TimedBridge):
+        require(isinstance(recipe.bridge, Bridge) and recipe.model._timeline, "a bridge is broken")
     elif isinstance(recipe, Steps):
         numbers = (recipe.step, recipe.box, recipe.lower, recipe.upper)
         require(all(type(number) is float for number in numbers), "a recipe holds no number")
@@ -69,7 +80,7 @@ def check_tables(
         "events point nowhere",
     )
     kinds, tests = knots["kind"] & ~layout.IN_TRIAL, events["lower"][events["kind"] == layout.ACCEPTED]
-    require(((kinds <= layout.REST) & (kinds != layout.SHORTCUT)).all(), "a knot is of no known kind")
+    require(((kinds <= layout.JUMP) & (kinds != layout.SHORTCUT)).all(), "a knot is of no known kind")
     plain = events["kind"] & ~(layout.IN_TRIAL | layout.ROUGH)
     is_known = (plain <= layout.ACCEPTED) | np.isin(events["kind"], layout.WITH_DRIFT)
     is_known |= (plain >= layout.ROUGH_STEP) & (plain <= layout.SMOOTHED)
@@ -102,7 +113,12 @@ def check_tables(
     require(np.isnan(live["end"][~is_pinned[~is_deferred]]).all(), "a free strand has an end")
     joined = live[live["next"] != NONE]
     joined = joined[started[joined["next"]]]
-    require((knots["time"][strands["first"][joined["next"]]] == joined["stop"]).all(), "strands do not meet")
+    starts = knots[strands["first"][joined["next"]]]
+    meeting = np.where(starts["kind"] == layout.JUMP, np.nextafter(joined["stop"], math.inf), joined["stop"])
+    require((starts["time"] == meeting).all(), "strands do not meet")
+    can_jump = np.array([getattr(recipe, "jumps", None) is not None for recipe in recipes], bool)[strands["recipe"]]
+    has_jumped = joined["next"][starts["kind"] == layout.JUMP]
+    require(can_jump[has_jumped].all() and (kinds == layout.JUMP).sum() == len(has_jumped), "a jump has no law")
     # The engine passes over a strand whose successor has started, so it must be able to come back to it.
     waiting = strands[is_deferred & (strands["next"] != NONE)]
     require(not started[waiting["next"]].any(), "a strand started too early")
@@ -134,5 +150,5 @@ def check_store(require: Require, store: Store) -> None:
     shown = np.nextafter(store.table("knots")["value"][strands["first"][started]], math.inf)
     other = np.nextafter(np.nextafter(shown, -math.inf), -math.inf)
     for units in (shown, other):
-        map_to_user(store.address, started, units)
+        map_to_user(store.address, started, store.start_times(started, 0.0), units)
         require(np.allclose(units, strands["x0"][started], rtol=1e-7, atol=1e-12), "a start does not fit its model")

@@ -11,20 +11,26 @@ import numpy as np
 from rangeea_graph import models
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.io import version_1
+from rangeea_graph.models.formulas.curves import Curve
+from rangeea_graph.models.jumps import Jumps, quantile_function
 from rangeea_graph.models.potential import ModelPotential, Potential
 from rangeea_graph.models.sde import SDE
 from rangeea_graph.samplers.basic import BiasedBrownian, Bridge, BrownianBridge, Diffusion
+from rangeea_graph.samplers.bridges.timed import TimedBridge
 from rangeea_graph.samplers.concat import Concat, Sequel
 from rangeea_graph.samplers.law import Given
+from rangeea_graph.samplers.legs import Leg
 from rangeea_graph.samplers.recipes import LocalSteps
 from rangeea_graph.samplers.rejection import Rejection
 
-_PLAIN = (SDE, Diffusion, Bridge, BrownianBridge, BiasedBrownian, Rejection, Given, LocalSteps, Sequel)
+_PLAIN = (SDE, Diffusion, Bridge, BrownianBridge, BiasedBrownian, Rejection, Given, Jumps)
+_RECIPES = (LocalSteps, Sequel, Leg, TimedBridge)
 _BUILDERS: dict[str, Callable[..., Any]] = {
     **{name: getattr(models, name) for name in models.__all__},
-    **{kind.__name__: kind for kind in _PLAIN},
+    **{kind.__name__: kind for kind in (*_PLAIN, *_RECIPES)},
     "Concat": Concat._restored,
     "Steps": version_1.steps,
+    "Curve": Curve,
     "Potential": Potential,
     "ModelPotential": lambda model: model.potential,
 }
@@ -35,7 +41,34 @@ def _fields(item: Any) -> dict[str, Any]:
         return {"model": item._model}
     if isinstance(item, Potential):
         return dict(zip(("value", "bound", "params"), item._given, strict=True))
+    if isinstance(item, Curve):
+        return {"breaks": item.breaks, "coefficients": item.coefficients.ravel()}
     return attrs.asdict(item, recurse=False)
+
+
+def _scipy_law(name: str, arguments: tuple[float, ...], options: Mapping[str, float]) -> Any:
+    from scipy import stats
+
+    family = getattr(stats, name)
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        raise TypeError(f"{name} is no law")
+    return family(*arguments, **options)
+
+
+def _scipy_fields(item: Any) -> dict[str, Any] | None:
+    """If it is one of SciPy's named laws, with numbers for its parameters."""
+    from scipy import stats
+
+    family = getattr(item, "dist", None)
+    if not (hasattr(family, "name") and type(getattr(stats, str(family.name), None)) is type(family)):
+        return None
+    if any(np.ndim(given) for given in (*item.args, *item.kwds.values())):
+        return None
+    options = {name: float(value) for name, value in item.kwds.items()}
+    return {"name": family.name, "arguments": tuple(map(float, item.args)), "options": options}
+
+
+_BUILDERS["SciPyLaw"] = _scipy_law
 
 
 class Encoder:
@@ -66,9 +99,10 @@ class Encoder:
             self.arrays[name := f"arrays/{len(self.arrays)}"] = item
             return {"array": name}
         kind = type(item)
-        if kind.__name__ in _BUILDERS and kind.__module__.startswith("rangeea_graph."):
-            fields = {name: self.encode(part, name.removesuffix("s")) for name, part in _fields(item).items()}
-            self.objects.append({"type": kind.__name__, "fields": fields})
+        is_own = kind.__name__ in _BUILDERS and kind.__module__.startswith("rangeea_graph.")
+        if given := _fields(item) if is_own else quantile_function(item) and _scipy_fields(item):
+            fields = {name: self.encode(part, name.removesuffix("s")) for name, part in given.items()}
+            self.objects.append({"type": kind.__name__ if is_own else "SciPyLaw", "fields": fields})
             return {"object": len(self.objects) - 1}
         self._roles[role] += 1
         name = role if self._roles[role] == 1 else f"{role}_{self._roles[role]}"
@@ -76,11 +110,18 @@ class Encoder:
         return {"function": name}
 
 
+def _is_function(item: Any) -> bool:
+    """Or a law of jump sizes, which stands for its quantile function."""
+    return callable(item) or quantile_function(item) is not None
+
+
 class Decoder:
     def __init__(self, header: Mapping[str, Any], array: Callable[[str], Any], functions: Any) -> None:
         self._array, self._functions = array, {} if functions is None else functions
         needed = header["functions"]
-        if not isinstance(self._functions, Mapping) or not all(callable(self._functions.get(name)) for name in needed):
+        if not isinstance(self._functions, Mapping) or not all(
+            _is_function(self._functions.get(name)) for name in needed
+        ):
             listed = ", ".join(f"{name!r}: <was {was}>" for name, was in needed.items())
             raise ArgumentError(
                 f"These paths' law holds Python functions, which files do not store. Pass the same ones again: "

@@ -40,6 +40,20 @@ def draw_move(stream: Record, drift: float, is_two_sided: bool, span: float, x: 
 
 
 @kernel
+def draw_limited_move(
+    stream: Record, drift: float, is_two_sided: bool, span: float, x: float, limit: float
+) -> tuple[float, float]:
+    """(time, value) at the end of the span, or at 0 once the local time reaches `limit`."""
+    start, root = abs(x), math.sqrt(span)
+    rise, q = drift * span + root * normal(stream), exponential(stream)
+    if q * span < 2.0 * start * (start + rise):
+        return span, math.copysign(start + rise, x)
+    if q * span < 2.0 * (start + limit) * (start + limit + rise):
+        return span, _either_side(stream, is_two_sided, _over_least(root, rise, q))
+    return split_span(span, passage_ratio(stream, span, start + limit, abs(start + limit + rise)))[0], 0.0
+
+
+@kernel
 def draw_stopped_move(stream: Record, drift: float, span: float, x: float) -> tuple[float, float]:
     """(time, value) at the end of the span or at 0."""
     start = abs(x)

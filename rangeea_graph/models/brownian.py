@@ -1,6 +1,7 @@
 """Brownian motion with drift. With k_L = α² / 2 its potential is 0, so every proposal is accepted."""
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from rangeea_graph.kernels.jit import Pointer, native
 from rangeea_graph.kernels.stream import normal, stream_at
 from rangeea_graph.models.formula_model import NamedModel
+from rangeea_graph.models.formulas.curves import or_curve
 from rangeea_graph.models.global_facts import HandWrittenFacts, Natives
 from rangeea_graph.support.arguments import Floats, checked, positive, real
 
@@ -43,8 +45,8 @@ class _Facts(HandWrittenFacts):
 class Brownian(NamedModel):
     """dX = mu dt + sigma dW."""
 
-    mu: float = checked(real, default=0.0)
-    sigma: float = checked(positive, default=1.0)
+    mu: Any = checked(or_curve(real), default=0.0)
+    sigma: Any = checked(or_curve(positive), default=1.0)
 
     _formulas = "mu", "sigma"
 

@@ -12,6 +12,7 @@ import attrs
 
 from rangeea_graph.errors import ModelError
 from rangeea_graph.models.formula_model import NamedModel
+from rangeea_graph.models.formulas.curves import or_curve
 from rangeea_graph.models.formulas.parser import parse
 from rangeea_graph.models.formulas.pieces import Piece
 from rangeea_graph.models.formulas.unit_form import NEARLY_LOGARITHMIC, UnitForm
@@ -40,8 +41,8 @@ class _Named(NamedModel):
 class GeometricBrownian(_Named):
     """dX = mu X dt + sigma X dW on (0, inf)."""
 
-    mu: float = checked(real)
-    sigma: float = checked(positive)
+    mu: Any = checked(or_curve(real))
+    sigma: Any = checked(or_curve(positive))
 
     _formulas = "mu*x", "sigma*x"
     _ends = 0.0, math.inf
@@ -71,9 +72,9 @@ _SQUARE_ROOT_FORM = {
 class CIR(_Named):
     """dX = kappa (theta - X) dt + sigma √X dW on [0, inf), with kappa, theta ≥ 0. If one is 0, then 0 absorbs."""
 
-    kappa: float = checked(not_negative)
-    theta: float = checked(not_negative)
-    sigma: float = checked(positive)
+    kappa: Any = checked(or_curve(not_negative))
+    theta: Any = checked(or_curve(not_negative))
+    sigma: Any = checked(or_curve(positive))
 
     _formulas = "kappa*(theta - x)", "sigma*sqrt(x)"
     _ends = 0.0, math.inf
@@ -93,9 +94,9 @@ def _power_map(gamma: float) -> dict[str, str]:
 class CKLS(_Named):
     """dX = kappa (theta - X) dt + sigma X^gamma dW on (0, inf), with 1/2 ≤ gamma ≤ 2."""
 
-    kappa: float = checked(positive)
-    theta: float = checked(positive)
-    sigma: float = checked(positive)
+    kappa: Any = checked(or_curve(positive))
+    theta: Any = checked(or_curve(positive))
+    sigma: Any = checked(or_curve(positive))
     gamma: float = checked(positive)
 
     _formulas = "kappa*(theta - x)", "sigma*x^gamma"
@@ -128,8 +129,8 @@ class CKLS(_Named):
 class CEV(_Named):
     """dX = mu X dt + sigma X^gamma dW on [0, inf), absorbed at 0, which it can reach if gamma < 1."""
 
-    mu: float = checked(real)
-    sigma: float = checked(positive)
+    mu: Any = checked(or_curve(real))
+    sigma: Any = checked(or_curve(positive))
     gamma: float = checked(real)
 
     _formulas = "mu*x", "sigma*x^gamma"
@@ -151,9 +152,9 @@ class CEV(_Named):
 class Jacobi(_Named):
     """dX = kappa (theta - X) dt + sigma √(X (1 - X)) dW on [0, 1], with kappa, theta ≥ 0."""
 
-    kappa: float = checked(not_negative)
-    theta: float = checked(not_negative)
-    sigma: float = checked(positive)
+    kappa: Any = checked(or_curve(not_negative))
+    theta: Any = checked(or_curve(not_negative))
+    sigma: Any = checked(or_curve(positive))
 
     _formulas = "kappa*(theta - x)", "sigma*sqrt(x*(1 - x))"
     _ends = 0.0, 1.0
@@ -173,9 +174,9 @@ class Jacobi(_Named):
 class WrightFisher(_Named):
     """dX = (a (1 - X) - b X + s X (1 - X)) / 2 dt + √(X (1 - X)) dW on [0, 1]. 0 absorbs if a = 0, and 1 if b = 0."""
 
-    a: float = checked(not_negative)
-    b: float = checked(not_negative)
-    s: float = checked(real, default=0.0)
+    a: Any = checked(or_curve(not_negative))
+    b: Any = checked(or_curve(not_negative))
+    s: Any = checked(or_curve(real), default=0.0)
 
     _formulas = "(a*(1 - x) - b*x + s*x*(1 - x))/2", "sqrt(x*(1 - x))"
     _ends = 0.0, 1.0
@@ -195,9 +196,9 @@ class WrightFisher(_Named):
 class LogisticGrowth(_Named):
     """dX = r X (1 - X / K) dt + sigma X dW on (0, inf), with r, K > 0."""
 
-    r: float = checked(positive)
-    K: float = checked(positive)
-    sigma: float = checked(positive)
+    r: Any = checked(or_curve(positive))
+    K: Any = checked(or_curve(positive))
+    sigma: Any = checked(or_curve(positive))
 
     _formulas = "r*x*(1 - x/K)", "sigma*x"
     _ends = 0.0, math.inf
@@ -219,8 +220,8 @@ _CONSTANT_NOISE = {"to_unit": "x/sigma", "to_user": "sigma*x"}
 class Sine(_Named):
     """dX = sin(X - theta) dt + sigma dW."""
 
-    theta: float = checked(real, default=0.0)
-    sigma: float = checked(positive, default=1.0)
+    theta: Any = checked(or_curve(real), default=0.0)
+    sigma: Any = checked(or_curve(positive), default=1.0)
 
     _formulas = "sin(x - theta)", "sigma"
     _unit_formulas: ClassVar = _CONSTANT_NOISE | {
@@ -235,8 +236,8 @@ class Sine(_Named):
 class Hyperbolic(_Named):
     """dX = -theta X / √(1 + X²) dt + sigma dW, with theta > 0."""
 
-    theta: float = checked(positive)
-    sigma: float = checked(positive, default=1.0)
+    theta: Any = checked(or_curve(positive))
+    sigma: Any = checked(or_curve(positive), default=1.0)
 
     _formulas = "-theta*x/sqrt(1 + x^2)", "sigma"
     _unit_formulas: ClassVar = _CONSTANT_NOISE | {

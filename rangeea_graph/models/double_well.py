@@ -17,6 +17,7 @@ import numpy as np
 from rangeea_graph.kernels.jit import Pointer, entry, inline_kernel, native
 from rangeea_graph.kernels.stream import exponential, normal, stream_at
 from rangeea_graph.models.formula_model import NamedModel
+from rangeea_graph.models.formulas.curves import or_curve
 from rangeea_graph.models.global_facts import HandWrittenFacts, Natives
 from rangeea_graph.support.arguments import Floats, checked, positive
 
@@ -128,8 +129,8 @@ class _Facts(HandWrittenFacts):
 class DoubleWell(NamedModel):
     """dX = gamma (X - X³) dt + sigma dW, with gamma > 0."""
 
-    gamma: float = checked(positive)
-    sigma: float = checked(positive, default=1.0)
+    gamma: Any = checked(or_curve(positive))
+    sigma: Any = checked(or_curve(positive), default=1.0)
 
     _formulas = "gamma*(x - x^3)", "sigma"
 

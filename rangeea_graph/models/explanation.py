@@ -10,12 +10,14 @@ from rangeea_graph.models.block_facts import CertifiedFacts
 from rangeea_graph.models.bounds.layout import CORNER, JUMP
 from rangeea_graph.models.calls import call_once
 from rangeea_graph.models.cells.shores import Fate
+from rangeea_graph.models.ends import remedy_for_unsaid
 from rangeea_graph.models.formula_facts import FormulaFacts
 from rangeea_graph.models.global_facts import GlobalFacts
 from rangeea_graph.models.hazards import describe_ends
 from rangeea_graph.models.local_facts import LocalFacts
 from rangeea_graph.models.model import Equation
 from rangeea_graph.models.piece_facts import PieceFacts
+from rangeea_graph.models.timed.timeline import Timeline
 
 _FATES = {Fate.PASSES: "reflects", Fate.ABSORBED: "absorbs", Fate.NEVER: "is never reached, but may be the start"}
 _MOST_LISTED = 4
@@ -47,9 +49,36 @@ def _rough_points(local: FormulaFacts) -> list[str]:
     return ["Boundaries and kinks", *lines, ""] if lines else []
 
 
+def _headline(equation: Equation) -> str:
+    (drift, diffusion), parameters, (lower, upper), _, stratonovich = equation
+    listed, product = ", ".join(f"{name} = {value:g}" for name, value in parameters.items()), " ∘" * stratonovich
+    return f"dX = ({drift}) dt + ({diffusion}){product} dW on ({lower:g}, {upper:g})" + (listed and f", with {listed}")
+
+
+def explain_timeline(equation: Equation, timeline: Timeline) -> str:
+    start = timeline.first if timeline.curves else 0.0
+    lines = [_headline(equation), "", "The equation depends on time."]
+    if timeline.curves:
+        covered = f"[{timeline.first:g}, {timeline.last:g}]"
+        lines.append(f"  Its curves cover {covered}, and cut that at {len(timeline.breaks):,} times.")
+    try:
+        epoch = timeline.epoch(start)
+        described = epoch.describe()
+    except ModelError as error:
+        return "\n".join([*lines, f"  It cannot start at t = {start:g}. {error}"])
+    lines += [f"  From t = {start:g} to {min(epoch.until, timeline.last):g}, {described}."]
+    lines += [f"  No path can get to t = {epoch.until:g}, where {epoch.failure}."] * bool(epoch.failure)
+    for side, end in enumerate(epoch.ends):
+        if end.is_handled and end.fate in _FATES:
+            lines.append(f"  At first, the end x = {end.value:g} {_FATES[end.fate]}.")
+        elif end.fate == Fate.UNSAID:
+            remedy = remedy_for_unsaid(equation.boundary, epoch.ends, side)
+            lines.append(f"  Paths may reach the end x = {end.value:g}. {remedy}")
+    return "\n".join([*lines, "", "The paper's sampler does not apply."])
+
+
 def explain_formulas(equation: Equation, local: FormulaFacts) -> str:
-    (drift, diffusion), parameters, (lower, upper), _ = equation
-    listed, places = ", ".join(f"{name} = {value:g}" for name, value in parameters.items()), describe_ends(local)
+    places = describe_ends(local)
     if local.trouble_spot is not None:
         places.append(f"Near x = {round(local.trouble_spot, 9) + 0.0:.6g} the drift is undefined or not smooth.")
     derived = []
@@ -57,7 +86,7 @@ def explain_formulas(equation: Equation, local: FormulaFacts) -> str:
     for piece in sorted(nearest[:_MOST_LISTED], key=lambda piece: piece.piece.domain):
         derived += [" On ({:.6g}, {:.6g}):".format(*piece.piece.domain)] * bool(local.joins) + _derived(piece)
     lines = [
-        f"dX = ({drift}) dt + ({diffusion}) dW on ({lower:g}, {upper:g})" + (listed and f", with {listed}"),
+        _headline(equation),
         "",
         "Derived, as functions of the state x. Primes are by the unit coordinate η.",
         *derived,

@@ -1,72 +1,63 @@
 """Models given by formulas: typed, or from the catalogue."""
 
-import contextlib
 import functools
 import math
-from collections.abc import Iterator
 from typing import ClassVar
 
 import attrs
 
-from rangeea_graph.errors import ModelError
-from rangeea_graph.models.bounds.survey import is_smooth
 from rangeea_graph.models.ends import Boundary
-from rangeea_graph.models.explanation import explain_formulas
+from rangeea_graph.models.explanation import explain_formulas, explain_timeline
+from rangeea_graph.models.fact_finder import FactFinder
 from rangeea_graph.models.formula_facts import FormulaFacts
-from rangeea_graph.models.formulas.derivation import unit_forms
-from rangeea_graph.models.formulas.expression import Expr
+from rangeea_graph.models.formulas.curves import as_functions, curves_in
+from rangeea_graph.models.formulas.expression import Expr, T
 from rangeea_graph.models.formulas.parser import parse
-from rangeea_graph.models.formulas.pieces import Piece, pieces_of, uses
-from rangeea_graph.models.formulas.unit_form import UnitForm
+from rangeea_graph.models.formulas.pieces import Piece
 from rangeea_graph.models.global_facts import GlobalFacts
-from rangeea_graph.models.local_facts import point_inside
 from rangeea_graph.models.model import Equation, Model
-from rangeea_graph.models.piece_facts import PieceFacts
+from rangeea_graph.models.piece_facts import Forms
+from rangeea_graph.models.timed.timeline import Timeline
+from rangeea_graph.support.caching import once
 
 
 @functools.lru_cache(256)
-def parsed(formulas: tuple[str, ...], names: tuple[str, ...]) -> tuple[Expr, Expr]:
-    return parse("drift", formulas[0], names), parse("diffusion", formulas[1], names)
+def _parsed(formulas: tuple[str, ...], names: tuple[str, ...], curves: tuple[str, ...]) -> tuple[Expr, Expr]:
+    drift, diffusion = (
+        parse(argument, text, names, definitions=as_functions(curves))
+        for argument, text in zip(("drift", "diffusion"), formulas, strict=True)
+    )
+    return drift, diffusion
 
 
 class FormulaModel(Model):
     _local: FormulaFacts
-    _is_typed: ClassVar[bool] = True  # so that it may be rough somewhere
+    _is_typed: ClassVar[bool] = True
+    _forms: Forms | None = None  # if they were written by hand
 
     @property
-    def _expressions(self) -> tuple[Expr, Expr]:
-        """The drift and the diffusion."""
-        return parsed(self._equation.formulas, tuple(self._equation.parameters))
+    def _whole(self) -> Piece:
+        formulas, parameters, domain, *_ = self._equation
+        return Piece(domain, *_parsed(formulas, tuple(parameters), tuple(curves_in(parameters))))
 
-    def _forms(self, piece: Piece) -> Iterator[UnitForm]:
-        is_cut = piece.domain != self._equation.domain and not piece.noise.varies  # so it needs no sympy as a rule
-        domain = (-math.inf, math.inf) if is_cut else piece.domain
-        return unit_forms(piece.drift, piece.noise, domain, point_inside(domain), self._equation.parameters)
-
-    def _facts_of(self, piece: Piece) -> PieceFacts:
-        return PieceFacts(piece, self._forms, self._equation.parameters, is_typed=self._is_typed)
+    @once
+    def _timeline(self) -> Timeline | None:
+        whole, equation = self._whole, self._equation
+        if T not in whole.drift.variables | whole.noise.variables and not curves_in(equation.parameters):
+            return None
+        return Timeline(whole, equation.parameters, equation.boundary, stratonovich=equation.stratonovich)
 
     def _find_local(self) -> FormulaFacts:
-        _, parameters, domain, boundary = self._equation
-        whole = Piece(domain, *self._expressions)
-        pieces = pieces_of(whole, parameters)
-        if len(pieces) > 1 and self._is_smooth_after_all(whole, [piece.domain[0] for piece in pieces[1:]]):
-            pieces = [whole]
-        return FormulaFacts(list(map(self._facts_of, pieces)), boundary)
-
-    def _is_smooth_after_all(self, whole: Piece, places: list[float]) -> bool:
-        """Whether another spelling has no corner or gap at these places, as for abs(x)^2 or sqrt(x)^2."""
-        if any(uses(formula, "sign") for formula in whole[1:]):
-            return False
-        with contextlib.suppress(ModelError):
-            spelling, margin = self._facts_of(whole).chosen[0], 1e-3 * max(1.0, *map(abs, places))
-            return is_smooth(spelling.block.ctypes.data, min(places) - margin, max(places) + margin)
-        return False
+        _, values, _, boundary, stratonovich = self._equation
+        finder = FactFinder(self._whole, values, stratonovich=stratonovich, is_typed=self._is_typed, forms=self._forms)
+        return finder.facts(boundary)
 
     def _find_global(self) -> GlobalFacts:
         return self._local.certified()
 
     def explain(self) -> str:
+        if self._timeline:
+            return explain_timeline(self._equation, self._timeline)
         return explain_formulas(self._equation, self._local)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rangeea_graph.errors import ArgumentError
+from rangeea_graph.errors import ArgumentError, ModelError
 from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models.bounds import natives
 from rangeea_graph.models.calls import call_each
@@ -70,7 +70,8 @@ class LocalFacts(abc.ABC):
     def boundaries(self) -> tuple[Any, ...]:
         """The BOUNDARIES record."""
         fates = [Fate.NEVER] * 2 if self.keeps_clear else [end.fate for end in self.ends]
-        return self.unit_domain, [fate != Fate.NEVER for fate in fates], [fate == Fate.ABSORBED for fate in fates]
+        absorbs = [fate == Fate.ABSORBED for fate in fates]
+        return self.unit_domain, [fate != Fate.NEVER for fate in fates], absorbs, absorbs
 
     @property
     def trouble_spot(self) -> float | None:
@@ -82,16 +83,16 @@ class LocalFacts(abc.ABC):
         return int(self.block.ctypes.data)
 
     @property
-    def coordinates(self) -> tuple[float, int, int, int, float, float]:
+    def coordinates(self) -> tuple[Any, ...]:
         """The COORDINATES record."""
         if self.scale:
-            return self.scale, 0, 0, 0, -math.inf, math.inf
+            return self.scale, 0, 0, 0, -math.inf, math.inf, 0
         lowest, highest = (
             end + inward * (2.0**-40 * abs(end) + 1e-300) if math.isfinite(end) else end
             for end, inward in zip(self.unit_domain, (1, -1), strict=True)
         )
         functions = native_address(natives.to_user), native_address(natives.to_unit)
-        return self.constant_noise, *functions, self.address, lowest, highest
+        return self.constant_noise, *functions, self.address, lowest, highest, 0
 
     @property
     def constant_noise(self) -> float:
@@ -149,6 +150,15 @@ class LocalFacts(abc.ABC):
                 continue
             raise ArgumentError(f"{name} = {end.value!r} is on the boundary of the model's domain. {remedy}")
         self.check_inside(**{name: np.where(on_ends[0] | on_ends[1], self.inside, values)})
+
+    def check_can_start(self, times: Floats, values: Floats) -> None:
+        """For a path that goes on from where another equation left it."""
+        if not (is_sound := np.isfinite(self.to_unit(values))).all():
+            time, value = times[np.argmin(is_sound)], values[np.argmin(is_sound)]
+            raise ModelError(
+                f"No path can go on from x = {value:.6g} at t = {time:.6g}: "
+                "the noise from then on cannot take it off that end of the domain. Use a shorter T."
+            )
 
     def take_atlas(self) -> Atlas:
         """For one thread's use, until it is put back in `atlases`. One that is never put back is only lost."""

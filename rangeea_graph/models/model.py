@@ -1,13 +1,14 @@
 """What every model owes the rest of the library.
 
 The Lamperti map η = ∫ dx/|σ| takes the user's equation to *unit coordinates*, where dY = α(Y) dt + dW. There A' = α,
-and ψ = (α² + α') / 2. A model has four members that other packages may use. Their underscores only keep them out of
+and ψ = (α² + α') / 2. A model has five members that other packages may use. Their underscores only keep them out of
 the users' interface.
 
 | member      | what it is                                                                                     |
 |-------------|------------------------------------------------------------------------------------------------|
 | `_equation` | What the user wrote.                                                                           |
 | `_with`     | The same model with other parameter values.                                                    |
+| `_timeline` | For an equation with time, what takes the place of the next two; else None.                    |
 | `_local`    | The map, the drift, its bounds and its rough points. Forward simulation needs nothing else.    |
 | `_global`   | The paper's constants, which hold on the whole domain. They are found on demand, if they exist. |
 """
@@ -25,15 +26,22 @@ from rangeea_graph.models.ends import Boundary
 from rangeea_graph.models.global_facts import GlobalFacts
 from rangeea_graph.models.local_facts import LocalFacts
 from rangeea_graph.models.potential import ModelPotential, Potential
+from rangeea_graph.models.timed.timeline import Timeline
 from rangeea_graph.support.arguments import reals
 from rangeea_graph.support.caching import once
+
+_NO_FACTS = (
+    "The equation depends on time. The paper's sampler, densities and fit need one that does not. A Diffusion or "
+    'Bridge with method="auto" and step=None takes either.'
+)
 
 
 class Equation(NamedTuple):
     formulas: tuple[str, ...]  # the drift and the diffusion; empty for a model made of functions
-    parameters: dict[str, float]
+    parameters: dict[str, Any]  # numbers and curves
     domain: tuple[float, float] = (-math.inf, math.inf)
     boundary: Boundary = None
+    stratonovich: bool = False
 
 
 class Model(abc.ABC):
@@ -47,12 +55,20 @@ class Model(abc.ABC):
         return attrs.evolve(self, **values)  # type: ignore[misc]
 
     @once
+    def _timeline(self) -> Timeline | None:
+        return None
+
+    @once
     def _local(self) -> LocalFacts:
+        if self._timeline:
+            raise ModelError(_NO_FACTS)
         return self._find_local()
 
     @property
     def _global(self) -> GlobalFacts:
         """Raises a ModelError that gives the reason, if there are none."""
+        if self._timeline:
+            raise ModelError(_NO_FACTS)
         if isinstance(found := self._global_or_reason, str):
             raise ModelError(
                 f"{found} The paper's sampler, densities and fit need constants that hold on the whole domain. A "

@@ -12,6 +12,7 @@ import numpy as np
 from rangeea_graph.kernels.jit import Pointer, native
 from rangeea_graph.kernels.stream import normal, stream_at
 from rangeea_graph.models.formula_model import NamedModel
+from rangeea_graph.models.formulas.curves import or_curve
 from rangeea_graph.models.global_facts import HandWrittenFacts, Natives
 from rangeea_graph.support.arguments import Floats, checked, positive, real
 
@@ -53,9 +54,9 @@ class _Facts(HandWrittenFacts):
 class OrnsteinUhlenbeck(NamedModel):
     """dX = (theta1 - theta2 X) dt + sigma dW, with theta2 > 0."""
 
-    theta1: float = checked(real)
-    theta2: float = checked(positive)
-    sigma: float = checked(positive, default=1.0)
+    theta1: Any = checked(or_curve(real))
+    theta2: Any = checked(or_curve(positive))
+    sigma: Any = checked(or_curve(positive), default=1.0)
 
     _formulas = "theta1 - theta2*x", "sigma"
 

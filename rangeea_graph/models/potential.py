@@ -12,6 +12,8 @@ from rangeea_graph.errors import ArgumentError, BoundError
 from rangeea_graph.graph.layout import IDENTITY, POTENTIAL
 from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models.calls import call_once
+from rangeea_graph.models.formulas import surface
+from rangeea_graph.models.formulas.parser import parameter_values, warn_of_unused
 from rangeea_graph.models.formulas.surface import Surface
 from rangeea_graph.models.global_facts import GlobalFacts
 from rangeea_graph.models.local_facts import LocalFacts
@@ -35,7 +37,9 @@ class Potential:
     ) -> None:
         self._surface: Surface | None = None
         if isinstance(value, str) and bound is None:
-            self._surface = Surface(value, params)
+            params = params and parameter_values(params, "xt")
+            self._surface = Surface.typed("the potential", value, parameter_values(params, "xt"))
+            warn_of_unused(params or (), value, stacklevel=3)
         elif not (callable(value) and callable(bound)) or params is not None:
             raise ArgumentError(
                 'Potential takes a formula, as in Potential("x^2", params=...), or two functions, value(t, x) and '
@@ -61,7 +65,9 @@ class Potential:
 
     def _natives(self) -> tuple[int, int, int] | None:
         """The addresses of the value, the bound and their parameters; None for Python functions."""
-        return self._surface.addresses() if self._surface else None
+        if self._surface is None:
+            return None
+        return native_address(surface.value), native_address(surface.size_bound), self._surface.address
 
     @once
     def _functions(self) -> tuple[Callable[..., float], ...]:
@@ -69,21 +75,21 @@ class Potential:
             return tuple(functools.partial(call_once, address, natives[2]) for address in natives[:2])
         return _returning_float("value", self._given[0]), _returning_float("bound", self._given[1])
 
-    def _record(self, horizon: float, inside: float) -> NDArray[np.void]:
-        """The POTENTIAL row for paths on [0, horizon] that pass through the value `inside`."""
+    def _record(self, times: tuple[float, float], inside: float) -> NDArray[np.void]:
+        """The POTENTIAL row for paths between these times that pass through the value `inside`."""
         record = np.zeros(1, POTENTIAL)
         natives = self._natives()
         record["value"], record["bound"], record["parameters"] = natives or (*map(id, self._functions), 0)
         record["coordinates"], record["foreign"], record["in_python"] = IDENTITY, True, natives is None
         record["vouched"] = True
-        record["needs_lower"] = self._unbounded(horizon, -math.inf, inside)
-        record["needs_upper"] = self._unbounded(horizon, inside, math.inf)
+        record["needs_lower"] = self._unbounded(times, -math.inf, inside)
+        record["needs_upper"] = self._unbounded(times, inside, math.inf)
         return record
 
-    def _unbounded(self, horizon: float, lower: float, upper: float) -> bool:
+    def _unbounded(self, times: tuple[float, float], lower: float, upper: float) -> bool:
         try:
             with np.errstate(all="ignore"):
-                return not math.isfinite(self.bound(0.0, horizon, lower, upper))
+                return not math.isfinite(self.bound(*times, lower, upper))
         except (ArithmeticError, ValueError):  # a bound that cannot take infinities will never be given one
             return True
 
@@ -110,8 +116,8 @@ class ModelPotential(Potential):
         natives = self._facts.natives
         return native_address(natives.potential), native_address(natives.bound), self._facts.address
 
-    def _record(self, horizon: float, inside: float) -> NDArray[np.void]:
-        record = super()._record(horizon, inside)
+    def _record(self, times: tuple[float, float], inside: float) -> NDArray[np.void]:
+        record = super()._record(times, inside)
         record["coordinates"], record["vouched"] = self._local.coordinates, False
         record["singular"] = not self._local.scale or any(map(math.isfinite, self._local.domain))
         return record

@@ -64,8 +64,11 @@ def _plain(given: Any) -> Any:
 
 
 class _WatchedPaths(Paths):
-    def _ask(self, query: int, arguments: Floats, columns: int) -> Any:
-        return _watch(super()._ask(query, arguments, columns), len(self))
+    def _ask(self, query: int, arguments: Floats, columns: int, pointed_to: Any = None) -> Any:
+        return _watch(super()._ask(query, arguments, columns, pointed_to), len(self))
+
+    def jumps(self, start: Any = None, stop: Any = None) -> NoReturn:
+        _refuse()  # lists cannot be watched
 
 
 def _tried(function: Callable[[Any], Any], argument: Any) -> Any:
@@ -113,7 +116,7 @@ def verdicts(predicate: Callable[[Any], Any], paths: Paths) -> Booleans:
         return bool(np.ravel(result)[0])
 
     if len(paths) > 1:
-        result = _tried(predicate, _WatchedPaths(paths._parts, paths._x0, paths._horizon))
+        result = _tried(predicate, _WatchedPaths(paths._parts, paths._x0, paths._horizon, 1, paths._origin))
         if _are_verdicts(result, (len(paths),)):
             passed = np.array(result)
             checked = _spread(np.flatnonzero(passed)) + _spread(np.flatnonzero(~passed))

@@ -23,7 +23,7 @@ Piece = Law | Callable[[Any], Law]
 
 @attrs.frozen(slots=False, eq=False, init=False)
 class Concat(Law):
-    """Laws end to end. Each starts where the one before ends, and counts its own time from 0.
+    """Laws end to end. Each starts where the one before ends, and counts its own time from its own t0.
 
     A later one may be a function from the value reached to a law. It is tried on an array of values, one a path,
     and checked against calls with single floats. If it fails or they differ, it is called with each float in turn.
@@ -44,7 +44,7 @@ class Concat(Law):
         for before, piece in zip(self.pieces, rest, strict=False):
             if isinstance(before, Law) and isinstance(piece, Law):
                 _check_joint(before._outline.end, piece)
-        self._check_start(0.0)
+        self._check_start(self._outline.t0)
 
     @classmethod
     def _restored(cls, pieces: tuple[Piece, ...]) -> "Concat":
@@ -60,7 +60,10 @@ class Concat(Law):
         unknown = Outline(math.nan, math.nan, math.nan, None)
         outlines = [piece._outline if isinstance(piece, Law) else unknown for piece in self.pieces]
         size = common_length(**{f"law {number}": outline.size for number, outline in enumerate(outlines, start=1)})
-        return Outline(outlines[0].x0, outlines[-1].end, sum(outline.T for outline in outlines), size)
+        horizon = functools.reduce(lambda time, outline: outline.end_after(time), outlines, outlines[0].t0)
+        return Outline(
+            outlines[0].x0, outlines[-1].end, horizon if np.ndim(horizon) else float(horizon), size, outlines[0].t0
+        )
 
     def _steps(self) -> float:
         return sum(piece._steps() if isinstance(piece, Law) else 16.0 for piece in self.pieces)
@@ -77,7 +80,7 @@ class Concat(Law):
         for piece in itertools.takewhile(lambda piece: isinstance(piece, Law), self.pieces):
             assert isinstance(piece, Law)
             piece._check_start(time)
-            time = time + piece._outline.T
+            time = piece._outline.end_after(time)
 
 
 @attrs.frozen

@@ -14,6 +14,7 @@ from rangeea_graph.kernels.pointers import address_of, call_native
 from rangeea_graph.kernels.stream import MOST_TRIALS, normal, uniform
 from rangeea_graph.kernels.window import INSIDE, draw_exit
 from rangeea_graph.laws.segment import draw, evaluate, stacked
+from rangeea_graph.models.jumps import Jumps
 from rangeea_graph.models.model import Model
 from rangeea_graph.models.potential import Potential
 from rangeea_graph.support.arguments import Floats, count, generator, reals
@@ -80,6 +81,20 @@ class Exit:
 
     def logpdf(self, time: Any, edge: Any) -> Any:
         return evaluate(_fill_exit_densities, self._arguments, stacked(time=time, edge=edge))
+
+
+@attrs.frozen
+class Jump:
+    """Where a jump at `time` takes a path from `x`. These are the user's values."""
+
+    jumps: Jumps
+    time: float
+    x: float
+
+    def sample(self, n: int | None = None, rng: Any = None) -> Any:
+        shares = generator(rng).uniform(2.0**-53, 1.0, 1 if n is None else count("n", n))
+        landed = self.jumps._land(np.full(len(shares), self.time), np.full(len(shares), self.x), shares)
+        return landed[0] if n is None else landed
 
 
 @attrs.frozen

@@ -7,7 +7,7 @@ query: the engine reports it and moves on to the next path. Python has such stra
 import math
 
 from rangeea_graph.graph.chunk import EXIT, EXTREMUM, VALUES
-from rangeea_graph.graph.coordinates import is_absorbed, is_out_of_reach, threshold, to_user
+from rangeea_graph.graph.coordinates import is_absorbed, is_out_of_reach, knot_to_user, threshold, to_user
 from rangeea_graph.graph.layout import NONE, knot_at, recipe_at, strand_at
 from rangeea_graph.graph.moves import DOWN, UP, is_rough, reveal_values
 from rangeea_graph.graph.queries import best_knot, knot_after, knot_at_time, seek_exit, seek_extremum
@@ -15,9 +15,11 @@ from rangeea_graph.graph.strands import lay_start
 from rangeea_graph.graph.tables import begin_move, enter, reserve, warm
 from rangeea_graph.graph.trials import begin_trial, keep_trial, use_stream_of
 from rangeea_graph.kernels.jit import NO, YES, Record, entry, inline_kernel, kernel, wide
+from rangeea_graph.kernels.pointers import address_of, call_entry
 from rangeea_graph.samplers.bridges.routes import DIRECT, cheapest_route
 from rangeea_graph.samplers.ceilings import BOX_MARGIN, test_by_boxes
 from rangeea_graph.samplers.faults import PastTheEnd
+from rangeea_graph.samplers.pursuit import MET, NEVER
 from rangeea_graph.samplers.steps import advance
 from rangeea_graph.support.arguments import TIME_ROUNDING, Floats, Integers
 
@@ -31,7 +33,10 @@ _MOST_WARMED = 256  # knots a path; with more, they would leave the cache before
 def answer(
     address: int, query: int, budget: int, rows: Integers, arguments: Floats, results: Floats, blockers: Integers
 ) -> int:
-    """Answer a query for each row. Returns how many were blocked, and in `blockers` by which strand, or NONE."""
+    """Answer a query for each row. Returns how many were blocked, and in `blockers` by which strand, or NONE.
+
+    A row that comes with a blocker was blocked there before, and need not be walked from its head again.
+    """
     store = enter(address)
     store.moves += _CALL_MOVES
     knots, events, blocked = store.knots.count, store.events.count, 0
@@ -47,15 +52,16 @@ def answer(
         store.deadline, store.weighs = store.moves + budget, False
         use_stream_of(store, strand_at(store, rows[row]))
         asked, out = arguments[min(row, arguments.shape[0] - 1)], results[row]
+        reached = rows[row] if blockers[row] == NONE else blockers[row]
         if query == VALUES:
-            blocker = _values(store, rows[row], asked, out)
+            blocker = _values(store, rows[row], reached, asked, out)
         elif query == EXTREMUM:
-            blocker, value, time = _extremum(store, rows[row], asked[0], asked[1], asked[2])
+            blocker, value, time = _extremum(store, rows[row], reached, asked[0], asked[1], asked[2])
             out[out.size - 1], out[0] = time, value
         elif query == EXIT:
-            blocker, out[0], out[1] = _exit(store, rows[row], asked[0], asked[1])
+            blocker = _exit(store, reached, asked, out)
         else:
-            blocker, out[0] = _tilt(store, rows[row], asked[0] > 0.0)
+            blocker, out[0] = _tilt(store, rows[row], reached, asked[0] > 0.0)
         blockers[row] = blocker
         blocked += blocker != NONE
     return blocked
@@ -86,7 +92,7 @@ def _following(store: Record, strand: Record) -> int:
     """The strand after a finished one, which learns here where it starts."""
     if strand.next != NONE and strand_at(store, strand.next).first == NONE:
         begin_move(store)
-        reached = to_user(store, strand, knot_at(store, strand.last).value)
+        reached = knot_to_user(store, strand, wide(strand.last))
         lay_start(store, strand_at(store, strand.next), strand.stop, reached)
     return wide(strand.next)
 
@@ -121,8 +127,8 @@ def _grow(store: Record, number: int, since: float, time: float, until_absorbed:
 
 
 @inline_kernel
-def _values(store: Record, head: int, times: Floats, out: Floats) -> int:
-    blocker, latest = _grow(store, head, times[0], times[times.size - 1], NO)
+def _values(store: Record, head: int, reached: int, times: Floats, out: Floats) -> int:
+    blocker, latest = _grow(store, reached, times[0], times[times.size - 1], NO)
     if blocker != NONE:
         return blocker
     strand, knot, column = strand_at(store, head), NONE, 0
@@ -131,7 +137,7 @@ def _values(store: Record, head: int, times: Floats, out: Floats) -> int:
         while time > strand.stop:
             strand, knot = strand_at(store, strand.next), NONE
         knot = knot_at_time(store, strand, time) if knot == NONE else knot_after(store, strand, knot, time)
-        out[column] = to_user(store, strand, knot_at(store, knot).value)
+        out[column] = to_user(store, strand, time, knot_at(store, knot).value)
         column += 1
         if column + _LEAP < times.size and knot != strand.last:
             ahead = times[column + _LEAP]
@@ -141,7 +147,7 @@ def _values(store: Record, head: int, times: Floats, out: Floats) -> int:
                 knot_after(store, strand, knot, ahead)
                 knot = reveal_values(store, knot, times[column : column + _LEAP], out[column : column + _LEAP])
                 for filled in range(column, column + _LEAP):
-                    out[filled] = to_user(store, strand, out[filled])
+                    out[filled] = to_user(store, strand, times[filled], out[filled])
                 column += _LEAP
     return NONE
 
@@ -163,8 +169,10 @@ def _first_touch(store: Record, strand: Record, first: int, last: int, side: flo
 
 
 @kernel
-def _extremum(store: Record, head: int, start: float, stop: float, side: float) -> tuple[int, float, float]:
-    blocker, stop = _grow(store, head, start, stop, YES)
+def _extremum(
+    store: Record, head: int, reached: int, start: float, stop: float, side: float
+) -> tuple[int, float, float]:
+    blocker, stop = _grow(store, reached, start, stop, YES)
     if blocker == NONE:
         blocker, start = _grow(store, head, start, start, NO)
     if blocker != NONE:
@@ -178,8 +186,11 @@ def _extremum(store: Record, head: int, start: float, stop: float, side: float) 
         while True:
             strand = strand_at(store, number)
             first, last = _window(store, strand, start, stop)
-            if not seeking:
-                found = _first_touch(store, strand, first, last, side)
+            found = NONE if seeking else _first_touch(store, strand, first, last, side)
+            if found == NONE and recipe_at(store, strand.recipe).coordinates.frame:
+                arguments = address_of(store), number, first, last, side, value if seeking else math.nan
+                found = int(call_entry(store.extremum_pursuer, arguments))
+            elif not seeking:
                 found = best_knot(store, first, last, side) if found == NONE else found
             elif number == owner:
                 found = seek_extremum(store, first, last, side, knot_at(store, best).value)
@@ -188,7 +199,7 @@ def _extremum(store: Record, head: int, start: float, stop: float, side: float) 
                 level = side * max(own, side * threshold(store, strand, value, side))
                 found = seek_extremum(store, first, last, side, level)
             if found != NONE:
-                shown = to_user(store, strand, knot_at(store, found).value)
+                shown = knot_to_user(store, strand, found)
                 if side * shown > side * value or number == owner:
                     value, best, owner = shown, found, number
             if stop <= strand.stop:
@@ -198,38 +209,59 @@ def _extremum(store: Record, head: int, start: float, stop: float, side: float) 
 
 
 @kernel
-def _exit(store: Record, number: int, lower: float, upper: float) -> tuple[int, float, float]:
+def _exit(store: Record, number: int, levels: Floats, out: Floats) -> int:
+    out[0], out[1] = math.inf, math.nan
     while number != NONE:
         strand = strand_at(store, number)
         if recipe_at(store, strand.recipe).deferred:
-            return number, math.nan, math.nan
-        low, high = threshold(store, strand, lower, DOWN), threshold(store, strand, upper, UP)
-        searched, boundaries = wide(strand.first), recipe_at(store, strand.recipe).boundaries
-        if (
-            strand.next == NONE
-            and low < knot_at(store, searched).value < high
-            and is_out_of_reach(boundaries, low, high)
-        ):
-            break
-        while True:  # until the budget is spent
-            found = seek_exit(store, searched, wide(strand.last), low, high)
-            if found != NONE:
-                knot = knot_at(store, found)
-                return NONE, knot.time, upper if knot.value >= high else lower
-            is_for_good = strand.next == NONE and is_absorbed(boundaries, knot_at(store, strand.last).value)
-            if is_for_good or _frontier(store, strand) >= strand.stop:
-                break
-            searched = wide(strand.last)
-            if not _take_step(store, number):
-                return number, math.nan, math.nan
+            return number
+        if levels.size > 2 or recipe_at(store, strand.recipe).coordinates.frame:
+            outcome = _pursue_on(store, number, levels, out)
+        else:
+            outcome = _exit_on(store, number, levels[0], levels[1], out)
+        if outcome != NEVER:
+            return NONE if outcome == MET else number
         number = _following(store, strand)
-    return NONE, math.inf, math.nan
+    return NONE
+
+
+@inline_kernel
+def _exit_on(store: Record, number: int, lower: float, upper: float, out: Floats) -> int:
+    """MET, with the answer in `out`; NEVER on this strand; or else it blocks."""
+    strand = strand_at(store, number)
+    low, high = threshold(store, strand, lower, DOWN), threshold(store, strand, upper, UP)
+    searched, boundaries = wide(strand.first), recipe_at(store, strand.recipe).boundaries
+    if strand.next == NONE and low < knot_at(store, searched).value < high and is_out_of_reach(boundaries, low, high):
+        return NEVER
+    while True:  # until the budget is spent
+        found = seek_exit(store, searched, wide(strand.last), low, high)
+        if found != NONE:
+            out[0], out[1] = knot_at(store, found).time, upper if knot_at(store, found).value >= high else lower
+            return MET
+        is_for_good = strand.next == NONE and is_absorbed(boundaries, knot_at(store, strand.last).value)
+        if is_for_good or _frontier(store, strand) >= strand.stop:
+            return NEVER
+        searched = wide(strand.last)
+        if not _take_step(store, number):
+            return searched
+
+
+@inline_kernel
+def _pursue_on(store: Record, number: int, levels: Floats, out: Floats) -> int:
+    """The same, if a level or the map moves."""
+    formulas = (int(levels[2]), int(levels[3])) if levels.size > 2 else (wide(0), wide(0))
+    searched = wide(strand_at(store, number).first)
+    while True:  # until the budget is spent
+        arguments = address_of(store), number, searched, levels[0], levels[1], *formulas, wide(out.ctypes.data)
+        searched = int(call_entry(store.exit_pursuer, arguments))
+        if searched in (MET, NEVER) or not _take_step(store, number):
+            return searched
 
 
 @kernel
-def _tilt(store: Record, head: int, weigh: bool) -> tuple[int, float]:
+def _tilt(store: Record, head: int, reached: int, weigh: bool) -> tuple[int, float]:
     """The Poisson test of a whole path against the store's `tilt`."""
-    blocker, _ = _grow(store, head, -math.inf, math.inf, NO)
+    blocker, _ = _grow(store, reached, -math.inf, math.inf, NO)
     number = head if blocker == NONE else NONE
     store.weight, store.weighs = 1.0, weigh
     while number != NONE:

@@ -3,7 +3,15 @@
 import math
 from typing import Any, NamedTuple
 
-from rangeea_graph.errors import BoundError, BudgetError, EndlessError, NumericalError, RangeEAError
+from rangeea_graph.errors import (
+    ArgumentError,
+    BoundError,
+    BudgetError,
+    EndlessError,
+    ModelError,
+    NumericalError,
+    RangeEAError,
+)
 from rangeea_graph.support.arguments import time_error
 
 BUDGET_REMEDY = "Or raise the budget: sample(..., budget=), or set paths.budget and ask again."
@@ -105,7 +113,9 @@ class PastTheEnd(Fault):
     @classmethod
     def error(cls, evidence: Evidence) -> RangeEAError:
         if evidence.stop == math.inf:
-            return EndlessError("A path with T = inf has no extremum over all time. Give a window, as in max(0, 10).")
+            return EndlessError(
+                "A path with T = inf has no extremum over all time, and no last jump. Give a window, as in max(0, 10)."
+            )
         return time_error("t", evidence.time, evidence.stop)
 
 
@@ -125,3 +135,32 @@ class OutOfDoubles(Fault):
 
 class NoEnd(Fault):
     text = "No end could be drawn for the step from t = {time:g}, x = {x:g}. Use a shorter step or T."
+
+
+class BadLevel(Fault):
+    kind = ArgumentError
+    text = (
+        "A level is undefined at t = {time:.6g}, or cannot be mapped to unit noise there, and the path has not met it "
+        "yet. Give a formula or a curve that holds for as long as the path goes on, or use a shorter T."
+    )
+
+
+class BadRate(Fault):
+    kind = ModelError
+    text = "The jumps' rate is {value:.6g} at t = {time:.6g}, x = {x:.6g}. It must be a finite number, 0 or more."
+
+
+class JumpsPileUp(Fault):
+    kind = BudgetError
+    text = (
+        "The jumps pile up near t = {time:.6g}, x = {x:.6g}: their rate has no bound there, or one so large that no "
+        "budget would do. Use a shorter T, or a rate that is defined and grows more slowly."
+    )
+
+
+class PursuitTooLong(Fault):
+    kind = BudgetError
+    text = (
+        "The work budget was spent near t = {time:.6g}, on following a level or a noise that changes in time. Use a "
+        f"shorter T, or a level that changes more slowly. {BUDGET_REMEDY}"
+    )

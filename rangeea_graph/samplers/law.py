@@ -38,6 +38,11 @@ class Outline(NamedTuple):
     end: Any  # NaN if it is random
     T: Any  # NaN if it depends on the path
     size: int | None  # the length of the law's arrays
+    t0: float = 0.0  # for all paths
+
+    def end_after(self, start: Any) -> Any:
+        """The time at which they end, if they are made to start at this one."""
+        return np.where(start == self.t0, self.T, start + (self.T - self.t0))[()]
 
     def pick(self, slots: Integers) -> tuple[Any, Any]:
         """(x0, T) for these paths."""
@@ -47,7 +52,7 @@ class Outline(NamedTuple):
 
 
 class Law(abc.ABC):
-    """A law of continuous paths. It is immutable, and draws nothing until a path is queried."""
+    """A law of paths. It is immutable, and draws nothing until a path is queried."""
 
     @property
     @abc.abstractmethod
@@ -55,7 +60,7 @@ class Law(abc.ABC):
 
     @abc.abstractmethod
     def _open(self, store: Store, openings: Openings) -> None:
-        """Make these strands follow the law, in one last call of `store.start_strands`."""
+        """Make these strands follow the law, each in one last call of `store.start_strands`."""
 
     @abc.abstractmethod
     def _steps(self) -> float:
@@ -63,7 +68,7 @@ class Law(abc.ABC):
 
     def _check_start(self, time: Any) -> None:
         """Raise if a part of the law would be lost to rounding, were it to start at this time."""
-        check_length_resolved(time, self._outline.T, ~np.isnan(self._outline.end))
+        check_length_resolved(time, self._outline.T - self._outline.t0, ~np.isnan(self._outline.end))
 
     @overload
     def sample(self, n: None = None, rng: Any = None, *, workers: int = 1, budget: int = ...) -> Any: ...
@@ -81,7 +86,7 @@ class Law(abc.ABC):
             Part(job.runner(None), np.arange(job.size), slice(job.start, job.start + job.size))
             for job in self._jobs(size, rng, budget, self._chunk_size() if size > LANES else LANES)
         ]
-        paths = Paths(parts, self._outline.x0, self._outline.T, workers)
+        paths = Paths(parts, self._outline.x0, self._outline.T, workers, self._outline.t0)
         return Path(paths) if n is None and self._outline.size is None else paths
 
     def map(
@@ -176,7 +181,9 @@ class Law(abc.ABC):
         return None
 
     def _as_paths(self, runner: Runner, slots: Integers) -> Paths:
-        return Paths([Part(runner, runner.heads, slice(0, len(slots)))], *self._outline.pick(slots))
+        return Paths(
+            [Part(runner, runner.heads, slice(0, len(slots)))], *self._outline.pick(slots), 1, self._outline.t0
+        )
 
 
 class _Job(NamedTuple):
@@ -210,7 +217,7 @@ class Conditioned(Law, InRounds):
         return self.proposal._steps()
 
     def _open(self, store: Store, openings: Openings) -> None:
-        store.start_strands(openings, self, self._outline.x0, math.nan, math.inf)
+        store.start_strands(openings, self, self._outline.x0, math.nan, math.inf, self._outline.t0)
 
     def _check_start(self, time: Any) -> None:
         self.proposal._check_start(time)

@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from rangeea_graph.models.formulas.curves import Curve
 from rangeea_graph.models.potential import Potential
 
 _MOST_DEPTH = 30  # a recursive function holds itself
@@ -22,7 +23,7 @@ def alike(first: Any, second: Any, depth: int = 0) -> bool:
         return False
     if type(first) is not type(second) or isinstance(first, float | np.ndarray):
         return _is_number(first) and _is_number(second) and np.allclose(first, second, rtol=_ROUNDING, atol=0)
-    if isinstance(first, int | str):
+    if isinstance(first, int | str | Curve):
         return bool(first == second)
     own, other = _parts(first), _parts(second)
     if own is None or other is None or len(own) != len(other):

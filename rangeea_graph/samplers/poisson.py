@@ -4,7 +4,7 @@ A unit Poisson process on [start, stop] × [0, ceiling] has no point below the p
 chance. The paper's steps, bridges and `Rejection` all use this one test; ceilings.py gets its ceiling.
 """
 
-from rangeea_graph.graph.coordinates import into_unit, to_user
+from rangeea_graph.graph.coordinates import bound_to_user, into_unit, knot_to_user, to_user
 from rangeea_graph.graph.layout import POISSON, knot_at
 from rangeea_graph.graph.moves import reveal_value
 from rangeea_graph.graph.tables import begin_move
@@ -26,17 +26,14 @@ def check_budget(store: Record) -> None:
 
 @kernel
 def note_knot(store: Record, strand: Record, knot: int) -> None:
-    store.evidence.time, store.evidence.x = (
-        knot_at(store, knot).time,
-        to_user(store, strand, knot_at(store, knot).value),
-    )
+    store.evidence.time, store.evidence.x = (knot_at(store, knot).time, knot_to_user(store, strand, knot))
 
 
 @kernel
 def note_bound(store: Record, strand: Record, time: float, lower: float, upper: float, ceiling: float) -> None:
     evidence = store.evidence
     evidence.time, evidence.ceiling = time, ceiling
-    evidence.lower, evidence.upper = to_user(store, strand, lower), to_user(store, strand, upper)
+    evidence.lower, evidence.upper = to_user(store, strand, time, lower), to_user(store, strand, time, upper)
 
 
 @inline_kernel
@@ -49,15 +46,11 @@ def ceiling_on(
 
 
 @kernel
-def _translated(store: Record, strand: Record, potential: Record, unit: float) -> float:
-    return into_unit(potential.coordinates, to_user(store, strand, unit))
-
-
-@kernel
 def _foreign_ceiling(
     store: Record, strand: Record, potential: Record, start: float, stop: float, lower: float, upper: float
 ) -> float:
-    low, high = _translated(store, strand, potential, lower), _translated(store, strand, potential, upper)
+    low = into_unit(potential.coordinates, bound_to_user(store, strand, start, stop, lower, -1.0))
+    high = into_unit(potential.coordinates, bound_to_user(store, strand, start, stop, upper, 1.0))
     if potential.in_python:
         store.moves += _PYTHON_CALL_MOVES
         ceiling = call_python(potential.bound, (start, stop, low, high))
@@ -71,7 +64,7 @@ def _foreign_ceiling(
 
 @kernel
 def _foreign_value(store: Record, strand: Record, potential: Record, time: float, unit: float) -> float:
-    x = _translated(store, strand, potential, unit)
+    x = into_unit(potential.coordinates, to_user(store, strand, time, unit))
     if potential.in_python:
         store.moves += _PYTHON_CALL_MOVES
         return float(call_python(potential.value, (time, x)))

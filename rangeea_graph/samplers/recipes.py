@@ -16,7 +16,6 @@ from rangeea_graph.graph.store import Rows
 from rangeea_graph.kernels.jit import entry_address, native_address
 from rangeea_graph.models.bounds import natives
 from rangeea_graph.models.global_facts import GlobalFacts
-from rangeea_graph.models.local_facts import LocalFacts
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers.bridges.scouts import BRIDGE_REMEDY, Scouts
 from rangeea_graph.samplers.edge_laws import (
@@ -37,7 +36,7 @@ from rangeea_graph.support.arguments import Integers
 _MANY_REJECTIONS = 1000
 
 
-def _record(**fields: Any) -> Rows:
+def recipe_record(**fields: Any) -> Rows:
     record = np.zeros(1, RECIPE)
     for name, value in {"coordinates": IDENTITY, "lower": -math.inf, "upper": math.inf, **fields}.items():
         record[name] = value
@@ -45,20 +44,32 @@ def _record(**fields: Any) -> Rows:
     return record
 
 
-def _with_rough_points(record: Rows, local: LocalFacts, driver: Driver) -> Rows:
-    record["boundaries"] = local.boundaries
+def with_rough_points(record: Rows, boundaries: tuple[Any, ...], driver: Driver) -> Rows:
+    record["boundaries"] = boundaries
     record["refiner"] = entry_address(refiner) if len(driver.points) else 0
     return record
 
 
+class LaneSteps:
+    """The laws on the edges of what the lanes have written."""
+
+    __slots__ = ()
+    model: Model
+    increment_law, exit_law = Increment, Exit
+
+    def local_test(self, drift: float, lower: float, upper: float) -> LocalTest:
+        return LocalTest(self.model, drift, lower, upper)
+
+    def rough_test(self, point: float) -> RoughTest:
+        return RoughTest(self.model, point)
+
+
 @attrs.frozen(cache_hash=True)
-class LocalSteps:
+class LocalSteps(LaneSteps):
     """Local steps, which the lanes take."""
 
     model: Model
     on_boundary: bool = False  # a path may start there
-
-    increment_law, exit_law = Increment, Exit
 
     @functools.cached_property
     def driver(self) -> Driver:
@@ -69,18 +80,13 @@ class LocalSteps:
 
     @functools.cached_property
     def _record(self) -> Rows:
-        return _with_rough_points(
-            _record(coordinates=self.model._local.coordinates, is_local=True), self.model._local, self.driver
+        local = self.model._local
+        return with_rough_points(
+            recipe_record(coordinates=local.coordinates, is_local=True), local.boundaries, self.driver
         )
 
     def grow(self, runner: Runner, strands: Integers, question: Question) -> None:
         self.driver.grow(runner.store, strands, *question, NO_RESULTS, runner.usable_budget)
-
-    def local_test(self, drift: float, lower: float, upper: float) -> LocalTest:
-        return LocalTest(self.model, drift, lower, upper)
-
-    def rough_test(self, point: float) -> RoughTest:
-        return RoughTest(self.model, point)
 
     # A file of format version 1 may hold the paper's steps under this recipe.
     def endpoint_law(self, x: float, T: float) -> BiasedEndpoint:
@@ -119,11 +125,11 @@ class Steps:
 
     @functools.cached_property
     def _record(self) -> Rows:
-        record = _record(step=self.step, box=self.box, lower=self.lower, upper=self.upper, pinned=self.pinned)
+        record = recipe_record(step=self.step, box=self.box, lower=self.lower, upper=self.upper, pinned=self.pinned)
         if self.model is not None:
             record["coordinates"] = self.model._local.coordinates
             if self._is_local:
-                _describe_locally(_with_rough_points(record, self.model._local, self._driver), self.model)
+                _describe_locally(with_rough_points(record, self.model._local.boundaries, self._driver), self.model)
                 record["boundaries"]["is_reached"] |= self.on_boundary
             elif self.tested or not self.pinned:
                 self._describe(record, self.model)
@@ -133,7 +139,7 @@ class Steps:
         facts = model._global
         record["parameters"], record["longest"] = facts.address, facts.longest_step
         if self.tested:
-            record["potential"] = model.potential._record(1.0, model._local.inside)
+            record["potential"] = model.potential._record((0.0, 1.0), model._local.inside)
             record["potential"]["foreign"], record["boundaries"]["unit"] = False, model._local.unit_domain
         if not self.pinned:
             record["endpoint"] = native_address(facts.natives.endpoint)
@@ -189,7 +195,7 @@ class Deferred(abc.ABC):
     __slots__ = ()
 
     def record(self) -> Rows:
-        return _record(deferred=True)
+        return recipe_record(deferred=True)
 
     @abc.abstractmethod
     def grow(self, runner: Runner, strands: Integers, question: Question) -> None:

@@ -43,10 +43,9 @@ class Rejection(Conditioned):
 
     @functools.cached_property
     def _tilt(self) -> Any:
-        horizon = np.max(self._outline.T)
-        return self.potential._record(
-            0.0 if math.isnan(horizon) else float(horizon), float(np.min(self._outline.x0, initial=math.inf))
-        )
+        t0, horizon = self._outline.t0, float(np.max(self._outline.T))
+        times = t0, t0 if math.isnan(horizon) else horizon
+        return self.potential._record(times, float(np.min(self._outline.x0, initial=math.inf)))
 
     def _passes(self, scratch: Runner, slots: Integers) -> Booleans:
         scratch.store.header["tilt"] = self._tilt

@@ -16,8 +16,9 @@ from rangeea_graph.errors import RangeEAError
 from rangeea_graph.graph.chunk import EXIT, EXTREMUM, VALUES
 from rangeea_graph.graph.layout import EVENT, KNOT, NONE, STRAND
 from rangeea_graph.graph.store import Buffers, Store
+from rangeea_graph.kernels.jit import entry_address
 from rangeea_graph.kernels.stream import Key
-from rangeea_graph.samplers import engine
+from rangeea_graph.samplers import engine, pursuit
 from rangeea_graph.samplers.faults import BudgetSpent, Fault, budget_error, evidence_in
 from rangeea_graph.samplers.lanes.driver import Driver
 from rangeea_graph.samplers.lanes.goals import MOST_TIMES, Starts
@@ -25,6 +26,8 @@ from rangeea_graph.support.arguments import Floats, Integers
 
 DEFAULT_BUDGET = 10**7  # a second's work, or a few
 _MOST_BUDGET = 2**61
+_FIRST_PATIENCE = 1 << 15
+_LEG_REMEDY = "If the jumps pile up, use a shorter T or a rate that grows more slowly"
 _WORTH_TRIMMING = 256  # results; after fewer, more small queries are likely to follow
 _BYTES_PER_MOVE = KNOT.itemsize + EVENT.itemsize // 2
 
@@ -74,6 +77,7 @@ class Runner:
         self._lock = threading.RLock()
         self._store: Store | None = None
         self._owed: tuple[Question, int, int] | None = None  # with its columns of results, and its moves
+        self._pointed_to: Any = None
         self._single = (
             np.empty(1, np.int64),
             Question(VALUES, np.empty((1, 1))),
@@ -107,10 +111,11 @@ class Runner:
     def usable_budget(self) -> int:
         return min(self.budget, _MOST_BUDGET)
 
-    def answer(self, query: int, rows: Integers, arguments: Floats, results: Floats) -> None:
+    def answer(self, query: int, rows: Integers, arguments: Floats, results: Floats, pointed_to: Any = None) -> None:
         question = Question(query, arguments)
         with self._lock:
             if self._can_cut_short(question, rows, results):
+                self._pointed_to = pointed_to  # for when the query is repaid
                 self._answer_first(question, results)
                 self._settle_the_rest(question, rows, results)
             else:
@@ -158,34 +163,68 @@ class Runner:
             store.trim()
 
     def _answer_from_store(self, question: Question, rows: Integers, results: Floats) -> None:
-        store, waiting, outcome = self.store, np.arange(len(rows)), results
-        blockers = np.empty(len(rows), np.int64)
+        store = self.store
+        self._answer_with(store, question, rows, results, np.full(len(rows), NONE))
+        if results.size >= _WORTH_TRIMMING:
+            store.trim()
+
+    def _answer_with(
+        self, store: Store, question: Question, rows: Integers, results: Floats, blockers: Integers, spent: float = 0.0
+    ) -> float:
+        """Returns about what the longest path has spent on its legs. The budget holds for all of those together."""
+        waiting, outcome, patience = np.arange(len(rows)), results, _FIRST_PATIENCE
         while self._ask_engine(store, question, rows, outcome, blockers):
             results[waiting], blocked = outcome, blockers != NONE
             waiting, rows, outcome, blockers = waiting[blocked], rows[blocked], outcome[blocked], blockers[blocked]
             question = question.of(blocked)
-            strands, askers = np.unique(blockers, return_index=True)
-            numbers = store.table("strands")["recipe"][strands]
-            for number in np.unique(numbers):
-                own = numbers == number
-                store.recipes[number].grow(self, strands[own], question.of(askers[own]))
+            if spent > self.budget:
+                time = store.frontiers(blockers[:1])[0].item()
+                raise budget_error(
+                    self.budget, f"the jumps and changes of the equation up to t = {time:g}", _LEG_REMEDY
+                )
+            if spent > patience and len(rows) > 1:  # one goes on alone, so that an endless path is not found by all
+                own = question.of(slice(1)), rows[:1], outcome[:1], blockers[:1]
+                patience = 4 * self._answer_with(store, *own, spent)
+            else:
+                spent += self._grow(store, question, blockers)
         if outcome is not results:
             results[waiting] = outcome
-        if results.size >= _WORTH_TRIMMING:
-            store.trim()
+        return spent
+
+    def _grow(self, store: Store, question: Question, blockers: Integers) -> float:
+        """Returns what that took from a path's budget for legs."""
+        strands, askers = np.unique(blockers, return_index=True)
+        numbers, moves, charge = store.table("strands")["recipe"][strands], store.header["moves"].item(), 0
+        order = np.argsort(numbers, kind="stable")
+        for own in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
+            recipe = store.recipes[numbers[own[0]]]
+            recipe.grow(self, strands[own], question.of(askers[own]))
+            charge = max(charge, getattr(recipe, "moves_per_call", 0))
+        return charge and charge + (store.header["moves"].item() - moves) / len(strands)
 
     def value(self, row: int, time: float) -> float:
         rows, question, results, blockers = self._single
         with self._lock:
             store = self.store if self._owed or self._store is None else self._store
-            rows[0], question.arguments[0, 0] = row, time
-            while self._ask_engine(store, question, rows, results, blockers):
-                strands, asked = blockers.copy(), Question(VALUES, question.arguments.copy())
-                store.recipes[store.table("strands")["recipe"][strands[0]]].grow(self, strands, asked)
-                rows[0], question.arguments[0, 0] = row, time  # a user's function may have asked something else
+            rows[0], question.arguments[0, 0], blockers[0] = row, time, NONE
+            if not self._ask_engine(store, question, rows, results, blockers):
+                return results.item()
+            # Growing may call a user's function, which may ask for another value.
+            rows, question, results, blockers = (
+                rows.copy(),
+                Question(VALUES, np.array([[time]], float)),
+                results.copy(),
+                blockers.copy(),
+            )
+            store.recipes[store.table("strands")["recipe"][blockers[0]]].grow(self, blockers.copy(), question)
+            self._answer_with(store, question, rows, results, blockers)
             return results.item()
 
     def _ask_engine(self, store: Store, question: Question, rows: Integers, results: Floats, blockers: Integers) -> int:
+        if question.query == EXIT and (store.has_frames or question.arguments.shape[1] > 2):
+            store.header["exit_pursuer"] = entry_address(pursuit.pursue_exit)
+        elif store.has_frames and question.query == EXTREMUM:
+            store.header["extremum_pursuer"] = entry_address(pursuit.pursue_extremum)
         try:
             budget = self.usable_budget
             return engine.answer(store.address, question.query, budget, rows, question.arguments, results, blockers)

@@ -112,7 +112,7 @@ def cheapest_step(store: Record, strand: Record, recipe: Record, start: float, x
     target = _BOX_LOAD if recipe.box > 0.0 else _RANGE_LOAD
     potential = call_native(recipe.potential.value, (recipe.potential.parameters, start, x)) - recipe.potential.floor
     if not potential >= 0.0:
-        store.evidence.time, store.evidence.x = start, to_user(store, strand, x)
+        store.evidence.time, store.evidence.x = start, to_user(store, strand, start, x)
         store.evidence.value, store.evidence.ceiling = potential, math.inf
         raise BadPotential
     rejection = _REJECTION_SHARE * target * potential

@@ -66,6 +66,12 @@ def not_negative(name: str, given: Any) -> float:
     return value
 
 
+def flag(name: str, given: Any) -> bool:
+    if not isinstance(given, bool | np.bool_):
+        raise ArgumentError(f"{name} must be True or False, but is {reprlib.repr(given)}.")
+    return bool(given)
+
+
 def count(name: str, given: Any, *, least: int = 0) -> int:
     """A whole number; 1e6 counts as one."""
     if isinstance(given, float) and math.isfinite(given) and given.is_integer():

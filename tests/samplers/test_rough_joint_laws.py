@@ -231,7 +231,8 @@ def p_tilted(name, potential):
     case, chain = CASES[name], CASES[name].chain()
     weights = chain.moves(1, killing=lambda y: 3 * case.shown(y) ** 2)[chain.node(case.y0)]
     law = rg.Rejection(rg.Diffusion(case.model(), case.shown(case.y0), 1), rg.Potential(potential))
-    return p_mean(law.sample(120_000, rng=3).at(1) ** 2, weights @ case.shown(chain.y) ** 2 / weights.sum())
+    n = 120_000 if name == "dimension 0.08" else 8000  # elsewhere few proposals pass
+    return p_mean(law.sample(n, rng=3).at(1) ** 2, weights @ case.shown(chain.y) ** 2 / weights.sum())
 
 
 @pytest.mark.parametrize("name", ["dimension 0.08", "CEV", "a wall", "dry friction"])

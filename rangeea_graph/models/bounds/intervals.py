@@ -4,7 +4,7 @@ import math
 import sys
 
 from rangeea_graph.kernels.jit import Pointer, Record, inline_kernel, kernel, wide
-from rangeea_graph.kernels.pointers import doubles_at
+from rangeea_graph.kernels.pointers import call_native, doubles_at
 from rangeea_graph.models.bounds import layout
 
 Interval = tuple[float, float]
@@ -77,8 +77,6 @@ def at_point(code: int, x: float) -> float:
         return max(math.exp(x), 5e-324)  # still positive, so that it can be divided by
     if code == layout.LOG:
         return math.log(x) if x > 0.0 else math.nan
-    if code == layout.SIGN:
-        return 1.0 if x > 0.0 else -1.0 if x < 0.0 else 0.0
     if code in (layout.SIN, layout.COS):
         return math.sin(x) if code == layout.SIN else math.cos(x)
     if code in (layout.TANH, layout.ATAN):
@@ -92,8 +90,8 @@ def apply(code: int, a: Interval) -> Interval:
         return UNDEFINED
     if code == layout.ABS:
         return magnitude(a)
-    if code == layout.SIGN:  # exact, so that a step is never below 0
-        return at_point(code, a[0]), at_point(code, a[1])
+    if code == layout.SIGN:  # exact, so that a step is never below 0. Code gives 0 either sign
+        return 1.0 if a[0] > 0.0 else -1.0, -1.0 if a[1] < 0.0 else 1.0
     if code not in (layout.SIN, layout.COS):  # the others rise
         first, second = at_point(code, a[0]), at_point(code, a[1])
         return UNDEFINED if math.isnan(first) else rounded(min(first, second), max(first, second))
@@ -123,6 +121,17 @@ def _common(a: Interval, b: Interval) -> Interval:
     return a if a[1] - a[0] < b[1] - b[0] else b
 
 
+@kernel
+def _looked_up(lookup: Record, a: Interval) -> Interval:
+    low = call_native(lookup.bound, (lookup.data, a[0], a[1], -1.0)) if a[0] <= a[1] else math.nan
+    return UNDEFINED if math.isnan(low) else (low, call_native(lookup.bound, (lookup.data, a[0], a[1], 1.0)))
+
+
+@inline_kernel
+def hull(a: Interval, b: Interval) -> Interval:
+    return UNDEFINED if math.isnan(a[0]) or math.isnan(b[0]) else (min(a[0], b[0]), max(a[1], b[1]))
+
+
 @inline_kernel
 def register(registers: Pointer, number: int) -> Interval:
     return registers[2 * number], registers[2 * number + 1]
@@ -149,6 +158,8 @@ def run(tape: Record, constants: int, last: int, x: Interval, t: Interval, regis
                 result = _common(a, b)
             elif code == layout.POW:
                 result = power(a, b[0])
+            elif code == layout.LOOK_UP:
+                result = _looked_up(layout.lookup_at(int(a[0])), b)
             elif code == layout.MAX:
                 result = UNDEFINED if math.isnan(a[0]) or math.isnan(b[0]) else (max(a[0], b[0]), max(a[1], b[1]))
             else:

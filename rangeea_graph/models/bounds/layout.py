@@ -9,10 +9,14 @@ from numpy.typing import NDArray
 from rangeea_graph.kernels.pointers import record_reader, row_reader, stack_allocator
 
 # An instruction writes the register with its own number. `first` and `second` are registers, or a constant's slot.
-CONSTANT, STATE, TIME, ADD, MUL, EITHER, POW, MAX, ABS, EXP, LOG, SIN, COS, TANH, ATAN, ERF, ASINH, SIGN = range(18)
+CONSTANT, STATE, TIME, ADD, MUL, EITHER, LOOK_UP = range(7)
+POW, MAX, ABS, EXP, LOG, SIN, COS, TANH, ATAN, ERF, ASINH, SIGN = range(7, 19)
 INSTRUCTION = np.dtype([("code", "i4"), ("first", "i4"), ("second", "i4")])
 MOST_INSTRUCTIONS = 6144
 TAPE = np.dtype([("address", "i8"), ("value", "i8"), ("slope", "i8")])  # the results' registers; -1 for none
+
+# A function that is no formula: the addresses of native functions value(data, u) and bound(data, low, high, side).
+LOOKUP = np.dtype([("value", "i8"), ("bound", "i8"), ("data", "i8")])
 
 BINS, BIN_LEVELS = 512, 10
 ANCHORS = 2049
@@ -89,7 +93,7 @@ def blank_block() -> NDArray[np.uint8]:
 
 
 BLOCK_BYTES = BLOCK.itemsize
-block_at = record_reader(BLOCK)
+block_at, lookup_at = record_reader(BLOCK), record_reader(LOOKUP)
 instruction_at = row_reader(0, INSTRUCTION)
 new_intervals = stack_allocator(2 * MOST_INSTRUCTIONS)
 new_tails = stack_allocator(6 * MOST_INSTRUCTIONS)

@@ -154,12 +154,12 @@ def _integral_within(block: Record, start: float, stop: float) -> float:
         )
         if not math.isnan(second - first) or not block.functions.integrand:  # it is NaN where it would cancel
             return second - first
-    return integrate(block.tapes.integrand, block.functions.integrand, block.constants, start, stop)
+    return integrate(block.tapes.integrand, block.functions.integrand, block.constants, 0.0, start, stop)
 
 
 @kernel
 def unit_distance(block: Record, start: float, stop: float) -> float:
-    return integrate(block.tapes.stretch, block.functions.stretch, block.constants, start, stop)
+    return integrate(block.tapes.stretch, block.functions.stretch, block.constants, 0.0, start, stop)
 
 
 @kernel

@@ -38,6 +38,13 @@ def to_user(address: int, unit: float) -> float:
 
 
 @native
+def user_bound(address: int, lower: float, upper: float, side: float) -> float:
+    """Of the user's values between two unit values: the lower one for a negative side."""
+    value = user_value(block_at(address), upper if side > 0.0 else lower)
+    return value + side * 2.0**-49 * abs(value) if math.isfinite(value) else value
+
+
+@native
 def to_unit(address: int, value: float) -> float:
     return unit_value(block_at(address), value)
 

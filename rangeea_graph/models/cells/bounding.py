@@ -20,7 +20,7 @@ from rangeea_graph.models.cells.tuning import (
     window_of,
 )
 
-_MARGIN = 1e-7  # in the test's exponent; it covers rounding, and costs nothing
+MARGIN = 1e-7  # in the test's exponent; it covers rounding, and costs nothing
 _MOST_COARSENESS = 0.01  # the spacing of doubles, over a bin's width
 _STRONG_PULL = 8.0  # from this |c|√Δ on, a path leaves a cell at once and ψ is nearly straight, so few bins do
 _FEW_BINS = 8
@@ -72,7 +72,7 @@ def make_flat_cell(block: Record, cell: Record) -> bool:
     cell.rate = cell.gain = cell.top = 0.0
     cell.floor = 0.5 * cell.drift * cell.drift
     for number in range(2 * BINS):
-        cell.squeezes[number] = _squeeze(0.0, 0.0, 0.0)
+        cell.squeezes[number] = packed_squeeze(0.0, 0.0, 0.0)
     for number in range(-24, 24):  # that α is constant may be sympy's word
         unit = cell.centre + math.copysign(1.5 ** abs(number) / 256.0, number)
         point = point_at(block, unit)
@@ -120,8 +120,8 @@ def _certify(block: Record, cell: Record, blur: float) -> bool:
         top, size = max(top, max(height, next_height) + bulge), max(size, abs(next_height - height))
     if not (coarseness < _MOST_COARSENESS and _map_holds(block, first, point, coarseness)):
         return False
-    psi_margin = _MARGIN / cell.length + 2.0**-46 * max(abs(floor), abs(ceiling)) + coarseness * (ceiling - floor)
-    height_margin = _MARGIN + 4.0 * coarseness * (size + abs(cell.drift) * width)
+    psi_margin = MARGIN / cell.length + 2.0**-46 * max(abs(floor), abs(ceiling)) + coarseness * (ceiling - floor)
+    height_margin = MARGIN + 4.0 * coarseness * (size + abs(cell.drift) * width)
     cell.floor, cell.rate, cell.top = floor - psi_margin, ceiling - floor + 2.0 * psi_margin, top + height_margin
     _write_squeezes(cell, columns, bins, blur + psi_margin / cell.rate, blur + height_margin)
     return True
@@ -145,15 +145,15 @@ def _write_squeezes(cell: Record, columns: Pointer, bins: int, share_margin: flo
         error = columns[_PSI_ERROR + left] / cell.rate + share_margin
         share = (columns[_PSI + left] - cell.floor) / cell.rate - error
         change = (columns[_PSI + left + 1] - columns[_PSI + left]) / cell.rate
-        cell.squeezes[number] = _squeeze(share + near * change, share + far * change, 2.0 * error)
+        cell.squeezes[number] = packed_squeeze(share + near * change, share + far * change, 2.0 * error)
         shortfall = cell.top - columns[_HEIGHT + left] - columns[_BULGE + left] - shortfall_margin
         change = columns[_HEIGHT + left] - columns[_HEIGHT + left + 1]
         spread = columns[_BULGE + left] - columns[_SAG + left] + 2.0 * shortfall_margin
-        cell.squeezes[BINS + number] = _squeeze(shortfall + near * change, shortfall + far * change, spread)
+        cell.squeezes[BINS + number] = packed_squeeze(shortfall + near * change, shortfall + far * change, spread)
 
 
 @kernel
-def _squeeze(left: float, right: float, spread: float) -> np.uint64:
+def packed_squeeze(left: float, right: float, spread: float) -> np.uint64:
     """Rounded outward, with a unit to spare on each side."""
     if not (min(left, right) > -0.99 and max(left, right) < 30.0 and spread < 30.0):
         return UNDECIDED
@@ -180,7 +180,7 @@ def _bound_as_vouched(atlas: Record, block: Record, cell: Record) -> bool:
         top, previous = max(top, height + 0.5 * width * abs(drift - cell.drift)), drift
         cell.squeezes[number] = cell.squeezes[BINS + number] = UNDECIDED
     ceiling = call_native(block.own_bound, (block.constants, cell.lower, cell.upper))
-    cell.top = top + 0.125 * width * width * max(block.most_slope, 0.0) + _MARGIN
+    cell.top = top + 0.125 * width * width * max(block.most_slope, 0.0) + MARGIN
     cell.floor = block.least - 1e-9 / cell.length
     cell.rate = max(ceiling - cell.floor, 0.0) + 1e-9 * (abs(ceiling) + 1.0 / cell.length)
     return True

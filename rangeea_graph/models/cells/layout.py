@@ -39,18 +39,24 @@ CELL = np.dtype(
         ("centre", "f8"),  # G is 0 here
         ("centre_value", "f8"),  # the same for the user
         ("top", "f8"),  # Ĝ
-        ("padding", "f8", (4,)),  # to whole cache lines
+        ("since", "f8"),  # for an equation with time, it serves [since, until), and its steps end by then
+        ("until", "f8"),
+        ("field", "i8"),  # and this is the address of its formulas
+        ("padding", "f8"),  # to whole cache lines
         ("squeezes", "u8", (2 * BINS,)),
     ]
 )
 # The places are the leaves of a binary tree. A child is 0 until made, then a branch's row or minus a cell's address.
-BRANCH = np.dtype([("children", "i8", (2,))])
+# For an equation with time, a branch also says where it cuts, and whether it cuts time.
+BRANCH = np.dtype([("children", "i8", (2,)), ("cut", "f8"), ("cuts_time", "i8")])
 SLOTS = 4096
+SLOT_STRIDE = 1571  # from one time to the next: near the golden section, so that runs of places spread evenly
 ATLAS = np.dtype(
     [
         ("branches", TABLE),
         ("cells", TABLE),
-        ("block", "i8"),  # of the first piece
+        ("block", "i8"),  # of the first piece; for an equation with time, its STAGE
+        ("most_cells", "i8"),
         ("pieces", "i8"),
         ("reach", "f8"),  # of each window, in √Δ; 0 to choose it
         ("blur", "f8"),  # added to the width of each squeeze
@@ -60,6 +66,8 @@ ATLAS = np.dtype(
         ("slot_rate", "f8"),  # slots in a unit of length
         ("votes", "i8"),  # for more of them, less those for fewer
         ("quorum", "i8"),
+        ("time_rate", "f8"),  # the same two for a unit of time
+        ("time_votes", "i8"),
         ("nowhere", CELL),  # serves no place
         ("slots", "i8", (SLOTS,)),  # a hash table of cells' addresses, which spares most walks down the tree
     ]

@@ -32,17 +32,20 @@ class Fate(enum.IntEnum):
 
 RINGS = 64
 _BOUNDS = np.dtype([("floor", "f8"), ("ceiling", "f8"), ("bottom", "f8"), ("top", "f8")])  # of V, and of G
+POINT_HEAD = [  # an equation with time has records of its own, which begin alike
+    ("unit", "f8"),
+    ("side", "f8"),  # on which paths are: 1, -1, or 0 for both
+    ("dimension", "f8"),
+    ("drift", "f8"),
+    ("fate", "i8"),
+    ("is_edge", "i8"),  # 1 if local steps can get to it
+    ("length", "f8"),  # of a step; 0 if none can be taken
+    ("shore", "f8"),  # from how far it may start
+    ("reach", "f8"),  # how much farther it surely stays
+]
 POINT = np.dtype(
     [
-        ("unit", "f8"),
-        ("side", "f8"),  # on which paths are: 1, -1, or 0 for both
-        ("dimension", "f8"),
-        ("drift", "f8"),
-        ("fate", "i8"),
-        ("is_edge", "i8"),  # 1 if local steps can get to it
-        ("length", "f8"),  # of a step; 0 if none can be taken
-        ("shore", "f8"),  # from how far it may start
-        ("reach", "f8"),  # how much farther it surely stays
+        *POINT_HEAD,
         ("longest", "f8"),  # that the bounds would serve well
         ("width", "f8"),  # of a ring
         ("blocks", "i8", (2,)),  # the pieces below and above; 0 for none
@@ -222,7 +225,7 @@ def _bound_rings(point: Record) -> None:
 
 
 @inline_kernel
-def _shore_share(point: Record) -> float:
+def shore_share(point: Record) -> float:
     return _EDGE_SHORE if point.is_edge else _BESSEL_SHORE
 
 
@@ -230,7 +233,7 @@ def _shore_share(point: Record) -> float:
 def _length_within(point: Record, radius: float) -> float:
     """Of the longest step from the shore that surely stays within this distance."""
     push = max(point.drift, 0.0)
-    deviations = _shore_share(point) + sure_reach(process_of(point), 1.0) - push
+    deviations = shore_share(point) + sure_reach(process_of(point), 1.0) - push
     return float((2.0 * radius / (deviations + math.sqrt(deviations * deviations + 4.0 * push * radius))) ** 2)
 
 
@@ -270,6 +273,6 @@ def prepare_point(address: int) -> None:
         else:
             point.longest = _length_within(point, (ring + 0.99) * point.width)
             point.length = point.longest / 256.0 if point.dimension >= RARELY_NEAR else point.longest
-            point.shore = _shore_share(point) * math.sqrt(point.length)
+            point.shore = shore_share(point) * math.sqrt(point.length)
             point.reach = sure_reach(process_of(point), point.length)
             return

@@ -8,7 +8,7 @@ import math
 
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.models.bounds import layout
-from rangeea_graph.models.bounds.intervals import UNDEFINED, Interval, enclose, power, register, run, times
+from rangeea_graph.models.bounds.intervals import UNDEFINED, Interval, enclose, hull, power, register, run, times
 from rangeea_graph.models.bounds.maps import (
     integral_between,
     next_piece,
@@ -82,7 +82,7 @@ def rise_between(block: Record, first: Point, second: Point) -> float:
 
 
 @inline_kernel
-def _hull(first: float, second: float) -> Interval:
+def _between(first: float, second: float) -> Interval:
     return (first, second) if first <= second else (second, first) if second < first else UNDEFINED
 
 
@@ -99,19 +99,14 @@ def _ranges_across(piece: Record, first: Point, second: Point) -> tuple[Interval
     drifts, slopes, psis = nothing, nothing, nothing
     while True:  # until the last piece
         span = widened(piece, max(low, piece.lower), min(high, piece.upper))
-        drifts = _union(drifts, enclose(piece.tapes.drift, piece.constants, span, NO_TIME))
-        slopes = _union(slopes, enclose(piece.tapes.slope, piece.constants, span, NO_TIME))
-        psis = _union(psis, enclose(piece.tapes.psi, piece.constants, span, NO_TIME))
+        drifts = hull(drifts, enclose(piece.tapes.drift, piece.constants, span, NO_TIME))
+        slopes = hull(slopes, enclose(piece.tapes.slope, piece.constants, span, NO_TIME))
+        psis = hull(psis, enclose(piece.tapes.psi, piece.constants, span, NO_TIME))
         if high <= piece.upper:
             return drifts, slopes, psis
         if piece.upper_end.join != layout.CORNER:
             return UNDEFINED, UNDEFINED, UNDEFINED
         piece = next_piece(piece, 1)
-
-
-@inline_kernel
-def _union(a: Interval, b: Interval) -> Interval:
-    return UNDEFINED if math.isnan(a[0]) or math.isnan(b[0]) else (min(a[0], b[0]), max(a[1], b[1]))
 
 
 @kernel
@@ -120,7 +115,7 @@ def drift_range(block: Record, first: Point, second: Point) -> Interval:
     if block.upper_end.join and max(first[0], second[0]) > block.unit_upper:
         return _ranges_across(block, first, second)[0]
     if is_coarse(block, first[0]) or is_coarse(block, second[0]):  # it is monotone there
-        return _hull(drift_at(block, first), drift_at(block, second))
+        return _between(drift_at(block, first), drift_at(block, second))
     return enclose(block.tapes.drift, block.constants, widened(block, first[1], second[1]), NO_TIME)
 
 
@@ -157,5 +152,5 @@ def _coarse_chord_errors(block: Record, first: Point, second: Point) -> tuple[fl
     """From the two ends, since all is monotone in a zone. Doubling covers the part of a bin that is outside it."""
     psi, drift = psi_at(block, first), drift_at(block, first)
     other_psi, other_drift = psi_at(block, second), drift_at(block, second)
-    slopes = _hull(2.0 * (2.0 * psi - drift * drift), 2.0 * (2.0 * other_psi - other_drift * other_drift))
+    slopes = _between(2.0 * (2.0 * psi - drift * drift), 2.0 * (2.0 * other_psi - other_drift * other_drift))
     return 2.0 * abs(other_psi - psi) + 1e-6 * drift * drift, _sag(second[0] - first[0], slopes)

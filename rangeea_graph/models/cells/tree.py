@@ -18,8 +18,8 @@ from rangeea_graph.models.cells.layout import CELL, SLOTS, atlas_at, branch_at, 
 
 NO_CELL, NO_MEMORY = 0, 1
 _CELL_BYTES = CELL.itemsize
-_FIRST_CELLS, _MOST_CELLS = 512, 1 << 14
-_FIRST_QUORUM = 256
+_FIRST_CELLS = 512
+FIRST_QUORUM = 256
 
 
 @inline_kernel
@@ -31,12 +31,12 @@ def has_room(atlas: Record, cells: int) -> bool:
 def start_afresh(atlas: Record) -> None:
     """Forget all cells, which leaves their addresses dangling, and take more room if there is not too much already."""
     atlas.cells.count = atlas.branches.count = 0
-    _clear_slots(atlas)
-    resize(atlas.cells, min(max(8 * atlas.cells.capacity, _FIRST_CELLS), _MOST_CELLS))
+    clear_slots(atlas)
+    resize(atlas.cells, min(max(8 * atlas.cells.capacity, _FIRST_CELLS), atlas.most_cells))
 
 
 @kernel
-def _clear_slots(atlas: Record) -> None:
+def clear_slots(atlas: Record) -> None:
     for slot in range(SLOTS):
         atlas.slots[slot] = address_of(atlas.nowhere)
 
@@ -53,19 +53,19 @@ def find_cell(address: int, unit: float) -> float:
 
 
 @inline_kernel
-def _next_cell(atlas: Record) -> Record:
+def next_cell(atlas: Record) -> Record:
     return cell_at((atlas.cells.address + 63 & -64) + atlas.cells.count * _CELL_BYTES)
 
 
 @inline_kernel
-def _keep_cell(atlas: Record) -> int:
-    address = address_of(_next_cell(atlas))
+def keep_cell(atlas: Record) -> int:
+    address = address_of(next_cell(atlas))
     atlas.cells.count, atlas.made = atlas.cells.count + 1, atlas.made + 1
     return int(address)
 
 
 @kernel
-def _add_branch(atlas: Record) -> bool:
+def add_branch(atlas: Record) -> bool:
     table = atlas.branches
     if table.count == table.capacity:
         address = reallocate(table.address, (2 * table.count + 64) * table.row_bytes)
@@ -78,7 +78,7 @@ def _add_branch(atlas: Record) -> bool:
 
 
 @inline_kernel
-def _cut(start: float, stop: float) -> float:
+def cut_between(start: float, stop: float) -> float:
     """The middle; but in powers of two where the ends differ in size, so that any double is reached soon."""
     side, near, far = (1.0, start, stop) if start >= 0.0 else (-1.0, -stop, -start)
     if far == math.inf:
@@ -99,24 +99,24 @@ def _descend(atlas: Record, block: Record, unit: float) -> int:
     if not (block.unit_lower < unit < block.unit_upper or unit == lowest):
         return NO_CELL
     while atlas.branches.count < atlas.pieces:
-        if not _add_branch(atlas):
+        if not add_branch(atlas):
             return NO_MEMORY
-        if block.is_flat and not atlas.reach and make_flat_cell(block, _next_cell(atlas)):
-            branch_at(atlas, 0).children[0] = branch_at(atlas, 0).children[1] = -_keep_cell(atlas)
+        if block.is_flat and not atlas.reach and make_flat_cell(block, next_cell(atlas)):
+            branch_at(atlas, 0).children[0] = branch_at(atlas, 0).children[1] = -keep_cell(atlas)
     start, cut, stop = -math.inf, 0.0, math.inf
     while True:  # each turn narrows the place
         side = int(unit >= cut)
         start, stop = (cut, stop) if side else (start, cut)
-        child, cut = branch_at(atlas, branch).children[side], _cut(start, stop)
+        child, cut = branch_at(atlas, branch).children[side], cut_between(start, stop)
         if not child:
             first, last = max(start, lowest), min(stop, highest)
-            if last - first < math.inf and make_cell(atlas, block, _next_cell(atlas), first, last):
-                child = -_keep_cell(atlas)
+            if last - first < math.inf and make_cell(atlas, block, next_cell(atlas), first, last):
+                child = -keep_cell(atlas)
             elif atlas.is_refuted or not (
                 start < cut < stop and stop - start > max(atlas.narrowest, 2.0**-48 * abs(cut))
             ):
                 return NO_CELL
-            elif _add_branch(atlas):
+            elif add_branch(atlas):
                 child = atlas.branches.count - 1
             else:
                 return NO_MEMORY
@@ -131,7 +131,7 @@ def _remember(atlas: Record, cell: Record, unit: float, is_new: bool) -> None:
     """Put the cell in its slot. Slots get narrower if cells keep sharing one, and wider if they keep colliding."""
     width = cell.stop - cell.start
     if not atlas.quorum:
-        atlas.slot_rate, atlas.quorum = 2.0 / width if width < 1e100 else 0.0, _FIRST_QUORUM
+        atlas.slot_rate, atlas.quorum = 2.0 / width if width < 1e100 else 0.0, FIRST_QUORUM
         atlas.slot_rate = 2.0 ** math.ceil(math.log2(atlas.slot_rate)) if atlas.slot_rate else 0.0
     slot = np.float64(unit * atlas.slot_rate - 0.5 + ROUNDER).view(np.int64) & (SLOTS - 1)
     if not is_new and atlas.slots[slot] != address_of(atlas.nowhere):
@@ -140,4 +140,4 @@ def _remember(atlas: Record, cell: Record, unit: float, is_new: bool) -> None:
     if abs(atlas.votes) > atlas.quorum:
         atlas.slot_rate *= 2.0 if atlas.votes > 0 else 0.5
         atlas.votes, atlas.quorum = 0, atlas.quorum + atlas.quorum // 2
-        _clear_slots(atlas)
+        clear_slots(atlas)

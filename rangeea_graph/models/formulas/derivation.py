@@ -13,9 +13,15 @@ from typing import Any
 import attrs
 
 from rangeea_graph.models.formulas.expression import Expr, X, derivative, either, number, sign_of, substitute
+from rangeea_graph.models.formulas.separation import termwise
 from rangeea_graph.models.formulas.unit_form import UnitForm
 
 Domain = tuple[float, float]
+
+
+def as_ito(drift: Expr, noise: Expr) -> Expr:
+    """Itô's drift b + σσ'/2, for Stratonovich's b."""
+    return drift + termwise(derivative(noise), noise * 0.5)
 
 
 def unit_forms(

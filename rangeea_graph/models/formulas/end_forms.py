@@ -17,9 +17,7 @@ from rangeea_graph.models.formulas.pieces import Piece
 from rangeea_graph.models.formulas.series import (
     WHOLE,
     Expander,
-    NoSeries,
     Series,
-    TooWide,
     integral,
     leading,
     order,
@@ -27,10 +25,11 @@ from rangeea_graph.models.formulas.series import (
     power,
     slope,
     times,
+    within_widest,
 )
 from rangeea_graph.support.arguments import Floats
 
-_WIDEST, _NARROWEST = 2.0**30, 1e-200
+WIDEST = 2.0**30
 
 
 class EndForm(NamedTuple):
@@ -63,21 +62,12 @@ class EndForm(NamedTuple):
 def end_form(piece: Piece, inward: float, values: Mapping[str, float]) -> EndForm | None:
     """None if there is no series, or the end is infinitely far in unit coordinates."""
     end, width = piece.domain[inward < 0], piece.domain[1] - piece.domain[0]
-    radius = min(0.5 * width, _WIDEST * max(1.0, abs(end)))
-    while radius > _NARROWEST:
-        try:
-            expand = Expander(end, inward * radius, values)
-            drift, noise = expand(piece.drift), expand(piece.noise)
-            if not (expand.agrees(piece.drift) and expand.agrees(piece.noise)):
-                break
-            return _form(times(drift, inward / radius), noise, radius)
-        except TooWide as error:
-            radius *= 0.99 * error.share
-        except OverflowError:
-            radius *= 2.0**-8
-        except (NoSeries, ZeroDivisionError, ValueError):
-            break
-    return None
+
+    def form_within(radius: float) -> EndForm:
+        expand = Expander(end, inward * radius, values)
+        return _form(times(expand.checked(piece.drift), inward / radius), expand.checked(piece.noise), radius)
+
+    return within_widest(form_within, min(0.5 * width, WIDEST * max(1.0, abs(end))))
 
 
 def drives_to_end(piece: Piece, inward: float, values: Mapping[str, float]) -> bool:
@@ -86,14 +76,9 @@ def drives_to_end(piece: Piece, inward: float, values: Mapping[str, float]) -> b
     It cannot if it points inward, or is at most of the order of the distance d. Without a series, d log d is allowed.
     """
     end, radius = piece.domain[inward < 0], min(0.5 * (piece.domain[1] - piece.domain[0]), 1.0)
-    while radius > _NARROWEST:
-        try:
-            drift = Expander(end, inward * radius, values)(piece.drift)
-            return order(drift) < WHOLE and inward * leading(drift) < 0
-        except (TooWide, OverflowError):
-            radius *= 2.0**-8
-        except (NoSeries, ZeroDivisionError, ValueError):
-            break
+    drift = within_widest(lambda radius: Expander(end, inward * radius, values)(piece.drift), radius)
+    if drift is not None:
+        return order(drift) < WHOLE and inward * leading(drift) < 0
     nearest = max(2.0**-44 * abs(end), 1e-100)
     near, far = (
         -inward * evaluate(piece.drift, {**values, "x": end + inward * distance}) / (distance * abs(math.log(distance)))

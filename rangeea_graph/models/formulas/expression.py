@@ -12,7 +12,7 @@ _CANCELLED = 2.0**-49
 
 @attrs.frozen(cache_hash=True, repr=False)
 class Expr:
-    """`op` is "number", "variable", "parameter", "add", "mul", "pow", "max", "either", or a function's name."""
+    """`op` is "number", "variable", "parameter", "add", "mul", "pow", "max", "either", "table" or a function."""
 
     op: str
     args: tuple[Any, ...]
@@ -53,6 +53,10 @@ class Expr:
         return self.op in ("variable", "either") or any(child.varies for child in self.children)
 
     @functools.cached_property
+    def variables(self) -> frozenset["Expr"]:
+        return frozenset([self] if self.op == "variable" else []).union(*(child.variables for child in self.children))
+
+    @functools.cached_property
     def parameters(self) -> frozenset[str]:
         own = self.args if self.op == "parameter" else ()
         return frozenset(own).union(*(child.parameters for child in self.children))
@@ -68,6 +72,11 @@ def parameter(name: str) -> Expr:
 
 def call(function: str, argument: Expr) -> Expr:
     return Expr(function, (argument,))
+
+
+def table(name: str, argument: Expr) -> Expr:
+    """A function that is no formula: the parameter's value is a `Table`. Its derivative has a prime after its name."""
+    return Expr("table", (parameter(name), argument))
 
 
 def either(plain: Expr, rearranged: Expr) -> Expr:
@@ -128,24 +137,25 @@ _SLOPES["abs"] = lambda u, f: u / f  # undefined at the kink, which is how bound
 
 
 @functools.lru_cache(4096)
-def derivative(expression: Expr) -> Expr:
-    """With respect to x."""
-    op, args = expression.op, expression.args
-    if op == "variable" or not expression.varies:
-        return ONE if expression == X else ZERO
+def derivative(expression: Expr, by: Expr = X) -> Expr:
+    op, args, slope = expression.op, expression.args, functools.partial(derivative, by=by)
+    if op == "variable" or by not in expression.variables:
+        return ONE if expression == by else ZERO
     if op == "add":
-        return add(*map(derivative, args))
+        return add(*map(slope, args))
     if op == "mul":
-        return add(*(mul(*args[:k], derivative(factor), *args[k + 1 :]) for k, factor in enumerate(args)))
+        return add(*(mul(*args[:k], slope(factor), *args[k + 1 :]) for k, factor in enumerate(args)))
     if op == "either":
-        return either(*map(derivative, args))
+        return either(*map(slope, args))
     if op == "max":
-        return derivative(args[0] + args[1] + call("abs", args[0] - args[1])) * 0.5
-    if op == "pow" and args[1].varies:
-        return expression * derivative(args[1] * call("log", args[0]))
+        return slope(args[0] + args[1] + call("abs", args[0] - args[1])) * 0.5
+    if op == "pow" and by in args[1].variables:
+        return expression * slope(args[1] * call("log", args[0]))
     if op == "pow":
-        return args[1] * args[0] ** (args[1] - 1) * derivative(args[0])
-    return _SLOPES[op](args[0], expression) * derivative(args[0])
+        return args[1] * args[0] ** (args[1] - 1) * slope(args[0])
+    if op == "table":
+        return table(args[0].args[0] + "'", args[1]) * slope(args[1])
+    return _SLOPES[op](args[0], expression) * slope(args[0])
 
 
 @functools.lru_cache(4096)
@@ -216,6 +226,7 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
     "mul": lambda *factors: math.prod(factors),
     "max": max,
     "abs": abs,
+    "table": lambda function, u: function(u),
     "sign": lambda u: float((u > 0) - (u < 0)) if u == u else math.nan,
 }
 
@@ -243,9 +254,14 @@ def sign_of(constant: Expr, values: Mapping[str, float]) -> int:
 def substitute(expression: Expr, new: Expr, old: Expr = X) -> Expr:
     if expression == old:
         return new
-    if not (expression.varies and expression.children):
+    if not (expression.children and (expression.varies or not old.varies)):
         return expression
-    args = tuple(substitute(arg, new, old) for arg in expression.args)
+    return rebuilt(expression, lambda arg: substitute(arg, new, old))
+
+
+def rebuilt(expression: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """The same operation on changed arguments."""
+    args = tuple(map(change, expression.args))
     if expression.op in ("add", "mul"):
         return (add if expression.op == "add" else mul)(*args)
     return args[0] ** args[1] if expression.op == "pow" else Expr(expression.op, args)
@@ -269,6 +285,8 @@ def _text(expression: Expr, outer: int) -> str:
         above = [_text(factor, 1) for factor in factors if not _divides(factor) and factor != ONE]
         below = [_text(factor.args[0] ** -factor.args[1], 2) for factor in factors if _divides(factor)]
         text, binding = sign + "/".join(["*".join(above) or "1", *below]), 0 if sign else 1
+    elif op == "table":
+        text, binding = f"{args[0]}({_text(args[1], 0)})", 4
     elif op == "pow" and args[1] == number(0.5):
         text, binding = f"sqrt({_text(args[0], 0)})", 4
     elif op == "pow":

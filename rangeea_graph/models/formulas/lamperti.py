@@ -8,13 +8,22 @@ Which branch applies depends on the parameters' values, so each choice is record
 coefficients come from sympy, so each model checks the result against quadrature.
 """
 
+import contextlib
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import sympy
 
 from rangeea_graph.models.formulas.expression import ONE, Expr, X, call, number, sign_of, substitute
-from rangeea_graph.models.formulas.symbolic import NoCounterpart, Symbolic, from_sympy, is_small, lowest_terms, to_sympy
+from rangeea_graph.models.formulas.symbolic import (
+    NoCounterpart,
+    Symbolic,
+    from_sympy,
+    is_small,
+    is_tractable,
+    lowest_terms,
+    to_sympy,
+)
 from rangeea_graph.models.formulas.unit_form import NEARLY_LOGARITHMIC, power_integral
 
 
@@ -117,3 +126,12 @@ class _Family:
         """For σ = c · shape, from the maps for σ = shape."""
         scale = self.there / shape_there
         return Lamperti(scale * shape, forward / scale, substitute(backward, X * scale))
+
+
+def closed_map(noise: Expr, inside: float, values: Mapping[str, float]) -> tuple[Expr, Expr] | None:
+    """η and its inverse alone; None if none is found. The caller must check them."""
+    with contextlib.suppress(Exception):  # sympy fails in many ways, as on a complex number
+        found = lamperti(noise, sympy.Symbol("x", real=True), inside, Choices(values)) if is_tractable(noise) else None
+        if found and found.to_unit and found.to_user:
+            return found.to_unit, found.to_user
+    return None

@@ -1,4 +1,7 @@
-"""Expressions as native functions `f(constants, t, x)`. Going straight to LLVM takes milliseconds."""
+"""Expressions as native functions `f(constants, t, x)`. Going straight to LLVM takes milliseconds.
+
+Any other variable is read from the constants, as a parameter of its name would be.
+"""
 
 import functools
 import math
@@ -8,10 +11,11 @@ from typing import Any
 from llvmlite import binding, ir
 from numba.core.compiler_lock import global_compiler_lock
 
+from rangeea_graph.models.bounds.layout import LOOKUP
 from rangeea_graph.models.formulas.constants import Constants, operands
-from rangeea_graph.models.formulas.expression import Expr, X, rounding
+from rangeea_graph.models.formulas.expression import Expr, T, X, parameter, rounding
 
-_DOUBLE = ir.DoubleType()
+_DOUBLE, _WORD = ir.DoubleType(), ir.IntType(64)
 _LIBRARY_NAMES = {"abs": "llvm.fabs.f64", "max": "fmax"}
 _MOST_DISAGREEMENT = 2.0**-40  # of two spellings, over the sum of their `rounding`
 _MOST_ROUNDING = 2.0**16  # leaves an error below 1e-11
@@ -52,14 +56,16 @@ class _Emitter:
         values, time, state = self.function.args
         op, args = expression.op, expression.args
         if not expression.varies:
-            return self.builder.load(self.builder.gep(values, [ir.IntType(64)(self.constants.slot(expression))]))
+            return self.builder.load(self.builder.gep(values, [_WORD(self.constants.slot(expression))]))
         if op == "variable":
-            return state if expression == X else time
+            return state if expression == X else time if expression == T else self.emit(parameter(args[0]))
         if op == "either":
             return self._either(*args)
         if op == "sharp":
             is_sharp = self.builder.fcmp_ordered("<", self.emit(rounding(args[0])), _DOUBLE(_MOST_ROUNDING))
             return self.builder.select(is_sharp, self.emit(args[0]), _DOUBLE(math.nan))
+        if op == "table":
+            return self._look_up(*map(self.emit, args))
         if op == "sign":
             return self._call("llvm.copysign.f64", _DOUBLE(1.0), self.emit(args[0]))
         if op in ("add", "mul"):
@@ -84,6 +90,16 @@ class _Emitter:
         )
         differ = builder.fcmp_ordered(">", self._call(_LIBRARY_NAMES["abs"], builder.fsub(plain, other)), allowed)
         return builder.select(differ, _DOUBLE(math.nan), better)
+
+    def _look_up(self, address: Any, argument: Any) -> Any:
+        """Through the LOOKUP record whose address the constant holds."""
+        builder = self.builder
+        words = builder.inttoptr(builder.fptoui(address, _WORD), _WORD.as_pointer())
+        function, data = (
+            builder.load(builder.gep(words, [_WORD(LOOKUP.names.index(name))])) for name in ("value", "data")
+        )
+        prototype = ir.FunctionType(_DOUBLE, [_WORD, _DOUBLE])
+        return builder.call(builder.inttoptr(function, prototype.as_pointer()), [data, argument])
 
     def _small_power(self, base: Expr, exponent: float) -> Any:
         if exponent == 0:

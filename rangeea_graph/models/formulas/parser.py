@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NoReturn
 
 from rangeea_graph.errors import ArgumentError
+from rangeea_graph.models.formulas.curves import or_curve
 from rangeea_graph.models.formulas.expression import (
     ONE,
     SMOOTH_FUNCTIONS,
@@ -58,7 +59,8 @@ def spelled(name: str) -> str:
     return re.sub("[Α-Ωα-ω]", letter, unicodedata.normalize("NFKC", name))
 
 
-def parameter_values(params: Any, variables: str) -> dict[str, float]:
+def parameter_values(params: Any, variables: str) -> dict[str, Any]:
+    """Numbers and curves."""
     if params is None:
         return {}
     if not isinstance(params, Mapping):
@@ -68,7 +70,7 @@ def parameter_values(params: Any, variables: str) -> dict[str, float]:
             raise ArgumentError(f"{name!r} cannot name a parameter. Use a word other than {' and '.join(variables)}.")
     if len({spelled(name) for name in params}) < len(params):
         raise ArgumentError("params gives one parameter twice, once in Greek and once spelled out. Keep one.")
-    return {name: real(f"params[{name!r}]", value) for name, value in params.items()}
+    return {name: or_curve(real)(f"params[{name!r}]", value) for name, value in params.items()}
 
 
 def _tokens(text: str) -> list[str]:
@@ -82,20 +84,20 @@ def unused_names(names: tuple[str, ...], *formulas: str) -> list[str]:
     return [name for name in names if spelled(name) not in words]
 
 
-def warn_of_unused(names: Iterable[str], *formulas: str) -> None:
+def warn_of_unused(names: Iterable[str], *formulas: str, stacklevel: int = 4) -> None:
     if unused := unused_names(tuple(names), *formulas):
-        warnings.warn(f"No formula uses {', '.join(unused)} of params, so that has no effect.", stacklevel=4)
+        warnings.warn(f"No formula uses {', '.join(unused)} of params, so that has no effect.", stacklevel=stacklevel)
 
 
-def parse(argument: str, text: str, parameters: Any, *, with_time: bool = False, definitions: Any = ()) -> Expr:
-    """`parameters` lists the names allowed beside x. Errors name `argument`."""
+def parse(argument: str, text: str, parameters: Any, *, definitions: Any = ()) -> Expr:
+    """`parameters` lists the names allowed beside x and t. Errors name `argument`."""
     if len(text) > MOST_CHARACTERS:
         raise ArgumentError(
             f"{argument} has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}. Shorten it."
         )
-    names = {**_CONSTANTS, "x": X, "X": X, **({"t": T} if with_time else {})}
+    names = {**_CONSTANTS, "x": X, "X": X, "t": T}
     names.update({spelled(name): parameter(name) for name in parameters})
-    names.update(definitions)
+    names.update({spelled(name): meaning for name, meaning in dict(definitions).items()})
     return _Parser(argument, text, names).formula()
 
 
@@ -175,10 +177,6 @@ class _Parser:
             return self.function(name.lower())
         if name in self.names:
             return self.names[name]
-        if name == "t":
-            self.fail(
-                "it depends on the time t, and the method needs an equation that does not. Join pieces with Concat."
-            )
         if name.lower() in _JUMPS:
             self.fail(f"{token} is not supported. Write each jump with step, as in 1 + 2*step(x - 3).")
         if name.lower() in _FUNCTIONS:

@@ -24,7 +24,7 @@ class Piece(NamedTuple):
     noise: Expr
 
 
-class _Guard(NamedTuple):
+class Guard(NamedTuple):
     """A part of a formula whose zeros matter."""
 
     part: Expr
@@ -37,31 +37,31 @@ class _Stretch(NamedTuple):
     """A piece that may need more cutting."""
 
     piece: Piece
-    checked: frozenset[_Guard] = frozenset()
+    checked: frozenset[Guard] = frozenset()
     is_defined: bool = True
 
 
-def _own_guard(expression: Expr, values: Mapping[str, float]) -> _Guard | None:
+def _own_guard(expression: Expr, values: Mapping[str, float]) -> Guard | None:
     op, args = expression.op, expression.args
     if op in ("abs", "sign", "max"):
-        return _Guard(args[0] - args[1] if op == "max" else args[0], expression)
+        return Guard(args[0] - args[1] if op == "max" else args[0], expression)
     if op == "pow":
         exponent = math.nan if args[1].varies else evaluate(args[1], values)
         is_whole = exponent.is_integer()
         if args[0].varies and not (is_whole and exponent >= 0):
-            return _Guard(args[0], None, not exponent > 0, not is_whole)
+            return Guard(args[0], None, not exponent > 0, not is_whole)
     if op in ("log", "log1p"):
-        return _Guard(args[0] + float(op == "log1p"), None, True, True)
+        return Guard(args[0] + float(op == "log1p"), None, True, True)
     if op in ("asin", "acos", "atanh"):
-        return _Guard((ONE - args[0]) * (ONE + args[0]), None, op == "atanh", True)
-    return _Guard(call("cos", args[0]), None, True) if op == "tan" else None
+        return Guard((ONE - args[0]) * (ONE + args[0]), None, op == "atanh", True)
+    return Guard(call("cos", args[0]), None, True) if op == "tan" else None
 
 
-def _guards(expression: Expr, values: Mapping[str, float]) -> Iterator[_Guard]:
+def guards_in(expression: Expr, values: Mapping[str, float]) -> Iterator[Guard]:
     """Innermost first, so that each part is smooth by the time its zeros are sought."""
     if expression.varies:
         for child in expression.children:
-            yield from _guards(child, values)
+            yield from guards_in(child, values)
         if guard := _own_guard(expression, values):
             yield guard
 
@@ -71,28 +71,28 @@ def uses(expression: Expr, *ops: str) -> bool:
     return expression.varies and (expression.op in ops or any(uses(child, *ops) for child in expression.children))
 
 
-def _branch(piece: Piece, switch: Expr, sign: float) -> Piece:
+def with_branch(piece: Piece, switch: Expr, sign: float) -> Piece:
     first, last = switch.args[0], switch.args[-1]
     branch = {"abs": first * sign, "sign": number(sign), "max": first if sign > 0 else last}[switch.op]
     return Piece(piece.domain, *(substitute(formula, branch, switch) for formula in piece[1:]))
 
 
-def _split(stretch: _Stretch, guard: _Guard, values: Mapping[str, float], poles: set[float]) -> Iterator[_Stretch]:
+def _split(stretch: _Stretch, guard: Guard, values: Mapping[str, float], poles: set[float]) -> Iterator[_Stretch]:
     piece = stretch.piece
     places, (first, last) = zeros(guard.part, values, piece.domain)
     poles.update(places if guard.is_pole else ())
     for part in itertools.pairwise(sorted({*piece.domain, *places, *((first, last) if guard.switch else ())})):
         value = evaluate(guard.part, {**values, "x": point_inside(part)})
         cut, is_defined = piece._replace(domain=part), stretch.is_defined and not (guard.must_be_positive and value < 0)
-        sign = _sign_on(guard.part, values, part) if guard.switch else 0.0
+        sign = sign_on(guard.part, values, part) if guard.switch else 0.0
         if guard.switch:
-            cut = _branch(cut, guard.switch, 1.0 if math.isnan(sign) else sign)
+            cut = with_branch(cut, guard.switch, 1.0 if math.isnan(sign) else sign)
         if not is_defined or math.isnan(sign) or (guard.switch and not first <= part[0] < last):
             cut = cut._replace(drift=UNDEFINED)
         yield _Stretch(cut, stretch.checked | {guard}, is_defined)
 
 
-def _sign_on(expression: Expr, values: Mapping[str, float], part: Domain) -> float:
+def sign_on(expression: Expr, values: Mapping[str, float], part: Domain) -> float:
     """Of a formula with no zero there. It is tried at many scales, as it may underflow or overflow at most.
 
     NaN if that shows no sign, unless the formula is 0 at all of them.
@@ -113,7 +113,7 @@ def _stretches(whole: Piece, values: Mapping[str, float], poles: set[float]) -> 
     while waiting:
         stretch = waiting.pop()
         _, drift, noise = stretch.piece
-        guards = itertools.chain(_guards(noise, values), _guards(drift, values), [_Guard(noise, None, True)])
+        guards = itertools.chain(guards_in(noise, values), guards_in(drift, values), [Guard(noise, None, True)])
         if guard := next((guard for guard in guards if guard.switch or guard not in stretch.checked), None):
             waiting += reversed(list(_split(stretch, guard, values, poles)))
         else:

@@ -8,7 +8,7 @@ import cmath
 import heapq
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from rangeea_graph.models.formulas.expression import Expr, X, call, derivative, evaluate, rounding
 from rangeea_graph.models.formulas.tape import REWRITES
@@ -22,6 +22,8 @@ _CANCELLED = 2.0**-46
 _AGREEMENT = 2.0**-40
 _SMALL_CHANGE = 0.125
 _LEAST_TERMS, _MOST_TERMS = 4, 80
+_NARROWEST = 1e-200
+Made = TypeVar("Made")
 
 
 class TooWide(Exception):
@@ -145,6 +147,20 @@ def _product(first: Series, second: Series) -> Series:
     return times(first, second)
 
 
+def within_widest(make: Callable[[float], Made], radius: float) -> Made | None:
+    """What `make` gives for the widest radius, up to this one, at which its series converge. None if there is none."""
+    while radius > _NARROWEST:
+        try:
+            return make(radius)
+        except TooWide as error:
+            radius *= 0.99 * error.share
+        except OverflowError:
+            radius *= 2.0**-8
+        except (NoSeries, ZeroDivisionError, ValueError):
+            break
+    return None
+
+
 class Expander:
     """For x = point + stride · u."""
 
@@ -157,13 +173,15 @@ class Expander:
             self._known[expression] = self._expand(expression)
         return self._known[expression]
 
-    def agrees(self, expression: Expr) -> bool:
-        """Whether the series gives the formula's own value, most of the way out."""
+    def checked(self, expression: Expr) -> Series:
+        """The same, once it is seen to give the formula's own value most of the way out."""
         there = {**self._values, "x": self._point + 0.875 * self._stride}
         share = (there["x"] - self._point) / self._stride
         terms = [coefficient * share ** (exponent / WHOLE) for exponent, coefficient in self(expression).items()]
         allowed = _AGREEMENT * (sum(map(abs, terms)) + evaluate(rounding(expression), there))
-        return not abs(sum(terms) - evaluate(expression, there)) > allowed
+        if abs(sum(terms) - evaluate(expression, there)) > allowed:
+            raise NoSeries
+        return self(expression)
 
     def _expand(self, expression: Expr) -> Series:
         op, args = expression.op, expression.args

@@ -1,53 +1,84 @@
-"""A potential given by a formula in t and x, bounded on rectangles by interval arithmetic."""
+"""A formula in t and x for compiled code: its values, and its bounds on rectangles by interval arithmetic."""
 
+import functools
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from rangeea_graph.kernels.jit import native, native_address
+from rangeea_graph.kernels.jit import Record, inline_kernel, native, native_address
 from rangeea_graph.kernels.pointers import call_native, record_reader
-from rangeea_graph.models.bounds.intervals import enclose, magnitude
+from rangeea_graph.models.bounds.intervals import Interval, enclose, magnitude
 from rangeea_graph.models.bounds.layout import TAPE
+from rangeea_graph.models.calls import call_each, call_once
 from rangeea_graph.models.formulas.constants import Constants
+from rangeea_graph.models.formulas.curves import Value, as_functions, curves_in, with_tables
+from rangeea_graph.models.formulas.expression import Expr
 from rangeea_graph.models.formulas.machine_code import MachineCode
-from rangeea_graph.models.formulas.parser import parameter_values, parse, warn_of_unused
+from rangeea_graph.models.formulas.parser import parse
 from rangeea_graph.models.formulas.tape import Tape
+from rangeea_graph.support.arguments import Floats
 
 _SURFACE = np.dtype([("constants", "i8"), ("function", "i8"), ("tape", TAPE)])
-_surface_at = record_reader(_SURFACE)
+surface_at = record_reader(_SURFACE)
+
+
+@functools.lru_cache(256)
+def _code(expression: Expr) -> tuple[Constants, Tape, MachineCode]:
+    constants = Constants()
+    return constants, Tape(expression, constants, with_slope=False), MachineCode({"value": expression}, constants)
 
 
 class Surface:
-    def __init__(self, formula: str, params: Any) -> None:
-        values, constants = parameter_values(params, "xt"), Constants()
-        expression = parse("the potential", formula, values, with_time=True)
-        warn_of_unused(values, formula)
-        self._tape, self._code = (
-            Tape(expression, constants, with_slope=False),
-            MachineCode({"value": expression}, constants),
-        )
-        self._constants = constants.values(values)
-        self._record = np.array(
-            [(self._constants.ctypes.data, self._code.addresses["value"], self._tape.record)], _SURFACE
-        )
+    """`address` stays valid for as long as this object lives."""
 
-    def addresses(self) -> tuple[int, int, int]:
-        return native_address(_value), native_address(_bound), self._record.ctypes.data
+    def __init__(self, expression: Expr, values: Mapping[str, float]) -> None:
+        constants, tape, machine = self._code = _code(expression)
+        self.expression, self._values, self._constants = expression, values, constants.values(values)
+        self._function = machine.addresses["value"]
+        self._record = np.array([(self._constants.ctypes.data, self._function, tape.record)], _SURFACE)
+        self.address: int = self._record.ctypes.data
+
+    @classmethod
+    def typed(cls, argument: str, text: str, values: Mapping[str, Value]) -> "Surface":
+        expression = parse(argument, text, values, definitions=as_functions(curves_in(values)))
+        return cls(expression, with_tables(values, is_guarded=True))
+
+    def __call__(self, t: Any, x: Any = 0.0) -> Floats:
+        return call_each(self._function, self._constants.ctypes.data, t, x)
+
+    def bound(self, start: float, stop: float, x: float, side: float) -> float:
+        return call_once(native_address(bound), self.address, start, stop, x, side)
 
 
-@native
-def _value(address: int, t: float, x: float) -> float:
-    surface = _surface_at(address)
+@inline_kernel
+def value_on(surface: Record, t: float, x: float) -> float:
     return float(call_native(surface.function, (surface.constants, t, x)))
 
 
+@inline_kernel
+def range_on(surface: Record, times: Interval, values: Interval) -> Interval:
+    return enclose(surface.tape, surface.constants, values, times)
+
+
 @native
-def _bound(address: int, start: float, stop: float, lower: float, upper: float) -> float:
-    """Above the absolute value, so that the test meets a negative part at least as often as that part matters.
+def value(address: int, t: float, x: float) -> float:
+    return value_on(surface_at(address), t, x)
+
+
+@native
+def bound(address: int, start: float, stop: float, x: float, side: float) -> float:
+    """At one x, over these times: the lower one for a negative side. It is infinite where there is none."""
+    found = range_on(surface_at(address), (start, stop), (x, x))[int(side > 0.0)]
+    return side * math.inf if math.isnan(found) else found
+
+
+@native
+def size_bound(address: int, start: float, stop: float, lower: float, upper: float) -> float:
+    """Above the absolute value, so that a test meets a negative part at least as often as that part matters.
 
     Where the formula may be undefined there is no bound, and the test looks closer.
     """
-    surface = _surface_at(address)
-    ceiling = magnitude(enclose(surface.tape, surface.constants, (lower, upper), (start, stop)))[1]
+    ceiling = magnitude(range_on(surface_at(address), (start, stop), (lower, upper)))[1]
     return math.inf if math.isnan(ceiling) else ceiling

@@ -17,6 +17,7 @@ _CODES = {
     "pow": layout.POW,
     "max": layout.MAX,
     "either": layout.EITHER,
+    "table": layout.LOOK_UP,
     "abs": layout.ABS,
     "sign": layout.SIGN,
     "exp": layout.EXP,
@@ -41,14 +42,15 @@ REWRITES: dict[str, Callable[[Expr], Expr]] = {
 
 
 class Tape:
-    """The instructions for an expression, followed by those for its derivative if asked."""
+    """The instructions for an expression, followed by those for its derivative if asked, and for any `others`."""
 
-    def __init__(self, expression: Expr, constants: Constants, *, with_slope: bool) -> None:
+    def __init__(self, expression: Expr, constants: Constants, *others: Expr, with_slope: bool) -> None:
         self._constants = constants
         self._rows: list[tuple[int, int, int]] = []
         self._register = functools.cache(self._lower)
         value = self._register(expression)
         slope = self._register(derivative(expression)) if with_slope else -1
+        self.others = [self._register(other) for other in others]
         self._instructions = np.array(self._rows, layout.INSTRUCTION)
         self.record = (self._instructions.ctypes.data, value, slope)
 

@@ -2,6 +2,7 @@
 
 import enum
 import heapq
+import itertools
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -34,20 +35,24 @@ class Zeros(NamedTuple):
     searched: Interval  # beyond it there are too many, or the formula overflows or is undefined
 
 
-def zeros(expression: Expr, values: Mapping[str, float], interval: Interval) -> Zeros:
-    """Strictly inside an interval on which the formula is smooth. A stretch where it is 0 to rounding counts once."""
+def zeros(expression: Expr, values: Mapping[str, float], interval: Interval, *, are_times: bool = False) -> Zeros:
+    """Strictly inside an interval on which the formula is smooth. A stretch where it is 0 to rounding counts once.
+
+    If they `are_times`, only the earliest is wanted.
+    """
     op, args = expression.op, expression.args
     if not expression.varies or op in ("exp", "cosh") or (op == "pow" and not args[0].varies):
         return Zeros([], interval)
     if op in ("mul", "pow"):
-        parts = [zeros(part, values, interval) for part in (args if op == "mul" else args[:1])]
+        parts = [zeros(part, values, interval, are_times=are_times) for part in (args if op == "mul" else args[:1])]
         low, high = max(part.searched[0] for part in parts), min(part.searched[1] for part in parts)
         return Zeros(sorted({place for part in parts for place in part.places if low < place < high}), (low, high))
     if not (slope := derivative(expression)).varies:
         rise = evaluate(slope, values)
         root = -evaluate(expression, {**values, "x": 0.0}) / rise + 0.0 if rise else math.nan
         return Zeros([root] if interval[0] < root < interval[1] else [], interval)
-    return _Search(expression, values).zeros_in(interval)
+    centre = interval[0] if are_times else min(max(0.0, interval[0]), interval[1])
+    return _Search(expression, values).zeros_in(interval, centre, 2 if are_times else _MOST_ZEROS)
 
 
 @entry
@@ -68,13 +73,16 @@ class _Search:
     def _at(self, place: float) -> Interval:
         return _enclosures(*self._addresses, place, place)[0]
 
-    def zeros_in(self, interval: Interval) -> Zeros:
-        """Outward from the point nearest to 0, until the effort is spent."""
-        centre, (first, last) = min(max(0.0, interval[0]), interval[1]), interval
-        boxes = [(0.0, low, high) for low, high in ((first, centre), (centre, last)) if low < high]
+    def zeros_in(self, interval: Interval, centre: float, most: int) -> Zeros:
+        """Outward from the centre, until the effort is spent."""
+        first, last = interval
+        cuts = sorted({first, centre, min(max(0.0, first), last), last})
+        boxes = sorted(
+            (min(abs(low - centre), abs(high - centre)), low, high) for low, high in itertools.pairwise(cuts)
+        )
         clusters: dict[float, float] = {}  # of boxes that may hold a zero: each end gives the other
         for _ in range(_MOST_BOXES):
-            if not boxes or len(clusters) > 2 * _MOST_ZEROS:
+            if not boxes or len(clusters) > 2 * most:
                 break
             _, low, high = heapq.heappop(boxes)
             if not first <= low < high <= last or (verdict := self._judge(low, high)) == _Box.CLEAR:

@@ -13,8 +13,8 @@ from rangeea_graph.samplers.steps import cheapest_step
 
 DIRECT, FORWARD, BACKWARD, NO_WAY = 0.0, 1.0, -1.0, 2.0
 
-_SURE_REACH = 4.5  # in √span: a Brownian bridge goes farther beyond its ends with a chance below 2⁻⁵⁸
-_MILD = 1.0  # up to this kΔ, a detour gains too little to make up for leaving the sure box
+SURE_REACH = 4.5  # in √span: a Brownian bridge goes farther beyond its ends with a chance below 2⁻⁵⁸
+MILD = 1.0  # up to this kΔ, a detour gains too little to make up for leaving the sure box
 _CELLS = 8  # on each side of z
 _PREFER_RANGE = math.log(50.0)  # method="range" keeps to Algorithm 1 until that costs this much more
 
@@ -30,9 +30,9 @@ class Route(NamedTuple):
 def confine(recipe: Record, x: float, z: float, span: float) -> bool:
     """Set k for bridges between x and z. Without a global k_L it holds on their sure box; False if there is none."""
     if recipe.least_on:
-        low, high, reach = min(x, z), max(x, z), _SURE_REACH * math.sqrt(span)
+        low, high, reach = min(x, z), max(x, z), SURE_REACH * math.sqrt(span)
         least = call_native(recipe.least_on, (recipe.parameters, low - reach, high + reach))
-        if least * span > _MILD:  # staying costs so much that leaving the box, for a lower ψ beyond, could pay
+        if least * span > MILD:  # staying costs so much that leaving the box, for a lower ψ beyond, could pay
             reach += span * math.sqrt(0.5 * least)
             least = call_native(recipe.least_on, (recipe.parameters, low - reach, high + reach))
         recipe.least = recipe.potential.floor = least

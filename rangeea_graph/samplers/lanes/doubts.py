@@ -2,7 +2,7 @@
 
 import math
 
-from rangeea_graph.graph.coordinates import Pins, shown
+from rangeea_graph.graph.coordinates import Pins, shown, shown_in_frame
 from rangeea_graph.graph.moves import has_interior
 from rangeea_graph.kernels.extremum import draw_maximum
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
@@ -26,6 +26,14 @@ from rangeea_graph.samplers.lanes.layout import COIN_DIGIT, HEIGHT_DIGIT
 @inline_kernel
 def pins_at(lanes: Record, lane: int) -> Pins:
     return Pins(lanes.x0[lane], lanes.unit_x0[lane], math.nan)
+
+
+@kernel
+def shown_at(lanes: Record, lane: int, time: float, unit: float) -> float:
+    coordinates = lanes.source.coordinates
+    if coordinates.frame and time != lanes.first_time[lane]:
+        return shown_in_frame(coordinates, time, unit)
+    return float(lanes.x0[lane]) if coordinates.frame else shown(coordinates, pins_at(lanes, lane), unit)
 
 
 @inline_kernel
@@ -53,8 +61,8 @@ def settle_doubts(lanes: Record) -> None:
         lanes.coin[lane] += COIN_DIGIT * uniform(lanes.stream)
         lanes.height[lane] += HEIGHT_DIGIT * uniform(lanes.stream)
         _settle_exit(lanes, lane)
-        write_stream(lanes, lane, lanes.stream)
         lanes.passes = lanes.passes & ~(1 << lane) | int(_passes(lanes, lane)) << lane
+        write_stream(lanes, lane, lanes.stream)
 
 
 @inline_kernel
@@ -113,10 +121,17 @@ def _passes(lanes: Record, lane: int) -> bool:
     least = (left + (position - number) * (right - left)) * SQUEEZE_UNIT - 1.0
     if not least <= mark <= least + (int(squeeze) >> 2 * SQUEEZE_BITS & 2 * SQUEEZE_MASK + 1) * SQUEEZE_UNIT:
         return bool(mark > least)
-    source = lanes.source
-    exact = call_native(
-        source.exact_shortfall if is_last else source.exact_share, (atlas_at(lanes.atlas).block, address_of(cell), z)
+    source, time = lanes.source, lanes.next_time[lanes.ring + lane]
+    arguments = (
+        atlas_at(lanes.atlas).block,
+        address_of(cell),
+        z,
+        time,
+        uniform(lanes.stream) if source.is_timed else 0.0,
     )
+    exact = call_native(
+        source.exact_shortfall if is_last else source.exact_share, arguments
+    )  # each takes what it needs
     if not (exact >= 0.0 and (is_last or exact <= 1.0)):
         _report(lanes, lane, cell, exact, is_last)
     return bool(mark > exact)
@@ -125,10 +140,8 @@ def _passes(lanes: Record, lane: int) -> bool:
 @kernel
 def _report(lanes: Record, lane: int, cell: Record, exact: float, is_last: int) -> None:
     evidence, move = lanes.evidence, lanes.ring + lane
-    evidence.time, evidence.x = (
-        lanes.next_time[move],
-        shown(lanes.source.coordinates, pins_at(lanes, lane), lanes.next_value[move]),
-    )
+    evidence.time = lanes.next_time[move]
+    evidence.x = shown_at(lanes, lane, evidence.time, lanes.next_value[move])
     evidence.value, evidence.ceiling = exact * cell.rate, cell.rate
     if is_last:
         raise BadEnvelope

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from rangeea_graph.graph.chunk import ARRIVAL, EXIT, EXTREMUM, VALUES
 from rangeea_graph.graph.coordinates import into_unit, is_absorbed, is_out_of_reach, shown, unit_threshold
 from rangeea_graph.graph.index import locate
@@ -10,13 +12,14 @@ from rangeea_graph.graph.layout import knot_at, store_at, strand_at
 from rangeea_graph.graph.moves import DOWN, UP
 from rangeea_graph.graph.queries import best_knot
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
-from rangeea_graph.kernels.pointers import call_native, prefetch
+from rangeea_graph.kernels.pointers import address_of, call_entry, call_native, prefetch
 from rangeea_graph.kernels.stream import seed_stream
 from rangeea_graph.models.cells.layout import cell_at
 from rangeea_graph.models.cells.tree import NO_MEMORY
 from rangeea_graph.samplers.faults import NeverThere
 from rangeea_graph.samplers.lanes.doubts import pins_at, write_stream
 from rangeea_graph.samplers.lanes.soundings import sound
+from rangeea_graph.samplers.lanes.thinning import TO_AIM, TO_TEST
 from rangeea_graph.samplers.steps import LAST_TIME
 from rangeea_graph.support.arguments import Floats, Integers
 
@@ -56,7 +59,8 @@ def begin_job(lanes: Record, lane: int, jobs: Jobs, job: int) -> None:
         seed_stream(lanes.stream, lanes.key, jobs.sources[job])
         write_stream(lanes, lane, lanes.stream)
         lanes.record[lane], lanes.unsettled[lane] = lanes.side * value, -math.inf
-    lanes.time[lane] = lanes.start_time[lane] = time
+    lanes.time[lane] = lanes.start_time[lane] = lanes.resumed_at[lane] = time
+    lanes.candidate[lane] = math.inf
     lanes.value[lane] = lanes.start_value[lane] = value
     lanes.used[lane], lanes.slip[lane], lanes.proposals[lane], lanes.points[lane] = 0.0, 0.0, 0, 0
     lanes.job[lane], lanes.born[lane], lanes.low[lane], lanes.high[lane] = job, lanes.round, -math.inf, math.inf
@@ -79,6 +83,8 @@ def _resume_strand(lanes: Record, lane: int, jobs: Jobs, job: int) -> tuple[floa
         knot_at(store, strand.first).value,
         strand.stop,
     )
+    if not is_absorbed(lanes.source.boundaries, knot_at(store, strand.last).value):
+        lanes.horizon[lane] = min(strand.stop, lanes.source.until)
     if lanes.query == EXTREMUM:  # the record so far is the best knot in the window
         store.alarm, since = 0, jobs.arguments[min(job, jobs.arguments.shape[0] - 1), 0]
         first = locate(store, strand, max(since, knot_at(store, strand.first).time))
@@ -91,6 +97,17 @@ def _resume_strand(lanes: Record, lane: int, jobs: Jobs, job: int) -> tuple[floa
 @inline_kernel
 def set_goal(lanes: Record, lane: int, jobs: Jobs) -> bool:
     """For a lane that has just begun its job, or has reached a goal. False if the job is done."""
+    steer, arguments = lanes.source.thinning.steer, (address_of(lanes), lane, jobs.sources[lanes.job[lane]])
+    if steer and call_entry(steer, (*arguments, TO_TEST)):
+        return False
+    has_goal = _goal_of_query(lanes, lane, jobs)
+    if steer and has_goal:
+        call_entry(steer, (*arguments, TO_AIM))
+    return has_goal
+
+
+@inline_kernel
+def _goal_of_query(lanes: Record, lane: int, jobs: Jobs) -> bool:
     job = lanes.job[lane]
     row = min(job, jobs.arguments.shape[0] - 1)
     if lanes.query == VALUES:
@@ -98,7 +115,7 @@ def set_goal(lanes: Record, lane: int, jobs: Jobs) -> bool:
     if lanes.query == EXTREMUM:
         return _toward_extremum(lanes, lane, jobs, job, row)
     if lanes.query == EXIT:
-        return _toward_exit(lanes, lane, jobs, job, row)
+        return _pursuing(lanes, lane, jobs, job, row) if lanes.pursuer else _toward_exit(lanes, lane, jobs, job, row)
     if lanes.query == ARRIVAL:
         return _toward_arrival(lanes, lane, jobs, job, row)
     lanes.stop[lane] = lanes.horizon[lane]
@@ -119,7 +136,7 @@ def _toward_values(lanes: Record, lane: int, jobs: Jobs, job: int, row: int) -> 
             lanes.column[lane], lanes.stop[lane] = column, stop
             if lanes.store and jobs.arguments.shape[1] == 1:
                 strand = strand_at(store_at(lanes.store), jobs.sources[job])
-                if strand.step:
+                if strand.step and not lanes.source.is_timed:
                     _look_ahead(lanes, lane, strand)
             return True
         if stop == time and jobs.results.shape[1]:
@@ -151,7 +168,7 @@ def _toward_extremum(lanes: Record, lane: int, jobs: Jobs, job: int, row: int) -
         lanes.record[lane] = lanes.side * lanes.value[lane]
     lanes.stop[lane], lanes.tentative_record[lane] = start if time < start else stop, lanes.record[lane]
     lanes.written_record[lane] = lanes.record[lane]
-    lanes.tracks |= int(time >= start) << lane
+    lanes.tracks |= int(time >= start and lanes.side != 0.0) << lane
     if time >= stop and jobs.results.shape[1]:
         record = shown(lanes.source.coordinates, pins_at(lanes, lane), lanes.side * lanes.record[lane])
         jobs.results[job, 0] = math.nan if lanes.unsettled[lane] > lanes.record[lane] else record
@@ -170,8 +187,8 @@ def _toward_exit(lanes: Record, lane: int, jobs: Jobs, job: int, row: int) -> bo
     is_inside = low < value < high
     is_unsettled, boundaries = lanes.unsettled[lane] == math.inf, lanes.source.boundaries
     is_over = jobs.results.shape[1] > 0 and is_out_of_reach(boundaries, low, high)
-    if lanes.horizon[lane] == math.inf:  # at a checkpoint, let the engine look at what is unsettled
-        is_over |= is_absorbed(boundaries, value) or (is_unsettled and lanes.born[lane] < lanes.round)
+    if lanes.horizon[lane] == math.inf:
+        is_over |= is_absorbed(boundaries, value) or _is_due_for_engine(lanes, lane)
     if is_inside and time < lanes.horizon[lane] and not is_over:
         if lanes.horizon[lane] == math.inf:
             lanes.stop[lane] = _checkpoint(lanes, time)
@@ -180,6 +197,34 @@ def _toward_exit(lanes: Record, lane: int, jobs: Jobs, job: int, row: int) -> bo
         jobs.results[job, 0] = math.nan if is_unsettled else math.inf if is_inside else time
         jobs.results[job, 1] = math.nan if is_inside else upper if value >= high else lower
     return False
+
+
+@inline_kernel
+def _is_due_for_engine(lanes: Record, lane: int) -> bool:
+    """On a path without an end, it must now and then look at what is unsettled."""
+    age, before = lanes.time[lane] - lanes.first_time[lane], lanes.resumed_at[lane] - lanes.first_time[lane]
+    return bool(lanes.unsettled[lane] == math.inf and age > 2.0 * before)
+
+
+@kernel
+def _pursuing(lanes: Record, lane: int, jobs: Jobs, job: int, row: int) -> bool:
+    """An exit in which a level or the map moves. The engine asks for one only if it needs the path to go on."""
+    levels, time, is_asked = jobs.arguments[row], lanes.time[lane], jobs.results.shape[1] > 0
+    formulas = (int(levels[2]), int(levels[3])) if levels.size > 2 else (wide(0), wide(0))
+    met = call_entry(lanes.pursuer, (address_of(lanes), lane, levels[0], levels[1], *formulas))
+    has_goal = lanes.stop[lane] > time and not (lanes.horizon[lane] == math.inf and _is_due_for_engine(lanes, lane))
+    if not (has_goal or is_asked) and time == lanes.resumed_at[lane] < lanes.horizon[lane]:
+        lanes.stop[lane], lanes.low[lane], lanes.high[lane] = np.nextafter(time, math.inf), -math.inf, math.inf
+        return True
+    if has_goal and lanes.stop[lane] == math.inf:
+        lanes.stop[lane] = _checkpoint(lanes, time)
+    if is_asked and not has_goal:
+        is_unsettled = lanes.unsettled[lane] == math.inf
+        jobs.results[job, 0], jobs.results[job, 1] = (
+            math.nan if is_unsettled else math.inf if math.isnan(met) else time,
+            met,
+        )
+    return bool(has_goal)
 
 
 @inline_kernel
@@ -199,8 +244,8 @@ def _toward_arrival(lanes: Record, lane: int, jobs: Jobs, job: int, row: int) ->
     """The first time, from a given one on and before the horizon, at which the path is within reach of the target."""
     since, target, reach = jobs.arguments[row, 0], jobs.arguments[row, 1], jobs.arguments[row, 2]
     time, value = lanes.time[lane], lanes.value[lane]
-    if time < since:
-        lanes.stop[lane] = since
+    if time < min(since, lanes.horizon[lane]):
+        lanes.stop[lane] = min(since, lanes.horizon[lane])
         return True
     is_there = target - reach <= value <= target + reach
     if time < lanes.horizon[lane] and not is_there:

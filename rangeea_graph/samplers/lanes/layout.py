@@ -24,6 +24,18 @@ def _each(kind: str, *names: str, rounds: int = 1) -> list[tuple[str, str, tuple
     return [(name, kind, (rounds * LANES,)) for name in names]
 
 
+# How a run of rough steps has ended: not yet, at the lane's goal, with a local step next, or with the strand's end.
+GOES_ON, AT_GOAL, OFF_SHORE, HANDED_OVER = 0.0, 1.0, 2.0, 3.0
+THINNING = np.dtype(
+    [
+        ("steer", "i8"),  # address of the entry in thinning.py; 0 if there are no jumps
+        ("rate", "i8"),  # and of the rate's Surface
+        ("lag", "f8"),  # by which the paths' clock is ahead of the rate's
+        ("needs_box", "i8"),  # 1 if the rate depends on x
+        ("spread", "f8"),  # a rough step of length h surely stays within spread · √h + push · h
+        ("push", "f8"),
+    ]
+)
 # What the lanes know of a model.
 SOURCE = np.dtype(
     [
@@ -35,7 +47,12 @@ SOURCE = np.dtype(
         ("boundaries", BOUNDARIES),
         ("points", "i8"),  # address of the rough points
         ("point_count", "i8"),
-        ("rough_steps", "i8"),  # address of the entry in shore.py, if there are any
+        ("point_bytes", "i8"),
+        ("rough_steps", "i8"),  # address of the entry in shore.py or timed_shore.py; 0 if none is needed
+        ("is_timed", "i8"),  # 1 if cells serve only for a while
+        ("is_leg", "i8"),  # 1 if another strand may take over, and then does so by `until`
+        ("until", "f8"),
+        ("thinning", THINNING),
         ("heartbeat", "i8"),  # id of a Python function
     ]
 )
@@ -58,6 +75,8 @@ WORKSPACE = np.dtype(
         *_each("i8", "pending", "unwritten"),  # a bit a round, latest lowest: moves of the proposal; of accepted steps
         ("kept", _each("u8", "a", "b", "c", "counter") + _each("i8", "proposals", "points")),  # at the frontier
         *_each("f8", "horizon", "x0", "unit_x0"),  # the job's last time, and its start
+        *_each("f8", "resumed_at"),  # the frontier when the job was taken
+        *_each("f8", "candidate", "ceiling"),  # the time at which it may jump, and the bound on the rate that gave it
         *_each("i8", "job", "column", "born"),  # the next time asked for, and the round in which the job was taken
         *_each("i8", "returned"),  # jobs that were put back
         *_each("f8", "next_time", "next_value", "peak", rounds=RING),  # the moves' ends, and their free maxima
@@ -85,6 +104,7 @@ WORKSPACE = np.dtype(
         ("side", "f8"),  # of an extremum; else 0
         ("store", "i8"),  # address of the store to write in; 0 to write nothing
         ("atlas", "i8"),
+        ("pursuer", "i8"),  # address of the entry in pursuing.py, for an exit in which a level or the map moves
         ("calm", "f8", (2,)),  # an interval that was last found to be clear of even the widest shores
         ("levels", "f8", (5,)),  # the last job's x0 and two levels, and the thresholds that they gave
         ("source", SOURCE),

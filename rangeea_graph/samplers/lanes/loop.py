@@ -3,7 +3,7 @@
 import math
 
 from rangeea_graph.graph.chunk import ARRIVAL, EXTREMUM, VALUES
-from rangeea_graph.graph.layout import store_at, strand_at
+from rangeea_graph.graph.layout import CUT_SHORT, store_at, strand_at
 from rangeea_graph.graph.tables import enter, let_python_run
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel
 from rangeea_graph.kernels.pointers import address_of, call_entry, call_native, call_python
@@ -14,7 +14,7 @@ from rangeea_graph.samplers.faults import BudgetSpent, Explodes
 from rangeea_graph.samplers.lanes.doubts import settle_doubts
 from rangeea_graph.samplers.lanes.goals import Jobs, Starts, begin_job, end_run, set_goal
 from rangeea_graph.samplers.lanes.journal import ROUNDS_PER_WRITE, write_all, write_steps
-from rangeea_graph.samplers.lanes.layout import LANES, RING, workspace_at
+from rangeea_graph.samplers.lanes.layout import AT_GOAL, HANDED_OVER, LANES, OFF_SHORE, RING, workspace_at
 from rangeea_graph.samplers.lanes.passes import (
     apply_verdicts,
     count_moves,
@@ -30,6 +30,7 @@ _FIRST_PATIENCE = 1 << 14
 _ROUNDS_PER_CHECK = 1 << 9
 _CELLS_PER_CHECK = 256  # making one costs as much as a hundred rounds
 _MOVES_PER_CELL = 30  # charged to a very long job, which could otherwise take minutes to spend its budget
+_MOVES_PER_TIMED_CELL = 8  # a long path is in a new one at nearly every step
 _SUSPICIOUS_AGE = 1 << 12  # a job is examined for an explosion at this age, and at each doubling of it
 
 
@@ -51,18 +52,15 @@ def run(
     lanes, jobs = workspace_at(address), Jobs(sources, Starts(times, x0, horizons), arguments, results)
     lanes.atlas, lanes.store, lanes.query, lanes.budget, lanes.patience = atlas, store, query, budget, _FIRST_PATIENCE
     lanes.busy = lanes.round = lanes.ring = lanes.next_job = lanes.returned_count = lanes.is_alone = lanes.work = 0
-    lanes.deadline, lanes.side, lanes.levels[0] = budget, arguments[0, 2] if query == EXTREMUM else 0.0, math.nan
+    tracks_extremum = query == EXTREMUM and not lanes.source.coordinates.frame  # else it is not that of unit values
+    lanes.deadline, lanes.side, lanes.levels[0] = budget, arguments[0, 2] if tracks_extremum else 0.0, math.nan
     lanes.calm[0] = lanes.calm[1] = 0.0
     if store:
         enter(store)
     _forget_cells(lanes)
     made = atlas_at(atlas).made
     while True:  # until the jobs are done, or one has spent the budget
-        if not has_room(atlas_at(atlas), 3 * LANES):
-            if store:  # unwritten steps refer to their cells
-                write_all(lanes, sources)
-            start_afresh(atlas_at(atlas))
-            _forget_cells(lanes)
+        _make_room_for_cells(lanes, sources)
         _take_jobs(lanes, jobs)
         if not lanes.busy:
             if store:
@@ -89,6 +87,15 @@ def run(
             _supervise(lanes, jobs)
 
 
+@inline_kernel
+def _make_room_for_cells(lanes: Record, strands: Integers) -> None:
+    if not has_room(atlas_at(lanes.atlas), 3 * LANES):
+        if lanes.store:  # unwritten steps refer to their cells
+            write_all(lanes, strands)
+        start_afresh(atlas_at(lanes.atlas))
+        _forget_cells(lanes)
+
+
 @kernel
 def _forget_cells(lanes: Record) -> None:
     nowhere = address_of(atlas_at(lanes.atlas).nowhere)
@@ -112,7 +119,7 @@ def _take_jobs(lanes: Record, jobs: Jobs) -> None:
         lane = lowest_flag(~lanes.busy)
         begin_job(lanes, lane, jobs, job)
         has_goal = set_goal(lanes, lane, jobs)
-        if has_goal and lanes.source.point_count:
+        if has_goal and lanes.source.rough_steps:
             has_goal = _leave_shores(lanes, lane, jobs)
             if not has_goal:
                 _finish(lanes, lane, jobs)
@@ -128,23 +135,27 @@ def _leave_shores(lanes: Record, lane: int, jobs: Jobs) -> bool:
 @kernel
 def _step_roughly(lanes: Record, lane: int, jobs: Jobs) -> bool:
     while True:  # until the budget is spent
-        point, strand = sound(lanes, lane), jobs.sources[lanes.job[lane]]
-        if not point:
+        point, strand = 0 if lanes.source.is_timed else sound(lanes, lane), jobs.sources[lanes.job[lane]]
+        if lanes.source.is_timed:  # shores change, so each step ends with a look at them, which may make new ones
+            _make_room_for_cells(lanes, jobs.sources)
+        elif not point:
             return True
         if lanes.store:
             write_steps(lanes, lane, jobs.sources)
-        is_at_goal = call_entry(lanes.source.rough_steps, (address_of(lanes), lane, point, strand))
-        if is_at_goal and not set_goal(lanes, lane, jobs):
-            return False
+        outcome = call_entry(lanes.source.rough_steps, (address_of(lanes), lane, point, strand))
+        if outcome in (OFF_SHORE, HANDED_OVER) or (outcome == AT_GOAL and not set_goal(lanes, lane, jobs)):
+            return bool(outcome == OFF_SHORE)
 
 
 @kernel
 def _go_on(lanes: Record, jobs: Jobs, arrived: int) -> None:
     while arrived:
         lane, arrived = lowest_flag(arrived), arrived & arrived - 1
-        if lanes.store and lanes.query != VALUES:  # the next goal may have other levels
+        if lanes.store and (
+            lanes.query != VALUES or lanes.source.thinning.steer
+        ):  # the next goal may have other levels
             write_steps(lanes, lane, jobs.sources)
-        is_rough = lanes.source.point_count > 0
+        is_rough = lanes.source.rough_steps != 0
         has_goal = (is_rough and not has_arrived(lanes, lane)) or set_goal(lanes, lane, jobs)
         if not has_goal or (is_rough and not _leave_shores(lanes, lane, jobs)):
             _finish(lanes, lane, jobs)
@@ -154,7 +165,8 @@ def _go_on(lanes: Record, jobs: Jobs, arrived: int) -> None:
 def _finish(lanes: Record, lane: int, jobs: Jobs) -> None:
     if lanes.store and lanes.query == VALUES:
         write_steps(lanes, lane, jobs.sources)
-        strand_at(store_at(lanes.store), jobs.sources[lanes.job[lane]]).step = 1.0
+        strand = strand_at(store_at(lanes.store), jobs.sources[lanes.job[lane]])
+        strand.step = max(strand.step, CUT_SHORT)
     _release(lanes, lane)
 
 
@@ -190,7 +202,7 @@ def _supervise(lanes: Record, jobs: Jobs) -> None:
         call_python(lanes.source.heartbeat, (0.0,))
     if lanes.round & _ROUNDS_PER_CHECK - 1:
         return
-    flags = lanes.busy
+    flags, can_restart = lanes.busy, not (lanes.store and (lanes.pursuer or lanes.source.thinning.steer))
     while flags:
         lane, flags = lowest_flag(flags), flags & flags - 1
         age = lanes.round - lanes.born[lane]
@@ -200,18 +212,24 @@ def _supervise(lanes: Record, jobs: Jobs) -> None:
                 raise Explodes
             end_run(lanes, lane, jobs, math.nan)  # such a run cannot become a bridge
             _release(lanes, lane)
-        elif age > lanes.patience and not lanes.is_alone:
+        elif age > lanes.patience and not lanes.is_alone and can_restart:  # goals on the way are not written down
             _finish_alone(lanes, lane)
             return
-        elif lanes.is_alone and age + _MOVES_PER_CELL * (atlas_at(lanes.atlas).made - lanes.made_before) > lanes.budget:
+        elif lanes.is_alone and age + _cost_of_cells(lanes) > lanes.budget:
             _give_up(lanes, lane)
+
+
+@inline_kernel
+def _cost_of_cells(lanes: Record) -> int:
+    each = _MOVES_PER_TIMED_CELL if lanes.source.is_timed else _MOVES_PER_CELL
+    return int(each * (atlas_at(lanes.atlas).made - lanes.made_before))
 
 
 @kernel
 def _explodes(lanes: Record, lane: int) -> bool:
     """Before its goal, and with no level in its way."""
     time, value, drift = lanes.start_time[lane], lanes.start_value[lane], cell_at(lanes.cell[lane]).drift
-    if math.isfinite(lanes.high[lane] if drift > 0.0 else lanes.low[lane]):
+    if lanes.source.is_timed or math.isfinite(lanes.high[lane] if drift > 0.0 else lanes.low[lane]):
         return False
     wait = call_native(lanes.source.escape_time, (atlas_at(lanes.atlas).block, value, lanes.stop[lane] - time))
     lanes.evidence.time, lanes.evidence.value = time + wait, math.copysign(1.0, drift)

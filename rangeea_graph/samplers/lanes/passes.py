@@ -2,7 +2,6 @@
 
 import math
 
-from rangeea_graph.graph.coordinates import shown
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.kernels.pointers import call_native
 from rangeea_graph.kernels.variates import half_turn_sine, minus_log, next_words, rough_log, small_float, uniforms
@@ -16,6 +15,7 @@ from rangeea_graph.kernels.vectors import (
     bits_of,
     columns_at,
     flags_of,
+    floats_from,
     gather,
     load,
     lowest_flag,
@@ -31,6 +31,7 @@ from rangeea_graph.models.cells.layout import (
     ATLAS,
     BINS,
     CELL,
+    SLOT_STRIDE,
     SLOTS,
     SQUEEZE_BITS,
     SQUEEZE_MASK,
@@ -39,12 +40,13 @@ from rangeea_graph.models.cells.layout import (
 )
 from rangeea_graph.models.cells.tree import NO_MEMORY
 from rangeea_graph.samplers.faults import DeadEnd, StepTooShort
-from rangeea_graph.samplers.lanes.doubts import pins_at
+from rangeea_graph.samplers.lanes.doubts import shown_at
 from rangeea_graph.samplers.lanes.layout import COIN_DIGIT, FINEST_STEP, HEIGHT_DIGIT, LANES
 from rangeea_graph.support.arguments import Integers
 
 _GROUP = (1 << WIDTH) - 1
 _SLOTS_OFFSET, _SQUEEZES_OFFSET = ATLAS.fields["slots"][1], CELL.fields["squeezes"][1]  # type: ignore[index]
+_SINCE_OFFSET, _UNTIL_OFFSET = CELL.fields["since"][1], CELL.fields["until"][1]  # type: ignore[index]
 _MOST_SLIP = 1e-8
 _SPARE = (1 << 12) - 1
 _LOG_NEARER, _LOG_FARTHER = math.log(16 / 15), math.log(16.0)
@@ -60,9 +62,13 @@ def draw_variates(lanes: Record) -> None:
         lanes.busy,
         lanes.side != 0.0,
     )
+    time_rate = atlas_at(lanes.atlas).time_rate
     for first in range(0, LANES, WIDTH):
         if busy >> first & _GROUP:
             slot = bits_of(load(lanes.start_value, first) * slot_rate - 0.5 + ROUNDER) & (SLOTS - 1)
+            if time_rate:
+                moment = bits_of(load(lanes.start_time, first) * time_rate - 0.5 + ROUNDER) & (SLOTS - 1)
+                slot = (slot + moment * SLOT_STRIDE) & (SLOTS - 1)
             is_new = load(lanes.used, first) == 0.0
             save(lanes.cell, first, select(is_new, gather((slot << 3) + slots), load(lanes.cell, first)))
             state = load(lanes.a, first), load(lanes.b, first), load(lanes.c, first), load(lanes.counter, first)
@@ -88,7 +94,7 @@ def draw_variates(lanes: Record) -> None:
 def _find_cells(lanes: Record, flags: int) -> None:
     while flags:
         lane, flags = lowest_flag(flags), flags & flags - 1
-        found = int(call_native(lanes.source.find_cell, (lanes.atlas, lanes.start_value[lane])))
+        found = int(call_native(lanes.source.find_cell, (lanes.atlas, lanes.start_value[lane], lanes.start_time[lane])))
         if found == NO_MEMORY:
             raise MemoryError("No memory is left for a model's cells.")
         if found < NO_MEMORY:
@@ -97,21 +103,32 @@ def _find_cells(lanes: Record, flags: int) -> None:
         lanes.cell[lane] = found
 
 
+@inline_kernel
+def _slab_of(cell: Words8) -> tuple[Floats8, Floats8]:
+    return floats_from(gather(cell + _SINCE_OFFSET)), floats_from(gather(cell + _UNTIL_OFFSET))
+
+
 @kernel
 def propose(lanes: Record) -> None:
     """Each lane's move, and the mark that its test must reach."""
-    busy, ring, ends, coarse = lanes.busy, lanes.ring, 0, 0
+    busy, ring, ends, coarse, is_timed = lanes.busy, lanes.ring, 0, 0, lanes.source.is_timed
     for first in range(0, LANES, WIDTH):
         if not busy >> first & _GROUP:
             continue
         origin = load(lanes.start_value, first)
         start, after, drift, length, lower, upper, rate, gain = columns_at(load(lanes.cell, first))
-        lost = flags_of(~((start <= origin) & (origin < after))) << first & busy
+        start_time, serves = load(lanes.start_time, first), (start <= origin) & (origin < after)
+        if is_timed:
+            since, until = _slab_of(load(lanes.cell, first))
+            serves = serves & (since <= start_time) & (start_time < until)
+        lost = flags_of(~serves) << first & busy
         if lost:
             _find_cells(lanes, lost)
             start, after, drift, length, lower, upper, rate, gain = columns_at(load(lanes.cell, first))
         time, stop, gap = load(lanes.time, first), load(lanes.stop, first), load(lanes.gap, first)
-        start_time, used = load(lanes.start_time, first), load(lanes.used, first)
+        if is_timed:
+            stop = minimum(stop, _slab_of(load(lanes.cell, first))[1])
+        used = load(lanes.used, first)
         is_cut, is_coarse = stop - start_time <= length, length < FINEST_STEP * absolute(start_time)
         coarse |= flags_of(is_coarse & ~is_cut) << first
         # A step lasts just as long as the clock will say, so that roundings do not add up.
@@ -150,7 +167,7 @@ def _count_slips(lanes: Record, flags: int) -> None:
         lanes.slip[lane] += 2.0**-52 * abs(time)
         if lanes.slip[lane] > max(_MOST_SLIP * (lanes.stop[lane] - lanes.first_time[lane]), FINEST_STEP * abs(time)):
             lanes.evidence.time, lanes.evidence.value = time, lanes.length[lane]
-            lanes.evidence.x = shown(lanes.source.coordinates, pins_at(lanes, lane), value)
+            lanes.evidence.x = shown_at(lanes, lane, time, value)
             raise StepTooShort
 
 
@@ -239,7 +256,7 @@ def apply_verdicts(lanes: Record) -> int:
             is_there = (
                 (later >= load(lanes.stop, first)) | (z <= load(lanes.low, first)) | (z >= load(lanes.high, first))
             )
-            if lanes.source.point_count:
+            if lanes.source.rough_steps:
                 is_there = is_there | (z <= load(lanes.shore_below, first)) | (z >= load(lanes.shore_above, first))
             arrived |= flags_of(is_accepted & is_there) << first
             if lanes.side:

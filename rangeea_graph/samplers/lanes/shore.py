@@ -9,7 +9,6 @@ import numpy as np
 
 from rangeea_graph.errors import NumericalError
 from rangeea_graph.graph.chunk import EXIT
-from rangeea_graph.graph.coordinates import shown
 from rangeea_graph.graph.layout import (
     END,
     IN_TRIAL,
@@ -41,32 +40,32 @@ from rangeea_graph.models.cells.shores import (
     rough_point_at,
 )
 from rangeea_graph.samplers.faults import BudgetSpent, DeadEnd, StepTooShort
-from rangeea_graph.samplers.lanes.doubts import pins_at, read_stream, write_stream
-from rangeea_graph.samplers.lanes.layout import FINEST_STEP, workspace_at
+from rangeea_graph.samplers.lanes.doubts import read_stream, shown_at, write_stream
+from rangeea_graph.samplers.lanes.layout import AT_GOAL, FINEST_STEP, GOES_ON, workspace_at
 from rangeea_graph.samplers.lanes.soundings import has_arrived, must_survive, shore_of, step_share, stops_at
 
-_MOST_MOVES = 80  # in one proposal; with at most 8 points expected, chance never gets there
-_BEYOND_CHANCE = "A rough step has gone farther than chance allows. Please report the call that did this."
-_new_moves = stack_allocator(2 * _MOST_MOVES)
+MOST_MOVES = 80  # in one proposal; with at most 8 points expected, chance never gets there
+BEYOND_CHANCE = "A rough step has gone farther than chance allows. Please report the call that did this."
+new_moves = stack_allocator(2 * MOST_MOVES)
 
 
 @entry
 def take_rough_steps(address: int, lane: int, point_address: int, strand: int) -> float:
-    """Until the lane leaves this shore, which gives 0, or reaches its goal, which gives 1. Only the lanes call it."""
-    lanes, point, moves = workspace_at(address), rough_point_at(point_address), _new_moves()
+    """Until the lane leaves this shore or reaches its goal. Only the lanes call it."""
+    lanes, point, moves = workspace_at(address), rough_point_at(point_address), new_moves()
     while True:  # until the budget is spent
         is_there = lanes.start_value[lane] == point.unit
         lanes.evidence.time, lanes.evidence.value = lanes.start_time[lane], lanes.start_value[lane]
         if is_there and point.fate == Fate.ABSORBED:
-            _rest(lanes, lane, strand)
-            return 1.0
+            rest(lanes, lane, strand)
+            return AT_GOAL
         if not point.length or (is_there and point.fate == Fate.UNSAID):
             raise DeadEnd
         _take_step(lanes, lane, point, strand, moves)
         if has_arrived(lanes, lane):
-            return 1.0
+            return AT_GOAL
         if abs(lanes.start_value[lane] - point.unit) > shore_of(lanes, lane, point):
-            return 0.0
+            return GOES_ON
 
 
 @inline_kernel
@@ -76,7 +75,7 @@ def _move_on(lanes: Record, lane: int, time: float, value: float) -> None:
 
 
 @kernel
-def _rest(lanes: Record, lane: int, number: int) -> None:
+def rest(lanes: Record, lane: int, number: int) -> None:
     """An absorbed path goes on by a segment of no width."""
     time, value = lanes.stop[lane], lanes.start_value[lane]
     _move_on(lanes, lane, time, value)
@@ -90,7 +89,7 @@ def _rest(lanes: Record, lane: int, number: int) -> None:
 
 
 @inline_kernel
-def _charge(lanes: Record, lane: int, moves: int) -> None:
+def charge(lanes: Record, lane: int, moves: int) -> None:
     """The lane's age counts them, as it does its rounds."""
     lanes.born[lane], lanes.rough_moves = lanes.born[lane] - moves, lanes.rough_moves + moves
     lanes.deadline = min(lanes.deadline, lanes.born[lane] + lanes.budget)
@@ -105,15 +104,19 @@ def _charge(lanes: Record, lane: int, moves: int) -> None:
 
 
 @inline_kernel
+def end_of_step(lanes: Record, lane: int, point: Record, latest: float) -> float:
+    start, length = lanes.start_time[lane], point.length * step_share(lanes, lane, point) ** 2
+    if length < FINEST_STEP * abs(start) and start + length < latest:
+        lanes.evidence.x, lanes.evidence.value = shown_at(lanes, lane, start, lanes.value[lane]), length
+        raise StepTooShort
+    return float(min(start + length, latest))
+
+
+@inline_kernel
 def _take_step(lanes: Record, lane: int, point: Record, strand: int, moves: Pointer) -> None:
     start, annex = lanes.start_time[lane], Annex(point.unit, point.side, process_of(point))
-    length, stops = point.length * step_share(lanes, lane, point) ** 2, stops_at(lanes, lane, point)
+    stop, stops = end_of_step(lanes, lane, point, lanes.stop[lane]), stops_at(lanes, lane, point)
     x = distance_of(annex, lanes.value[lane])
-    stop = min(start + length, lanes.stop[lane])
-    if length < FINEST_STEP * abs(start) and stop < lanes.stop[lane]:
-        lanes.evidence.x = shown(lanes.source.coordinates, pins_at(lanes, lane), lanes.value[lane])
-        lanes.evidence.value = length
-        raise StepTooShort
     reach = point.reach if stop - start > 0.9 * point.length else rough.sure_reach(annex.process, stop - start)
     ring = min(int((abs(x) + reach) / point.width), RINGS - 1)
     read_stream(lanes, lane, lanes.stream)
@@ -124,12 +127,21 @@ def _take_step(lanes: Record, lane: int, point: Record, strand: int, moves: Poin
         else:
             count = _propose(lanes.stream, point, ring, start, stop, x, stops, moves)
         proposals, points = proposals + 1, points + abs(count) - 1
-        _charge(lanes, lane, abs(count))
+        charge(lanes, lane, abs(count))
+    keep_step(lanes, lane, strand, annex, moves, count, stops, (proposals, points))
+
+
+@inline_kernel
+def keep_step(
+    lanes: Record, lane: int, strand: int, annex: Annex, moves: Pointer, count: int, stops: bool, work: tuple[int, int]
+) -> None:
+    """One that was accepted after so many proposals and points. Where a move is a touch, its distance is NaN."""
+    proposals, points = work
     write_stream(lanes, lane, lanes.stream)
-    if stops and point.dimension != 1.0:  # a Bessel process that has not touched
-        annex = Annex(point.unit, point.side, rough.untouched(point.dimension))
+    if stops and annex.process.dimension != 1.0:  # a Bessel process that has not touched
+        annex = Annex(annex.point, annex.side, rough.untouched(annex.process.dimension))
     for move in range(1, 2 * count, 2):
-        moves[move] = point.unit if stops and moves[move] == 0.0 else off_the_point(annex, moves[move])
+        moves[move] = annex.point if math.isnan(moves[move]) else off_the_point(annex, moves[move])
     if lanes.store or lanes.side or lanes.query == EXIT:
         lower, upper = _bounds_of(lanes, lane, annex, moves, count, stops)
         _note_reach(lanes, lane, annex, moves, count, lower, upper)
@@ -150,13 +162,13 @@ def _propose(
     """Fill in the (time, distance) of each move. Returns their count, negated if the proposal is rejected."""
     process, bounds, time = process_of(point), point.within[ring], start
     rate = bounds.ceiling - bounds.floor
-    for count in range(1, _MOST_MOVES + 1):
+    for count in range(1, MOST_MOVES + 1):
         later = time + exponential(stream) / rate
         later = min(later if later > time else np.nextafter(time, math.inf), stop)
         elapsed, x = rough.draw_move(stream, process, later - time, x, stops)
         has_stopped = stops and x == 0.0
         time = min(max(time + elapsed, np.nextafter(time, math.inf)), later) if has_stopped else later
-        moves[2 * count - 2], moves[2 * count - 1] = time, x
+        moves[2 * count - 2], moves[2 * count - 1] = time, math.nan if has_stopped else x
         if not abs(x) < (ring + 1) * point.width:
             break
         if has_stopped or time == stop:
@@ -165,7 +177,7 @@ def _propose(
             return count if is_height_above(point, x, bounds.top + slack - exponential(stream)) else -count
         if not is_potential_below(point, x, bounds.floor + rate * uniform(stream)):
             return -count
-    raise NumericalError(_BEYOND_CHANCE)
+    raise NumericalError(BEYOND_CHANCE)
 
 
 @kernel
@@ -178,7 +190,7 @@ def _propose_survivor(
     tilt = max(point.drift, 0.0) * min(reach, x + rough.sure_reach(process_of(point), stop - start)) - point.drift * z
     if z < reach and not is_height_above(point, z, bounds.top + tilt - exponential(stream)):
         return -1
-    for count in range(1, _MOST_MOVES + 1):
+    for count in range(1, MOST_MOVES + 1):
         later = min(max(time + exponential(stream) / rate, np.nextafter(time, math.inf)), stop)
         x = bessel.draw_value(stream, 4.0 - point.dimension, later - time, stop - later, x, z) if later < stop else z
         moves[2 * count - 2], moves[2 * count - 1], time = later, x, later
@@ -188,7 +200,7 @@ def _propose_survivor(
             return count
         if not is_potential_below(point, x, bounds.floor + rate * uniform(stream)):
             return -count
-    raise NumericalError(_BEYOND_CHANCE)
+    raise NumericalError(BEYOND_CHANCE)
 
 
 @inline_kernel

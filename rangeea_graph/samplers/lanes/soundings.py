@@ -4,7 +4,7 @@ import math
 
 from rangeea_graph.graph.chunk import ARRIVAL, EXIT, EXTREMUM
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
-from rangeea_graph.models.cells.shores import POINT_BYTES, Fate, rough_point_at
+from rangeea_graph.models.cells.shores import Fate, rough_point_at
 
 _LAST_SHORE = 6.0  # in √span: a short last step is a local one only this far out, where cells are long enough
 _LEAST_SHARE = 2.0**-10
@@ -26,9 +26,8 @@ def stops_at(lanes: Record, lane: int, point: Record) -> bool:
 @inline_kernel
 def must_survive(lanes: Record, lane: int, point: Record) -> bool:
     """An absorbed scout is lost, and all start alike. So its first step may as well be given that it is not."""
-    return bool(
-        lanes.query == ARRIVAL and point.fate == Fate.ABSORBED and lanes.start_time[lane] == lanes.first_time[lane]
-    )
+    is_first = lanes.start_time[lane] == lanes.first_time[lane] and not lanes.source.is_leg
+    return bool(lanes.query == ARRIVAL and point.fate == Fate.ABSORBED and is_first)
 
 
 @inline_kernel
@@ -65,15 +64,24 @@ def is_calm(lanes: Record, lane: int) -> bool:
     return bool(lanes.calm[0] < lanes.start_value[lane] < lanes.calm[1])
 
 
+@inline_kernel
+def point_below(source: Record, value: float) -> int:
+    """The number of the last rough point at or below it; -1 if there is none."""
+    first, after = -1, source.point_count
+    while after - first > 1:
+        middle = (first + after) // 2
+        is_below = rough_point_at(source.points + middle * source.point_bytes).unit <= value
+        first, after = (middle, after) if is_below else (first, middle)
+    return first
+
+
 @kernel
 def sound(lanes: Record, lane: int) -> int:
     """Set the lane's shores. Returns the address of the point on whose shore it is, or 0."""
-    source, value, first, after = lanes.source, lanes.start_value[lane], -1, lanes.source.point_count
-    while after - first > 1:
-        middle = (first + after) // 2
-        is_below = rough_point_at(source.points + middle * POINT_BYTES).unit <= value
-        first, after = (middle, after) if is_below else (first, middle)
-    below, above = source.points + first * POINT_BYTES, source.points + after * POINT_BYTES
+    source, value = lanes.source, lanes.start_value[lane]
+    first = point_below(source, value)
+    after, below = first + 1, source.points + first * source.point_bytes
+    above = below + source.point_bytes
     lanes.shore_below[lane], lanes.shore_above[lane] = lanes.calm[0], lanes.calm[1] = -math.inf, math.inf
     if first >= 0:
         lanes.calm[0] = rough_point_at(below).unit + rough_point_at(below).shore

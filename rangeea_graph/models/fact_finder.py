@@ -1,0 +1,56 @@
+"""From formulas that are free of time to their local facts."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Mapping
+
+from rangeea_graph.errors import ModelError
+from rangeea_graph.models.bounds.survey import is_smooth
+from rangeea_graph.models.ends import Boundary
+from rangeea_graph.models.formula_facts import FormulaFacts
+from rangeea_graph.models.formulas.derivation import as_ito, unit_forms
+from rangeea_graph.models.formulas.pieces import Piece, pieces_of, uses
+from rangeea_graph.models.formulas.unit_form import UnitForm
+from rangeea_graph.models.local_facts import point_inside
+from rangeea_graph.models.piece_facts import Forms, PieceFacts
+
+
+class FactFinder:
+    """An equation that `is_typed` may be rough somewhere. `forms` are its unit forms, if they were written by hand."""
+
+    def __init__(
+        self,
+        whole: Piece,
+        values: Mapping[str, float],
+        *,
+        stratonovich: bool = False,
+        is_typed: bool = True,
+        forms: Forms | None = None,
+    ) -> None:
+        self._whole, self._values, self._stratonovich = whole, values, stratonovich
+        self._is_typed, self._forms = is_typed, forms or self._derived_forms
+
+    def facts(self, boundary: Boundary) -> FormulaFacts:
+        pieces = pieces_of(self._whole, self._values)
+        if len(pieces) > 1 and self.is_smooth_after_all([piece.domain[0] for piece in pieces[1:]]):
+            pieces = [self._whole]
+        return FormulaFacts(list(map(self._facts_of, pieces)), boundary)
+
+    def is_smooth_after_all(self, places: list[float]) -> bool:
+        """Whether another spelling has no corner or gap at these places, as for abs(x)^2 or sqrt(x)^2."""
+        if any(uses(formula, "sign") for formula in self._whole[1:]):
+            return False
+        with contextlib.suppress(ModelError):
+            spelling, margin = self._facts_of(self._whole).chosen[0], 1e-3 * max(1.0, *map(abs, places))
+            return is_smooth(spelling.block.ctypes.data, min(places) - margin, max(places) + margin)
+        return False
+
+    def _facts_of(self, piece: Piece) -> PieceFacts:
+        if self._stratonovich:
+            piece = piece._replace(drift=as_ito(piece.drift, piece.noise))
+        return PieceFacts(piece, self._forms, self._values, is_typed=self._is_typed)
+
+    def _derived_forms(self, piece: Piece) -> Iterator[UnitForm]:
+        is_cut = piece.domain != self._whole.domain and not piece.noise.varies  # so it needs no sympy as a rule
+        domain = (-math.inf, math.inf) if is_cut else piece.domain
+        return unit_forms(piece.drift, piece.noise, domain, point_inside(domain), self._values)

@@ -1,0 +1,59 @@
+"""The field beside a Bessel boundary, less that process's own drift (δ - 1) / 2y. See formulas/end_forms.py.
+
+It needs a drift that is a sum of products f(t) g(x), each of which has a series, and a δ that is free of time.
+"""
+
+from collections.abc import Mapping
+
+from rangeea_graph.models.formulas.end_forms import WIDEST
+from rangeea_graph.models.formulas.expression import ONE, ZERO, Expr, T, add, derivative, evaluate
+from rangeea_graph.models.formulas.separation import Terms, separated, termwise, tidy
+from rangeea_graph.models.formulas.series import WHOLE, Expander, Series, within_widest
+from rangeea_graph.models.timed.fields import Motion
+
+
+def _is_zero(formula: Expr, values: Mapping[str, float]) -> bool:
+    factors = formula.args if formula.op == "mul" else (formula,)
+    return any(not factor.varies and evaluate(factor, values) == 0 for factor in factors)
+
+
+def drift_terms(drift: Expr, shape: Expr, size: Expr, values: Mapping[str, float], stratonovich: bool) -> Terms | None:
+    """Of b/σ - σ'/2, for σ = size(t) shape(x)."""
+    if (terms := separated(drift, values)) is None:
+        return None
+    own = [(termwise(in_time, size**-1), termwise(in_space, shape**-1)) for in_time, in_space in terms]
+    own = [(in_time, in_space) for in_time, in_space in own if not _is_zero(in_time, values)]
+    return own if stratonovich else [*own, (size * -0.5, derivative(shape))]
+
+
+def bessel_motion(
+    terms: Terms, span: tuple[float, float], size: Expr, distance: Expr, dimension: float, values: Mapping[str, float]
+) -> tuple[Motion, float] | None:
+    """And how far from the end it holds. `terms` take z as x, and `span` goes from the end to the piece's other one."""
+    end, inward = span[0], 1.0 if span[1] > span[0] else -1.0
+
+    def series_within(radius: float) -> tuple[list[Series], float]:
+        expand = Expander(end, inward * radius, values)
+        return [expand.checked(in_space) for _, in_space in terms], radius
+
+    if not (found := within_widest(series_within, min(0.5 * abs(span[1] - end), WIDEST * max(1.0, abs(end))))):
+        return None
+    by_power, radius = {WHOLE: -termwise(derivative(size, T), size**-1)}, found[1]  # the frame's own term
+    for (in_time, _), series in zip(terms, found[0], strict=True):
+        for exponent, coefficient in series.items():  # the distance in z is `size` times that in y
+            factor = (size ** (exponent / WHOLE) if exponent else ONE) * (
+                inward * coefficient * radius ** (-exponent / WHOLE)
+            )
+            by_power[exponent] = by_power.get(exponent, ZERO) + termwise(in_time, factor)
+    half_excess = tidy(by_power.pop(-WHOLE, ZERO))
+    is_tame = all(exponent >= WHOLE or (exponent == 0 and dimension == 1) for exponent in by_power)
+    if half_excess.varies or not is_tame or abs(1 + 2 * evaluate(half_excess, values) - dimension) > 1e-9:
+        return None
+
+    def total(less: int) -> Expr:
+        return add(
+            *(factor * (distance ** (p / WHOLE - less) if p != less * WHOLE else ONE) for p, factor in by_power.items())
+        )
+
+    extra = total(1) * (0.5 * (dimension - 1)) if dimension != 1 else ZERO
+    return Motion(total(0) * inward, ZERO, ZERO, ZERO, extra), radius

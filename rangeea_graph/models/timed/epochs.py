@@ -1,0 +1,171 @@
+"""An epoch, and the facts that serve a path in it."""
+
+import abc
+import functools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from rangeea_graph.errors import ModelError
+from rangeea_graph.models.ends import Boundary, End
+from rangeea_graph.models.fact_finder import FactFinder
+from rangeea_graph.models.formula_facts import FormulaFacts
+from rangeea_graph.models.formulas.expression import T, X
+from rangeea_graph.models.formulas.pieces import Piece, guards_in
+from rangeea_graph.models.formulas.separation import Stills
+from rangeea_graph.models.local_facts import LocalFacts
+from rangeea_graph.models.timed.maps import Aims, Map, map_of
+from rangeea_graph.models.timed.stages import Setting, Stage
+from rangeea_graph.support.arguments import Booleans, Floats
+from rangeea_graph.support.caching import once
+
+_REMEMBERED = 256  # stages
+
+
+def reference_time(since: float, until: float) -> float:
+    """Soon after the start, which may be singular. Signs and kinds of boundary are read off there."""
+    return since + 6.18e-4 * min(until - since, max(1.0, 1e-6 * abs(since)))
+
+
+class Epoch(abc.ABC):
+    """`failure` says why no path can get to `until`, or is empty. Times are the model's own."""
+
+    has_frames = False
+
+    def __init__(self, since: float, until: float, failure: str) -> None:
+        self.since, self.until, self.failure = since, until, failure
+
+    @property
+    def staged(self) -> "Epoch":
+        """The same, with stages even if it is free of time. A bridge's last stretch needs their fields."""
+        return self
+
+    @property
+    @abc.abstractmethod
+    def ends(self) -> tuple[End, End]: ...
+
+    @abc.abstractmethod
+    def describe(self) -> str: ...
+
+    @abc.abstractmethod
+    def facts(self, lag: float, anchor: float | None, quiet: float) -> LocalFacts | Stage:
+        """For paths whose clock is `lag` ahead of the model's. `quiet` is the length of a quiet leg, or 0."""
+
+    @abc.abstractmethod
+    def check_can_be_at(self, name: str, values: Any, *, may_be_absorbed: bool) -> None: ...
+
+    def quiet_length(self, values: Floats) -> Floats:
+        """Of the leg that paths need which start it from these values: 0 unless the noise starts from 0."""
+        return np.zeros(len(values))
+
+    def anchors(self, times: Floats, values: Floats, aims: Aims, is_quiet: Booleans) -> Floats:
+        """Of the frame for a path that is at this value at this time, and perhaps bound for an aim; NaN for none."""
+        return np.full(len(values), math.nan)
+
+    def anchors_around(self, time: float, value: float) -> list[float | None]:
+        """Of the frames in which a path that is bound for this value can get there, the nearest first."""
+        return [None]
+
+
+class FrozenEpoch(Epoch):
+    """One in which the equation is free of time."""
+
+    def __init__(
+        self, since: float, until: float, failure: str, local: LocalFacts, staged: Callable[[], Epoch] | None = None
+    ) -> None:
+        super().__init__(since, until, failure)
+        self.local, self._staged = local, staged
+
+    @once
+    def staged(self) -> Epoch:
+        assert self._staged
+        return self._staged()
+
+    @property
+    def ends(self) -> tuple[End, End]:
+        return self.local.ends
+
+    def describe(self) -> str:
+        return "its coefficients are constant in time"
+
+    def facts(self, lag: float, anchor: float | None, quiet: float) -> LocalFacts:
+        return self.local
+
+    def check_can_be_at(self, name: str, values: Any, *, may_be_absorbed: bool) -> None:
+        self.local.check_can_be_at(name, values, may_be_absorbed=may_be_absorbed)
+
+
+class MovingEpoch(Epoch):
+    def __init__(
+        self,
+        since: float,
+        until: float,
+        failure: str,
+        whole: Piece,
+        values: Mapping[str, float],
+        boundary: Boundary,
+        stratonovich: bool,
+        reference: float,
+    ) -> None:
+        super().__init__(since, until, failure)
+        self._boundary, self._stratonovich, stills = boundary, stratonovich, Stills()
+        self._still = Piece(whole.domain, *map(stills.still, whole[1:]))
+        self._still_values = stills.values(values, reference)
+        if not math.isfinite(sum(self._still_values.values())):
+            raise ModelError(
+                f"A coefficient is undefined just after t = {since:.6g}. Keep t0 and T where it is defined."
+            )
+        _check_switches(whole, values)
+        self.map: Map = map_of(whole, {**values, "t": reference}, since)
+        self.has_frames = T in whole.noise.variables
+        self._stage = functools.lru_cache(_REMEMBERED)(functools.partial(Stage, self.setting))
+
+    @once
+    def _snapshot(self) -> FormulaFacts:
+        """The equation as it is at the reference time."""
+        return FactFinder(self._still, self._still_values, stratonovich=self._stratonovich).facts(self._boundary)
+
+    @property
+    def ends(self) -> tuple[End, End]:
+        lower, upper = self._still.domain
+        return (End(lower), End(upper)) if math.isinf(lower) and math.isinf(upper) else self._snapshot.ends
+
+    def describe(self) -> str:
+        return self.map.description
+
+    @property
+    def setting(self) -> Setting:
+        lower, upper = (
+            end.is_handled and self._snapshot.pieces[-side].edge_drift(side) is not None
+            for side, end in enumerate(self.ends)
+        )
+        return Setting(self.map, self.since, self.until, self.ends, (lower, upper), self._boundary, self._stratonovich)
+
+    def facts(self, lag: float, anchor: float | None, quiet: float) -> Stage:
+        return self._stage(lag, anchor, quiet)
+
+    def check_can_be_at(self, name: str, values: Any, *, may_be_absorbed: bool) -> None:
+        if any(map(math.isfinite, self._still.domain)):
+            self._snapshot.check_can_be_at(name, values, may_be_absorbed=may_be_absorbed)
+
+    def quiet_length(self, values: Floats) -> Floats:
+        return np.minimum(self.map.quiet_length(values), 0.5 * (self.until - self.since))
+
+    def anchors(self, times: Floats, values: Floats, aims: Aims, is_quiet: Booleans) -> Floats:
+        anchors = self.map.anchors(times, values, aims)
+        return np.where(is_quiet, self.map.base.to_unit(values), anchors) if is_quiet.any() else anchors
+
+    def anchors_around(self, time: float, value: float) -> list[float | None]:
+        return self.map.anchors_around(time, value)
+
+
+def _check_switches(whole: Piece, values: Mapping[str, float]) -> None:
+    for formula in whole[1:]:
+        for guard in guards_in(formula, values):
+            if guard.switch and guard.part.variables == {T, X}:
+                raise ModelError(
+                    f"{guard.switch} has a corner or a jump at a place that may move in time, which is not supported. "
+                    "Keep t out of it, as in a(t)*abs(x); move it by a step function; or smooth it, with tanh for sign."
+                )
