@@ -19,7 +19,9 @@ def draws():
     report("x - x^3 + 0.3 sin 3t: end", draw_cost(forced, 200_000), 120)
     report("the same: maximum", draw_cost(forced, 100_000, lambda paths: paths.max()))
     decision = rg.Diffusion(rg.SDE("1"), 0, np.inf)
-    report("drift 1: exit from ±(1 - t/2)", draw_cost(decision, 50_000, lambda p: p.first_exit("t/2 - 1", "1 - t/2")), 500)
+    report(
+        "drift 1: exit from ±(1 - t/2)", draw_cost(decision, 50_000, lambda p: p.first_exit("t/2 - 1", "1 - t/2")), 500
+    )
     growing = rg.Diffusion(rg.SDE("-x", "1 + t"), 1, 1)
     report("-x, noise 1 + t: end", draw_cost(growing, 100_000))
     report("the same: maximum", draw_cost(growing, 10_000, lambda paths: paths.max()))
@@ -27,7 +29,10 @@ def draws():
     wall = rg.SDE("-2*sin(3*t)", domain=(0, np.inf), boundary="reflect")
     report("-2 sin 3t, reflected at 0: end", draw_cost(rg.Diffusion(wall, 0.2, 1), 20_000))
     merton = rg.Jumps(1.0, stats.norm(-0.1, 0.15), to="x*exp(j)")
-    report("Merton's model: end", draw_cost(rg.Diffusion(rg.models.GeometricBrownian(0.1, 0.2), 100, 1, jumps=merton), 100_000))
+    report(
+        "Merton's model: end",
+        draw_cost(rg.Diffusion(rg.models.GeometricBrownian(0.1, 0.2), 100, 1, jumps=merton), 100_000),
+    )
     bridge = rg.Bridge(forced.model, -1, 1, 4)
     report("x - x^3 + 0.3 sin 3t: bridge from -1 to 1, T = 4", draw_cost(bridge, 5_000, lambda paths: paths.at(2), 3))
 
@@ -70,7 +75,9 @@ def main():
     long_path()
     draws()
     growth("a spline of 4,000 pieces over 1,000", with_curve(CubicSpline), 1000)
-    growth("a step function of 4,000 pieces over 1,000", with_curve(lambda knots, levels: PPoly([levels[1:]], knots)), 1000)
+    growth(
+        "a step function of 4,000 pieces over 1,000", with_curve(lambda knots, levels: PPoly([levels[1:]], knots)), 1000
+    )
     growth("a Concat of 80 pieces over 20", concat, 20)
     growth("a Concat of 1,600 pieces over 400", concat, 400)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from rangeea_graph.errors import ArgumentError, EndlessError
 from rangeea_graph.graph.paths import Path, Paths
-from rangeea_graph.graph.views import segment_bounds
+from rangeea_graph.graph.views import known_jumps, segment_bounds
 from rangeea_graph.inference.result import Fit
 from rangeea_graph.support.arguments import check_times, count, reals
 from rangeea_graph.support.extras import require
@@ -26,6 +26,7 @@ _STYLES = {
     "min": ("minima", "v", "#009E73"),
     "passage": ("passages", "D", "#CC79A7"),
     "departure": ("last touches", "d", "#CC79A7"),
+    "jump": ("jumps", "P", "#882255"),
     "rest": ("start, step ends", "s", "#000000"),
     "crossing": ("coins", "h", "#999999"),
     "acceptance": ("acceptances", "*", "#56B4E9"),
@@ -78,7 +79,7 @@ def _last_time(path: Path) -> float:
 
 
 def path(path: Path, *, fill: int = 0, ax: Any = None) -> Any:
-    """What is known of a path: its knots, by kind, and the bounds within which each segment stays.
+    """What is known of a path: its knots, by kind, its jumps, and the bounds within which each segment stays.
 
     This reveals nothing, unless `fill` asks for that many further values, up to T, to draw a line through. With
     T = inf they go as far as the path is known.
@@ -88,6 +89,7 @@ def path(path: Path, *, fill: int = 0, ax: Any = None) -> Any:
     last = _last_time(path) if fill else math.nan
     ax, (times, values) = _axes(ax), path.skeleton()
     segments = segment_bounds(path._chunk.store, path._row)
+    (jumps,) = known_jumps(path._chunk.store, np.array([path._row]))
     if len(times) <= _MOST_MARKED:
         nodes = path.graph().nodes
         places = {node: (known["time"], known["value"]) for node, known in nodes.items() if "time" in known}
@@ -95,7 +97,10 @@ def path(path: Path, *, fill: int = 0, ax: Any = None) -> Any:
     if fill or len(times) > _MOST_MARKED:
         times = np.union1d(times, np.linspace(times[0], last, fill))
         values = path.at(times)
-        ax.plot(times, values, color="0.25", lw=0.6, zorder=3)
+        gaps = np.searchsorted(times, jumps[0])
+        ax.plot(np.insert(times, gaps, np.nan), np.insert(values, gaps, np.nan), color="0.25", lw=0.6, zorder=3)
+    if jumps.size:
+        ax.vlines(*jumps, color=_STYLES["jump"][2], lw=0.7, ls=":", zorder=3)
     bounds, reach = segments[:, 2:].ravel(), _BOUND_REACH * (np.ptp(values) or np.ptp(times) ** 0.5)
     seen = np.concatenate([values, bounds[(values.min() - reach <= bounds) & (bounds <= values.max() + reach)]])
     margin = 0.06 * (np.ptp(seen) or 1.0)

@@ -48,6 +48,14 @@ def test_rough_paths(model):
     assert (values.min(), values.max()) == (lowest, highest)
 
 
+def test_a_line_breaks_at_each_jump():
+    path = rg.Diffusion(rg.SDE("-x", "1 + t"), 0, 3, t0=1, jumps=rg.Jumps(3, 1)).sample(rng=1)
+    ax = rg.plot.path(path, fill=50, ax=Figure().subplots())
+    assert np.isnan(ax.lines[0].get_ydata()).sum() == len(path.jumps()[0]) > 0 and ax.lines[0].get_xdata()[0] == 1
+    for drawn in (ax, rg.plot.graph(path, ax=Figure().subplots())):
+        assert "jumps" in [text.get_text() for text in drawn.get_legend().get_texts()]
+
+
 def test_a_fan_chart():
     paths = LAW.sample(300, rng=1)
     median = rg.plot.fan(paths, [0, 0.5, 1], ax=Figure().subplots()).lines[-1]

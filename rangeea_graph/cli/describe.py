@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import click
 
-from rangeea_graph.cli.options import MODELS, build_model, in_flags, model_options
+from rangeea_graph.cli.options import MODELS, build_model, in_flags, model_options, stated_parameters
 from rangeea_graph.samplers.basic import Diffusion
 from rangeea_graph.support.text import table
 
@@ -28,14 +28,15 @@ def models() -> None:
 @click.command()
 @model_options
 @click.option("--x0", type=float, help="A start from which to measure the cost.")
-@click.option("-T", "horizon", type=float, default=1.0, show_default=True, help="The length of time to measure.")
+@click.option("-T", "horizon", type=float, default=1.0, show_default=True, help="The time to measure up to.")
+@click.option("--t0", type=float, default=0.0, show_default=True, help="The time to measure from.")
 def check(**given: Any) -> None:
     """Show what is derived for a model, which assumptions hold, and what a path costs."""
-    model = build_model(given)
+    model = build_model(given, stated_parameters(given))
     click.echo(in_flags(model.explain()))
     if given["x0"] is None:
         return
-    law, size, elapsed = Diffusion(model, given["x0"], given["horizon"]), 1, 0.0
+    law, size, elapsed = Diffusion(model, given["x0"], given["horizon"], t0=given["t0"]), 1, 0.0
     law.sample(rng=0).at(law.T)  # may compile
     while elapsed < _PILOT_SECONDS:
         size *= 4

@@ -1,15 +1,15 @@
 """`rangeea fit`."""
 
-import math
 import secrets
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import click
 import numpy as np
 
-from rangeea_graph.cli.options import assignments, build_model, model_options, number
+from rangeea_graph.cli.distributions import FORMS, distribution
+from rangeea_graph.cli.options import assignments, build_model, model_options, stated_parameters
 from rangeea_graph.cli.outputs import check_outputs, picture_for, write_or_rescue
 from rangeea_graph.errors import ArgumentError, FileFormatError, ModelError
 from rangeea_graph.inference import fitting
@@ -28,36 +28,15 @@ _OPTIONS = {
     "time_format": "--time-format FORM, which takes codes such as %Y%m, or number",
     "as_numbers": "--time-format number",
 }
-_PRIORS: dict[str, tuple[str, Callable[..., Any]]] = {
-    "normal": ("MEAN,SD", lambda stats, mean, sd: stats.norm(mean, sd)),
-    "lognormal": ("MEAN,SD", lambda stats, mean, sd: stats.lognorm(sd, scale=math.exp(min(mean, 700)))),
-    "halfnormal": ("SD", lambda stats, sd: stats.halfnorm(scale=sd)),
-    "uniform": ("LOW,HIGH", lambda stats, low, high: stats.uniform(low, high - low)),
-    "exponential": ("MEAN", lambda stats, mean: stats.expon(scale=mean)),
-    "gamma": ("SHAPE,SCALE", lambda stats, shape, scale: stats.gamma(shape, scale=scale)),
-    "beta": ("A,B", lambda stats, a, b: stats.beta(a, b)),
-}
-_FORMS = ", ".join(f"{name}:{arguments}" for name, (arguments, _) in _PRIORS.items())
 _START_TRIES = 200
-
-
-def _prior(name: str, text: str) -> Any:
-    from scipy import stats
-
-    family, _, listed = text.lower().partition(":")
-    if family not in _PRIORS or not listed or listed.count(",") != _PRIORS[family][0].count(","):
-        raise ArgumentError(f"--prior {name}={text} is not one of {_FORMS}.")
-    law = _PRIORS[family][1](stats, *(number(f"--prior {name}", item) for item in listed.split(",")))
-    if not np.isfinite(law.median()):
-        raise ArgumentError(f"--prior {name}={text} is no distribution. Scales must be positive, and LOW below HIGH.")
-    return law
 
 
 def _start(given: dict[str, Any], prior: dict[str, Any], rng: np.random.Generator) -> Model:
     """Free parameters without --param start at their priors' medians, or else at a supported draw."""
+    stated = stated_parameters(given)
 
     def supported(defaults: dict[str, float]) -> Model:
-        model = build_model(given, defaults)
+        model = build_model(given, defaults | stated)
         _ = model._global
         return model
 
@@ -80,7 +59,7 @@ def _column(text: str | None) -> str | int | None:
 @click.argument("file", type=click.Path(dir_okay=False))
 @model_options
 @click.option(
-    "--prior", "priors", multiple=True, required=True, metavar="NAME=LAW", help=f"Frees a parameter: {_FORMS}."
+    "--prior", "priors", multiple=True, required=True, metavar="NAME=LAW", help=f"Frees a parameter: {FORMS}."
 )
 @click.option("--time", metavar="COLUMN", help="The column of times or dates, by name or by number from 1.")
 @click.option("--value", metavar="COLUMN", help="The column of values.")
@@ -104,7 +83,7 @@ def fit(file: str, **given: Any) -> None:
     check_outputs([file], given["out"], given["plot"], given["checkpoint"])
     picture = picture_for(given["plot"])
     prior = {
-        name: _prior(name, text)
+        name: distribution(f"--prior {name}", text, "=")
         for name, text in assignments("--prior", given["priors"], "kappa=lognormal:0,1").items()
     }
     seed = given["seed"] if given["seed"] is not None or given["checkpoint"] else secrets.randbits(32)

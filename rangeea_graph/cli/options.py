@@ -1,13 +1,14 @@
 """Reading models and numbers from the command line."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import attrs
 import click
 
 from rangeea_graph import models
+from rangeea_graph.cli.curves import curve, is_curve
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.ends import Boundary, boundary_of
 from rangeea_graph.models.formulas.parser import unused_names
@@ -29,14 +30,21 @@ MODELS: dict[str, type[Model]] = {
     "sine": models.Sine,
     "hyperbolic": models.Hyperbolic,
 }
-_OWN_EQUATION = ("diffusion", "domain", "boundary")
+_OWN_EQUATION = ("diffusion", "domain", "boundary", "stratonovich")
 _MODEL_OPTIONS = [
     click.option("--model", metavar="NAME", help="A model that `rangeea models` lists."),
-    click.option("--drift", metavar="FORMULA", help="Or your own equation: its drift, as a formula in x, ..."),
+    click.option("--drift", metavar="FORMULA", help="Or your own equation: its drift, as a formula in x and t, ..."),
     click.option("--diffusion", metavar="FORMULA", help="... its diffusion coefficient, 1 unless given, ..."),
     click.option("--domain", metavar="LOWER,UPPER", help="... its domain, such as 0,inf, if in doubt, ..."),
     click.option("--boundary", metavar="KIND[,KIND]", help="... and its ends: reflect, absorb, or a pair, with none."),
-    click.option("--param", "parameters", multiple=True, metavar="NAME=VALUE", help="A parameter; repeat it."),
+    click.option("--stratonovich", is_flag=True, help="Read your equation in Stratonovich's sense, not Itô's."),
+    click.option(
+        "--param",
+        "parameters",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="A parameter; repeat it. A curve is step:, linear: or cubic:, and then TIME,VALUE,... or a file.",
+    ),
 ]
 
 
@@ -88,32 +96,39 @@ def _plain(name: str) -> str:
     return name.lower().replace("-", "").replace("_", "")
 
 
-def build_model(given: Mapping[str, Any], defaults: Mapping[str, float] | None = None) -> Model:
-    """From the model options. `defaults` stand in for parameters that --param leaves out."""
+def stated_parameters(given: Mapping[str, Any]) -> dict[str, Any]:
     stated = assignments("--param", given["parameters"], "sigma=0.5")
-    values = {**(defaults or {}), **{key: number(f"--param {key}", text) for key, text in stated.items()}}
+    return {name: (curve if is_curve(text) else number)(f"--param {name}", text) for name, text in stated.items()}
+
+
+def build_model(given: Mapping[str, Any], values: Mapping[str, Any], shared: Collection[str] = ()) -> Model:
+    """From the model options and the parameters' values. Those that are `shared` are used elsewhere too, or only."""
     name = given["model"]
     if (name is None) == (given["drift"] is None) or (name is not None and any(given[key] for key in _OWN_EQUATION)):
         raise ArgumentError(
-            "Give either --model NAME, or --drift FORMULA with --diffusion, --domain and --boundary as needed."
+            "Give either --model NAME, or --drift FORMULA with --diffusion, --domain, --boundary and --stratonovich as "
+            "needed."
         )
     if name is None:
         domain: Any = None
         if given["domain"]:
             domain = domain_of("--domain", [number("--domain", end) for end in _listed(given["domain"])])
         diffusion = "1" if given["diffusion"] is None else given["diffusion"]
-        if unused := unused_names(tuple(values), given["drift"], diffusion):
+        unused = unused_names(tuple(values), given["drift"], diffusion)
+        values = {key: value for key, value in values.items() if key not in unused}
+        if unused := [key for key in unused if key not in shared]:
             raise ArgumentError(
                 f"No formula uses the parameter {unused[0]}. Put it in --drift or --diffusion, as in "
                 f"--diffusion {unused[0]}, or leave it out."
             )
-        return SDE(given["drift"], diffusion, params=values, domain=domain, boundary=_boundary(given["boundary"]))
+        options = {"boundary": _boundary(given["boundary"]), "stratonovich": given["stratonovich"]}
+        return SDE(given["drift"], diffusion, params=values, domain=domain, **options)
     kinds = [kind for short, kind in MODELS.items() if _plain(name) in (_plain(short), _plain(kind.__name__))]
     if not kinds:
         raise ArgumentError(f"--model {name!r} is unknown. Choose from {', '.join(MODELS)}.")
     fields = attrs.fields_dict(kinds[0])  # type: ignore[arg-type]
-    if unknown := [key for key in values if key not in fields]:
+    if unknown := [key for key in values if key not in fields and key not in shared]:
         raise ArgumentError(f"The parameter {unknown[0]} is unknown to {name}. Its parameters are {', '.join(fields)}.")
     if missing := [key for key, field in fields.items() if field.default is attrs.NOTHING and key not in values]:
         raise ArgumentError(f"The model {name} needs {' '.join(f'--param {key}=VALUE' for key in missing)}.")
-    return kinds[0](**values)
+    return kinds[0](**{key: value for key, value in values.items() if key in fields})

@@ -3,62 +3,41 @@
 import contextlib
 import math
 import secrets
-from collections.abc import Sequence
 from typing import IO, Any
 
-import attrs
 import click
-import numpy as np
 
-from rangeea_graph.cli.options import build_model, model_options, number
+from rangeea_graph.cli.columns import Columns, columns_of
+from rangeea_graph.cli.distributions import FORMS, distribution
+from rangeea_graph.cli.options import build_model, model_options, number, stated_parameters
 from rangeea_graph.cli.outputs import check_outputs, picture_for, write_or_rescue
 from rangeea_graph.cli.summary import Moments
 from rangeea_graph.errors import ArgumentError, BudgetError
-from rangeea_graph.graph.paths import Paths
 from rangeea_graph.models.cells.shores import Fate
+from rangeea_graph.models.formulas.parser import unused_names
+from rangeea_graph.models.jumps import Jumps
 from rangeea_graph.samplers.basic import Bridge, Diffusion
 from rangeea_graph.samplers.faults import BUDGET_REMEDY
+from rangeea_graph.samplers.legs import epoch_of
 from rangeea_graph.samplers.runner import DEFAULT_BUDGET
-from rangeea_graph.support.arguments import Floats, check_times, count, real
+from rangeea_graph.support.arguments import Floats, count
 from rangeea_graph.support.extras import require
 from rangeea_graph.support.progress import progress_bar
 from rangeea_graph.support.text import table
 
-_EXTREMA = ("max", "min", "argmax", "argmin")
 _PLOTTED_PATHS = 2000
 _ROWS_PER_WRITE = 1024
 _VALUES_PER_CHUNK = 1 << 21
 
 
-@attrs.frozen
-class Columns:
-    """What is asked of each path, in the order of the file."""
-
-    times: tuple[float, ...]
-    extrema: tuple[str, ...]
-    levels: tuple[float, ...]
-
-    def names(self) -> list[str]:
-        def short(value: float) -> str:
-            return repr(value).removesuffix(".0")
-
-        passages = [f"first_passage({short(level)})" for level in self.levels]
-        return [*(f"at({short(time)})" for time in self.times), *self.extrema, *passages]
-
-    def __call__(self, paths: Paths) -> Floats:
-        values = paths.at(self.times)
-        extrema = [getattr(paths, name)() for name in self.extrema]
-        return np.column_stack([values, *extrema, *map(paths.first_passage, self.levels)])
-
-
-def _numbers(option: str, lists: Sequence[str]) -> tuple[float, ...]:
-    return tuple(real(option, number(option, text)) for listed in lists for text in listed.split(","))
-
-
 @click.command()
 @model_options
 @click.option("--x0", type=float, required=True, help="The start.")
-@click.option("-T", "horizon", type=float, required=True, help="The length of time; inf is allowed.")
+@click.option("-T", "horizon", type=float, required=True, help="The last time; inf is allowed.")
+@click.option("--t0", type=float, default=0.0, show_default=True, help="The first time.")
+@click.option("--jump-rate", metavar="FORMULA", help="The rate of jumps, as a formula in x and t.")
+@click.option("--jump-size", metavar="LAW", help=f"The law of j: {FORMS}.")
+@click.option("--jump-to", metavar="FORMULA", help="Where a jump ends, in x, j and t; x + j unless given.")
 @click.option("--end", type=float, help="The value at T, which makes each path a bridge.")
 @click.option("-n", "size", default="10000", metavar="COUNT", show_default=True, help="The number of paths.")
 @click.option("--at", multiple=True, metavar="T1,T2,...", help="Times at which to give values. T if nothing is asked.")
@@ -67,6 +46,7 @@ def _numbers(option: str, lists: Sequence[str]) -> tuple[float, ...]:
 @click.option("--argmax", is_flag=True, help="Give the time of the maximum.")
 @click.option("--argmin", is_flag=True, help="Give the time of the minimum.")
 @click.option("--first-passage", multiple=True, metavar="LEVEL", help="Give the first time at LEVEL, or inf.")
+@click.option("--first-exit", multiple=True, metavar="LOWER,UPPER", help="Give the first time at either, and which.")
 @click.option("--method", type=click.Choice(["auto", "range"]), default="auto", show_default=True, help="How to bound.")
 @click.option("--step", type=float, help="A fixed length for the exact steps. It changes the cost, not the law.")
 @click.option("--seed", type=click.IntRange(min=0), help="Without it, one is drawn and printed.")
@@ -83,14 +63,14 @@ def _numbers(option: str, lists: Sequence[str]) -> tuple[float, ...]:
 def simulate(**given: Any) -> None:
     """Draw exact paths, and summarise what is asked of them."""
     law = _law(given)
-    columns = _columns(given, any(end.fate == Fate.ABSORBED for end in law.model._local.ends))
+    columns = columns_of(given, any(end.fate == Fate.ABSORBED for end in epoch_of(law.model, law.t0).ends))
     size = count("-n", number("-n", given["size"]), least=1)
     budget = count("--budget", number("--budget", given["budget"]), least=1)
     seed = secrets.randbits(32) if given["seed"] is None else given["seed"]
     check_outputs([], given["out"], given["plot"])
     picture = picture_for(given["plot"])
-    if picture and not 0 < law.T < math.inf:
-        raise ArgumentError("--plot needs a finite -T above 0.")
+    if picture and not law.t0 < law.T < math.inf:
+        raise ArgumentError(f"--plot needs a finite -T above {law.t0:g}.")
     moments: list[Moments] = []
 
     def draw(out: IO[bytes] | None) -> None:
@@ -106,9 +86,9 @@ def simulate(**given: Any) -> None:
     else:
         draw(None)
     ending = "" if given["end"] is None else f" to {given['end']:g}"
-    click.echo(
-        f"{size:,} exact paths of {law.model!r} from {given['x0']:g}{ending}, T = {given['horizon']:g}, seed {seed}\n"
-    )
+    subject = repr(law.model) + (f" with {law.jumps!r}" if law.jumps else "")
+    times = f"t0 = {law.t0:g}, " * bool(law.t0) + f"T = {law.T:g}"
+    click.echo(f"{size:,} exact paths of {subject} from {given['x0']:g}{ending}, {times}, seed {seed}\n")
     lines = [line for name, moment in zip(columns.names(), moments, strict=True) for line in moment.lines(name)]
     click.echo(table(["", "mean", "std. error", "std. dev."], lines))
     if failure:
@@ -140,7 +120,7 @@ def _draw(
         stack.enter_context(contextlib.closing(chunks))
         bar = stack.enter_context(progress_bar(size, " paths"))
         if out:
-            out.write(",".join(columns.names()).encode() + b"\n")
+            out.write(",".join(f'"{name}"' if "," in name else name for name in columns.names()).encode() + b"\n")
         try:
             for rows, draws in chunks:
                 for column, moment in zip(draws.T, moments, strict=True):
@@ -168,18 +148,23 @@ def _write_rows(out: IO[bytes], draws: Floats) -> None:
 
 
 def _law(given: dict[str, Any]) -> Diffusion | Bridge:
-    model = build_model(given)
+    values = stated_parameters(given)
+    jumps = _jumps(given, values)
+    model = build_model(given, values, jumps.params if jumps else ())
+    options = {"t0": given["t0"], "jumps": jumps, "method": given["method"]}
     if given["end"] is None:
-        return Diffusion(model, given["x0"], given["horizon"], step=given["step"], method=given["method"])
+        return Diffusion(model, given["x0"], given["horizon"], step=given["step"], **options)
     if given["step"] is not None:
         raise ArgumentError("--step does not apply to a bridge. Leave out --step or --end.")
-    return Bridge(model, given["x0"], given["end"], given["horizon"], method=given["method"])
+    return Bridge(model, given["x0"], given["end"], given["horizon"], **options)
 
 
-def _columns(given: dict[str, Any], may_be_absorbed: bool) -> Columns:
-    horizon, extrema = given["horizon"], tuple(name for name in _EXTREMA if given[name])
-    times, levels = _numbers("--at", given["at"]), _numbers("--first-passage", given["first_passage"])
-    if horizon == math.inf and (not (times or levels or extrema) or (extrema and not may_be_absorbed)):
-        raise ArgumentError("With -T inf, ask for --at or --first-passage. Extrema need a finite -T, or absorption.")
-    check_times("--at", min(times, default=0.0), max(times, default=0.0), horizon)
-    return Columns(times if times or extrema or levels else (horizon,), extrema, levels)
+def _jumps(given: dict[str, Any], values: dict[str, Any]) -> Jumps | None:
+    rate, size, to = given["jump_rate"], given["jump_size"], given["jump_to"]
+    if rate is None and size is None and to is None:
+        return None
+    to = "x + j" if to is None else to
+    if rate is None or (size is None) != bool(unused_names(("j",), to)):
+        raise ArgumentError("Jumps need --jump-rate, and either --jump-size for j or a --jump-to that has no j in it.")
+    params = {name: value for name, value in values.items() if not unused_names((name,), rate, to)}
+    return Jumps(rate, size and distribution("--jump-size", size), to=to, params=params)

@@ -66,19 +66,26 @@ def bound_to_user(store: Record, strand: Record, start: float, stop: float, unit
     return farthest_shown(recipe_at(store, strand.recipe).coordinates, pins_of(store, strand), start, stop, unit, side)
 
 
-@kernel
+@inline_kernel
 def nearest_unit(coordinates: Record, start: float, stop: float, value: float, side: float, slack: float) -> float:
     """The least far toward `side` that the user's value is in unit coordinates, between two times.
 
     Each of the map's parts moves it on by the relative `slack`, unless it is a place that they keep exactly.
     """
+    fixed = _nudged(into_unit(coordinates, _nudged(value, side * slack)), side * slack)
+    return _nearest_in_frame(coordinates, start, stop, value, fixed, side, slack) if coordinates.frame else fixed
+
+
+@kernel
+def _nearest_in_frame(
+    coordinates: Record, start: float, stop: float, value: float, fixed: float, side: float, slack: float
+) -> float:
     if is_on_frames_anchor(coordinates, value):
         return 0.0
-    unit = _nudged(into_unit(coordinates, _nudged(value, side * slack)), side * slack)
-    if not coordinates.frame or math.isinf(unit):
-        return unit
+    if math.isinf(fixed):
+        return fixed
     frame = frame_at(coordinates.frame)
-    return _nudged(call_native(frame.bound, (frame.forward, start, stop, unit, -side)), side * slack)
+    return _nudged(call_native(frame.bound, (frame.forward, start, stop, fixed, -side)), side * slack)
 
 
 @inline_kernel

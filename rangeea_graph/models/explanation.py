@@ -62,7 +62,7 @@ def explain_timeline(equation: Equation, timeline: Timeline) -> str:
         covered = f"[{timeline.first:g}, {timeline.last:g}]"
         lines.append(f"  Its curves cover {covered}, and cut that at {len(timeline.breaks):,} times.")
     try:
-        epoch = timeline.epoch(start)
+        epoch = timeline.epoch(start, False)
         described = epoch.describe()
     except ModelError as error:
         return "\n".join([*lines, f"  It cannot start at t = {start:g}. {error}"])

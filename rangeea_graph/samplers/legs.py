@@ -37,8 +37,8 @@ _ROUGH_SPREAD = 8.8  # `rough.sure_reach`, and a θ of up to 1 / √length in an
 _LEG_MOVES = 100  # what a call of `grow` takes from the budget
 
 
-def epoch_of(model: Model, since: float) -> Epoch:
-    return model._timeline.epoch(since) if model._timeline else FrozenEpoch(since, math.inf, "", model._local)
+def epoch_of(model: Model, since: float, is_last: bool = False) -> Epoch:
+    return model._timeline.epoch(since, is_last) if model._timeline else FrozenEpoch(since, math.inf, "", model._local)
 
 
 def groups(*columns: Floats) -> Iterator[tuple[list[float], Any]]:
@@ -67,8 +67,7 @@ class Leg(LaneSteps):
 
     @functools.cached_property
     def epoch(self) -> Epoch:
-        epoch = epoch_of(self.model, self.since)
-        return epoch.staged if self.is_staged else epoch
+        return epoch_of(self.model, self.since, self.is_staged)
 
     @functools.cached_property
     def facts(self) -> LocalFacts | Stage:

@@ -85,7 +85,7 @@ def _level_at(level: Level, time: float, evidence: Record) -> float:
     return value
 
 
-@kernel
+@inline_kernel
 def look_ahead(
     source: Record, at: Position, lower: Level, upper: Level, evidence: Record
 ) -> tuple[float, float, float, float]:
@@ -101,12 +101,11 @@ def look_ahead(
     if at.time > LAST_TIME:
         evidence.time = at.time
         raise NeverThere
-    if high - at.value < at.value - low:  # the nearer level has the shorter wait
-        stop, high = _approach(source, at, upper, high, UP, at.until, evidence)
-        stop, low = _approach(source, at, lower, low, DOWN, stop, evidence)
-    else:
-        stop, low = _approach(source, at, lower, low, DOWN, at.until, evidence)
-        stop, high = _approach(source, at, upper, high, UP, stop, evidence)
+    stop, side = at.until, UP if high - at.value < at.value - low else DOWN
+    for _ in range(2):  # the nearer level first, since it has the shorter wait
+        level, now = (upper, high) if side == UP else (lower, low)
+        stop, threshold = _approach(source, at, level, now, side, stop, evidence)
+        low, high, side = (low, threshold, DOWN) if side == UP else (threshold, high, UP)
     return math.nan, stop, low, high
 
 
@@ -128,7 +127,7 @@ def _nearest_value(level: Level, start: float, stop: float, side: float) -> floa
     )
 
 
-@kernel
+@inline_kernel
 def _approach(
     source: Record, at: Position, level: Level, now: float, side: float, limit: float, evidence: Record
 ) -> tuple[float, float]:
@@ -150,15 +149,17 @@ def _approach(
     if not gap > 1e-9 * (1.0 + abs(at.unit)):
         blur = gap - side * (nearest_unit(coordinates, at.time, at.time, now, side, -_SLACK) - at.unit)
         length, shortest = (length, 0.0) if gap > 8.0 * blur else (0.0, _WAIT * (9.0 * blur) ** 2)
+    least_share = 2.0**-8
     while has_interior(at.time, min(at.time + length, limit)):
         stop = min(at.time + length, limit)
         threshold = nearest_unit(coordinates, at.time, stop, _nearest_value(level, at.time, stop, side), side, -_SLACK)
         room = side * (threshold - at.unit)
-        # With a slope v and a gap d, the level may close in by d · min(1/2, √(vd)).
-        excess = max(2.0 * (gap - room) / gap, math.sqrt(max(gap - room, 0.0) * length / gap**3))
-        if room > _AMPLE_ROOM or (room > 0.0 and excess <= 1.0):
+        # With a slope v and a gap d, the level may close in by d · min(1, √(vd)) / 2.
+        approach = gap - room
+        if room > _AMPLE_ROOM or (room > 0.0 and approach <= room and 4.0 * approach * length <= gap * gap * gap):
             return stop, threshold
-        length *= 0.9 / excess if 1.0 < excess < 3.6 else 0.25
+        share = 0.45 * gap * math.sqrt(min(gap, length / approach) / (approach * length))  # were the slope constant
+        length, least_share = length * (share if least_share < share < 1.0 else least_share), 0.25
     # No time is left between, so only the level at the next counts. If that is behind the path, it has been met.
     stop = min(max(np.nextafter(at.time, math.inf), at.time + shortest), limit)
     threshold = nearest_unit(coordinates, stop, stop, _level_at(level, stop, evidence), side, 2.0 * _SLACK)

@@ -64,10 +64,12 @@ def pursue_exit(
 def _exit_by(store: Record, strand: Record, left: int, stop: float, low: float, high: float) -> int:
     """The knot of the exit, or else the one at `stop`; NONE if the frontier comes before both.
 
-    The passage is sought before that value is revealed. Else the two could be an ulp apart, with no room for the next.
+    If `stop` is only ulps away, the passage is sought first. Else that value could leave no room for it.
     """
     while left != strand.last:
         right = wide(knot_at(store, left).next)
+        if knot_at(store, right).time > stop > knot_at(store, left).time + 2.0**-42 * abs(stop):
+            right = reveal_value(store, left, stop, VALUE)
         found = seek_exit(store, left, right, low, high)
         if found != NONE and knot_at(store, found).time <= stop:
             return found

@@ -12,7 +12,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from rangeea_graph.graph.paths import Path
 from rangeea_graph.models.potential import Potential
 from rangeea_graph.samplers.law import Law
-from rangeea_graph.testing.strategies import Query, queries
+from rangeea_graph.testing.strategies import Query, last_time, queries
 
 
 def _settings(examples: int) -> settings:
@@ -37,14 +37,16 @@ class _Queries(RuleBasedStateMachine):
         super().__init__()
         self.law, self.until = law, until
         self.answers: dict[Query, Any] = {}
+        self.levels: dict[Any, Any] = {}  # those that move: each formula, with the same as a function
 
     @initialize(seed=st.integers(0, 2**32))
     def sample(self, seed: int) -> None:
         drawn = self.law.sample(rng=seed)
         self.path: Path = drawn if isinstance(drawn, Path) else drawn[seed % len(drawn)]
         self.graph, self.x0 = self.path.graph(), self.path.skeleton()[1][0]
+        self.span = self.path._origin, last_time(self.path._origin, self.path._horizon, self.until)
 
-    def ask(self, method: str, *arguments: float) -> Any:
+    def ask(self, method: str, *arguments: Any) -> Any:
         return self.answers.setdefault((method, arguments), getattr(self.path, method)(*arguments))
 
     @rule(data=st.data(), cross_check=st.booleans())
@@ -63,6 +65,36 @@ class _Queries(RuleBasedStateMachine):
             _expect(answer[0] == min(passages.values()), "an exit is the earlier of its two passages")
             _expect(passages.get(answer[1], math.inf) == answer[0], "an exit names the level that it reached")
 
+    @rule(offset=st.floats(-1, 1), slope=st.floats(-2, 2), leap=st.sampled_from([0.0, 0.0, -0.5, 0.5]))
+    def moving_level(self, offset: float, slope: float, leap: float) -> None:
+        """A line that may leap halfway, on the scale of the path's range."""
+        if self.until is None and self.span[0] < self.span[1]:
+            (first, last), size = self.span, self.ask("max") - self.ask("min")
+            start, pace, middle = float(self.x0) + offset * size, slope * size / (last - first), (first + last) / 2
+            level = f"{start!r} + {pace!r}*(t - {first!r}) + {leap * size!r}*step(t - {middle!r})"
+            self.levels[level] = lambda t: start + pace * (t - first) + leap * size * (t >= middle)
+            self.ask("first_passage", level)
+
+    @invariant()
+    def moving_levels_agree(self) -> None:
+        times, values = self.path.skeleton()
+        for level, height in self.levels.items():
+            side, answer = 1 if height(times[0]) >= self.x0 else -1, self.answers["first_passage", (level,)]
+            beyond, rounding = side * (values - height(times)), 1e-12 * (abs(values).max() + abs(height(times)).max())
+            _expect((beyond[times < answer] < rounding).all(), "no value is beyond a moving level before its passage")
+            _expect((beyond[times == answer] > -rounding).all(), "a passage is at or beyond its moving level")
+
+    @invariant()
+    def jumps_agree(self) -> None:
+        jumps = [(known["time"], known["value"]) for known in self.graph.nodes.values() if known["kind"] == "jump"]
+        if jumps:
+            times, before, after = self.path.jumps(None, max(jumps)[0])
+            _expect(list(zip(times, after, strict=True)) == sorted(jumps), "the graph holds the jumps")
+            around = self.path.at([np.nextafter(times, -math.inf), times])
+            _expect(
+                np.array_equal(around, [before, after]), "a path is right-continuous, and jumps from its left limit"
+            )
+
     @invariant()
     def answers_stand(self) -> None:
         times, values = self.path.skeleton()
@@ -74,7 +106,7 @@ class _Queries(RuleBasedStateMachine):
                 start, stop = arguments or (-math.inf, math.inf)
                 inside = values[(start <= times) & (times <= stop)]
                 _expect(getattr(inside, method)() == answer, f"all values lie within {method}{arguments}")
-            if method == "first_passage":
+            if method == "first_passage" and arguments[0] not in self.levels:
                 side = 1 if arguments[0] > self.x0 else -1
                 _expect(
                     (side * values[times < answer] < side * arguments[0]).all(), "no value precedes a first passage"
@@ -95,8 +127,9 @@ class _Queries(RuleBasedStateMachine):
 def check_consistency(law: Law, *, until: float | None = None, examples: int = 50) -> None:
     """Random sequences of queries on the law's paths never contradict each other.
 
-    Answers never change, values lie within the extrema, passages agree with them, and the graph stays acyclic and
-    only grows. `until` is the last time to ask about, for a law without a known finite T.
+    Answers never change, values lie within the extrema, passages of fixed and moving levels agree with them, as do the
+    jumps, and the graph stays acyclic and only grows. `until` is the last time to ask about, for a law without a known
+    finite T.
     """
     run_state_machine_as_test(lambda: _Queries(law, until), settings=_settings(examples))  # type: ignore[arg-type]
 

@@ -28,19 +28,21 @@ def compare_tables(first: Floats, second: Floats) -> Floats:
 
 
 def _questions(law: Law, until: float | None, rng: np.random.Generator) -> dict[str, Callable[[Paths], Floats]]:
-    last = last_time(law._outline.T, until)
+    first = law._outline.t0
+    last = last_time(first, law._outline.T, until)
+    early, quarter, late, never = (first + share * (last - first) for share in (0.35, 0.25, 0.75, 2.0))
     questions: dict[str, Callable[[Paths], Floats]] = {
-        "an early value": lambda paths: paths.at(0.35 * last),
-        "the time of a window's minimum": lambda paths: paths.argmin(0.25 * last, 0.75 * last),
-        "the maximum": lambda paths: paths.max(0, last),
+        "an early value": lambda paths: paths.at(early),
+        "the time of a window's minimum": lambda paths: paths.argmin(quarter, late),
+        "the maximum": lambda paths: paths.max(first, last),
         "the last value": lambda paths: paths.at(last),
-        "the minimum": lambda paths: paths.min(0, last),
+        "the minimum": lambda paths: paths.min(first, last),
     }
     if until is None:
         pilot = law.sample(200, rng)
         low, high = float(np.quantile(pilot.min(), 0.3)), float(np.median(pilot.max()))
-        questions["a first passage"] = lambda paths: np.minimum(paths.first_passage(high), 2 * last)
-        questions["a first exit"] = lambda paths: np.minimum(paths.first_exit(low, high)[0], 2 * last)
+        questions["a first passage"] = lambda paths: np.minimum(paths.first_passage(high), never)
+        questions["a first exit"] = lambda paths: np.minimum(paths.first_exit(low, high)[0], never)
     return questions
 
 

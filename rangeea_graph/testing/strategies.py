@@ -8,14 +8,16 @@ from hypothesis import strategies as st
 
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.graph.paths import Path
-from rangeea_graph.support.arguments import Floats, positive
+from rangeea_graph.support.arguments import Floats, real
 
 Query = tuple[str, tuple[float, ...]]
 
 
-def last_time(horizon: Any, until: float | None) -> float:
+def last_time(origin: float, horizon: Any, until: float | None) -> float:
     if until is not None:
-        return positive("until", until)
+        if not real("until", until) > origin:
+            raise ArgumentError(f"until must be after the start, t0 = {origin:g}, but is {until!r}.")
+        return float(until)
     if not math.isfinite(last := float(np.min(horizon))):
         raise ArgumentError("This law has no known finite T. Give the last time to ask about, as until=...")
     return last
@@ -38,8 +40,9 @@ def queries(path: Path, until: float | None = None) -> st.SearchStrategy[Query]:
 
     `until` is the last time to ask about. With it, passages are left out, as they may look beyond it.
     """
-    (known_times, known_values), last = path.skeleton(), last_time(path._horizon, until)
-    first, x0, spread = float(known_times[0]), float(known_values[0]), float(np.ptp(known_values)) or math.sqrt(last)
+    (known_times, known_values), last = path.skeleton(), last_time(path._origin, path._horizon, until)
+    first, x0 = float(known_times[0]), float(known_values[0])
+    spread = float(np.ptp(known_values)) or math.sqrt(last - first)
     times = _near(known_times, first, last).map(lambda time: min(max(time, first), last))
     windows = st.just((first, last)) | st.tuples(times, times).map(lambda pair: tuple(sorted(pair)))
     options = [

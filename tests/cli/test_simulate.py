@@ -7,6 +7,8 @@ import time
 
 import numpy as np
 import pytest
+from scipy import stats
+from scipy.interpolate import PPoly
 
 import rangeea_graph as rg
 from rangeea_graph.cli import main
@@ -48,6 +50,13 @@ def test_a_bridge_and_the_default_column(tmp_path):
         (f"{WELL} -T 1 --param beta=2", "Its parameters are gamma, sigma"),
         (f"{WELL} -T 1 --param sigma", "NAME=VALUE"),
         (f"{WELL} -T 1 --param sigma=big", "needs a number"),
+        (f"{WELL} -T 1 --param sigma=step:0,1", "two or more pairs"),
+        (f"{WELL} -T 2 --param sigma=cubic:0,1,1,2", "needed at t = 2"),
+        (f"{WELL} -T 1 --t0 2", "t0 = 2.0 is after T"),
+        (f"{WELL} -T 1 --jump-rate 1", "either --jump-size"),
+        (f"{WELL} -T 1 --jump-rate 1 --jump-size cauchy:1", "--jump-size cauchy:1 is not one of"),
+        (f"{WELL} -T 1 --jump-rate 1 --jump-to 0 --end 1", "cannot have jumps"),
+        (f"{WELL} -T 1 --first-exit 1", "LOWER,UPPER"),
         (f"{WELL} -T 1 --param gamma=2", "twice"),
         (f"{WELL} -T nan", "NaN"),
         (f"{WELL} -T -1", "cannot be negative"),
@@ -132,3 +141,19 @@ def test_long_work_shows_progress_and_ctrl_c_leaves_the_old_file(tmp_path):
 def test_pictures(n, name, mark, tmp_path):
     assert run(f"{WELL} -T 1 --max -n {n} --plot", tmp_path / name) == 0
     assert mark in (tmp_path / name).read_bytes()
+
+
+def test_time_jumps_and_moving_levels(tmp_path):
+    (tmp_path / "a.csv").write_text("time,a\n1,0.5\n2,1.5\n3,1.0\n")
+    line = "simulate --drift a*t-x --diffusion s*sqrt(1+x^2) --stratonovich --x0 0 --t0 1 -T 3 -n 50 --seed 1 --at 2"
+    line += " --jump-rate b*x^2 --jump-size normal:0,0.5 --jump-to x/2+j --param b=2 --param s=step:1,0.5,2,1,3,1"
+    levels = ["--first-passage", "max(1,t/2),2", "--first-exit", "t/4-2,inf"]
+    assert run(line, "--param", f"a=linear:{tmp_path / 'a.csv'}", *levels, "--out", tmp_path / "out.csv") == 0
+    curves = {"a": PPoly([[1, -0.5], [0.5, 1.5]], [1, 2, 3]), "s": PPoly([[0.5, 1]], [1, 2, 3])}
+    model = rg.SDE("a*t-x", "s*sqrt(1+x^2)", params=curves, stratonovich=True)
+    jumps = rg.Jumps("b*x^2", stats.norm(0, 0.5), to="x/2+j", params={"b": 2})
+    paths = rg.Diffusion(model, 0, 3, t0=1, jumps=jumps).sample(50, rng=1)
+    expected = [paths.at(2), *map(paths.first_passage, ("max(1,t/2)", 2)), *paths.first_exit("t/4-2", np.inf)]
+    np.testing.assert_equal(np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1).T, expected)
+    header = 'at(2),"first_passage(max(1,t/2))",first_passage(2),first_exit(t/4-2;inf),exit_level(t/4-2;inf)'
+    assert (tmp_path / "out.csv").read_text().splitlines()[0] == header

@@ -3,6 +3,8 @@
 import math
 
 import pytest
+from scipy import stats
+from scipy.interpolate import PPoly
 
 import rangeea_graph as rg
 from rangeea_graph import testing
@@ -42,11 +44,26 @@ ROUGH = {
     ),
 }
 
+KICKS = rg.Jumps("1 + x^2", stats.norm(0, 0.5))
+TIMED = {
+    "forced": lambda: rg.Diffusion(rg.SDE("x - x^3 + sin(3*t)"), -0.3, 0.5, t0=-1),
+    "changing noise": lambda: rg.Diffusion(rg.SDE("-x", "(1 + t)*x", domain=(0, math.inf)), 2, 1),
+    "changing noise at walls": lambda: rg.Diffusion(
+        rg.SDE("sin(3*t)", "1 + t", domain=(-0.3, 2), boundary=("reflect", "absorb")), 0, 0.6
+    ),
+    "changing dimension": lambda: rg.Diffusion(CIR(1, PPoly([[0, 0.2, 1]], [0, 0.4, 0.7, 1]), 1), 0.05, 1),
+    "jumps": lambda: rg.Diffusion(WELL, 0.3, 2, jumps=KICKS),
+    "timed, composed": lambda: rg.Concat(
+        rg.Bridge(rg.SDE("t - x", "1 + t"), 0, 0.5, 2, t0=1),
+        rg.Diffusion(rg.SDE("-x", "exp(-t)"), 0.5, 1, jumps=KICKS).given(lambda p: p.at(1) > 0),
+    ),
+}
 
-@pytest.mark.parametrize("name", LAWS | ROUGH)
+
+@pytest.mark.parametrize("name", LAWS | ROUGH | TIMED)
 def test_consistency(name, request):
-    examples = 20 if name in LAWS else 8  # rough paths have far larger graphs
-    testing.check_consistency((LAWS | ROUGH)[name](), examples=examples * request.config.getoption("effort"))
+    examples = 20 if name in LAWS else 8  # the others have far larger graphs
+    testing.check_consistency((LAWS | ROUGH | TIMED)[name](), examples=examples * request.config.getoption("effort"))
 
 
 def test_consistency_without_a_known_horizon():
@@ -57,3 +74,8 @@ def test_consistency_without_a_known_horizon():
 @pytest.mark.parametrize("name", ["touching", "walls"])
 def test_the_order_of_queries_near_a_boundary(name):
     testing.check_query_order(ROUGH[name](), n=3000)
+
+
+@pytest.mark.parametrize("name", ["changing noise", "jumps"])
+def test_the_order_of_queries_with_time(name):
+    testing.check_query_order(TIMED[name](), n=5000)

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.interpolate import CubicSpline, PPoly
 
 import rangeea_graph as rg
 from rangeea_graph.models import CIR, DoubleWell
@@ -26,6 +27,15 @@ LAWS = {
     "rough": lambda: rg.Concat(
         rg.Bridge(CIR(0.5, 0.04, 1), 0, 0.01, 0.5),
         rg.Diffusion(rg.SDE("-sign(x)", domain=(-0.5, 1), boundary=("reflect", "absorb")), 0.01, 2.5),
+    ),
+    "timed": lambda: rg.Concat(
+        rg.Bridge(rg.SDE("t - x", "1 + t"), 0, 0.2, 0.5),
+        rg.Diffusion(
+            rg.SDE("a - x", "s", params={"a": CubicSpline([1, 2, 4], [0, 1, 0]), "s": PPoly([[1, 2]], [1, 2, 4])}),
+            *(0.2, 3.5),
+            t0=1,
+            jumps=rg.Jumps("b*x^2", stats.t(3, scale=0.2), params={"b": 2}),
+        ),
     ),
     "composed": lambda: rg.Concat(
         rg.Rejection(
@@ -137,6 +147,21 @@ def test_a_version_2_file_with_rough_segments():
     assert [len(graph) for graph in paths.graph()] == expected["nodes"] and (paths.min(0, 16) == 0).all()
 
 
+def test_a_version_2_file_with_time_and_jumps():
+    paths, expected = rg.load(FIXTURES / "timed_v2.npz"), json.loads((FIXTURES / "timed_v2.json").read_text())
+    np.testing.assert_allclose(np.concatenate(paths.skeleton()[1]), expected["values"], rtol=1e-12, atol=1e-14)
+    np.testing.assert_allclose(np.concatenate(paths.jumps(0, 2.5)[0]), expected["jumps"], rtol=1e-13)
+    assert [len(graph) for graph in paths.graph()] == expected["nodes"] and np.isfinite(paths.max(0, 16)).all()
+
+
+def test_a_law_of_jump_sizes_that_scipy_does_not_name_is_asked_for(tmp_path):
+    size = stats.rv_histogram(([1, 2], [0, 1, 2]))
+    paths = rg.Diffusion(WELL, 0, 3, jumps=rg.Jumps(1, size)).sample(5, rng=1)
+    assert_same_future(paths, tmp_path / "paths", functions={"size": size})
+    with pytest.raises(ValueError, match="'size'"):
+        rg.load(tmp_path / "paths")
+
+
 def test_version_1_paths_go_on_by_local_steps_with_the_right_law():
     paths = rg.load(FIXTURES / "begun_v1.npz")
     frontiers, values = (np.array([column[-1] for column in columns]) for columns in paths.skeleton())
@@ -226,7 +251,7 @@ def test_a_cut_or_flipped_file_is_refused_or_whole(tmp_path_factory, share, cut)
 @given(st.data())
 def test_an_edited_table_never_crashes_a_kernel(tmp_path_factory, data):
     arrays, file = (
-        contents(data.draw(st.sampled_from(["paths_v1", "paths_v2", "rough_v2"]))),
+        contents(data.draw(st.sampled_from(["paths_v1", "paths_v2", "rough_v2", "timed_v2"]))),
         tmp_path_factory.getbasetemp() / "edited.npz",
     )
     column = arrays[data.draw(st.sampled_from([name for name in sorted(arrays) if name.startswith("0/")]))]

@@ -54,3 +54,10 @@ def friction_density(drift, t, x, z):
 
 def reflected_density(drift, t, x, z):
     return friction_density(drift, t, x, z) + friction_density(drift, t, x, -z)
+
+
+def line_passage_cdf(height, slope, t):
+    """That a standard Brownian motion from 0 has met the line height + slope · t by then."""
+    return stats.norm.sf((height + slope * t) / t**0.5) + np.exp(-2 * height * slope) * stats.norm.sf(
+        (height - slope * t) / t**0.5
+    )

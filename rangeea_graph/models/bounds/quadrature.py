@@ -8,12 +8,15 @@ import math
 
 import numpy as np
 
-from rangeea_graph.kernels.jit import Record, kernel
+from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
 from rangeea_graph.kernels.pointers import call_native
 from rangeea_graph.models.bounds import layout
 from rangeea_graph.models.bounds.intervals import enclose, magnitude, register, run
 
-_COARSE, _FINE = (np.array(np.polynomial.legendre.leggauss(points)) for points in (8, 16))
+_RULES = 2, 3, 8, 16  # their numbers of nodes
+_NODES = np.hstack([np.polynomial.legendre.leggauss(points) for points in _RULES])  # with their weights
+_FIRST_NODES = np.cumsum([0, *_RULES])
+_EXACT_AGREEMENT = 2.0**-48
 _AGREEMENT = 1e-9  # the coarse rule's error; the fine rule's is about its square
 _MOST_PANELS = 100_000
 
@@ -43,15 +46,26 @@ def _is_resolved(tape: Record, constants: int, time: float, low: float, high: fl
 
 
 @kernel
-def _gauss(function: int, constants: int, time: float, low: float, high: float, fine: bool) -> tuple[float, float]:
-    """The integral, and how far another rule may fairly differ from it."""
-    rule, half = _FINE if fine else _COARSE, 0.5 * (high - low)
-    total, least, most = 0.0, math.inf, -math.inf
-    for node in range(rule.shape[1]):
-        value = call_native(function, (constants, time, low + half * (1.0 + rule[0, node])))
-        total, least, most = total + half * rule[1, node] * value, min(least, value), max(most, value)
-    rounded_nodes = 2.0**-50 * max(abs(low), abs(high)) * (most - least)
-    return total, _AGREEMENT * half * max(most, -least) + rounded_nodes + 2.0**-52
+def _gauss(
+    function: int, constants: int, time: float, low: float, high: float, rule: int
+) -> tuple[float, float, float]:
+    """The integral, its size, and the error that rounding the nodes may cause."""
+    half, total, least, most = 0.5 * (high - low), 0.0, math.inf, -math.inf
+    for node in range(_FIRST_NODES[rule], _FIRST_NODES[rule + 1]):
+        value = call_native(function, (constants, time, low + half * (1.0 + _NODES[0, node])))
+        total, least, most = total + half * _NODES[1, node] * value, min(least, value), max(most, value)
+    return total, half * max(most, -least), 2.0**-50 * max(abs(low), abs(high)) * (most - least)
+
+
+@inline_kernel
+def _panel(function: int, constants: int, time: float, low: float, high: float) -> tuple[float, bool]:
+    """The integral, and whether two rules agree on it. The short ones serve polynomials of low degree."""
+    fine, size, noise = _gauss(function, constants, time, low, high, wide(1))
+    if abs(fine - _gauss(function, constants, time, low, high, wide(0))[0]) <= _EXACT_AGREEMENT * size + noise:
+        return fine, True
+    fine, size, noise = _gauss(function, constants, time, low, high, wide(3))
+    coarse = _gauss(function, constants, time, low, high, wide(2))[0]
+    return fine, abs(fine - coarse) <= _AGREEMENT * size + noise + 2.0**-52
 
 
 @kernel
@@ -67,9 +81,8 @@ def integrate(tape: Record, function: int, constants: int, time: float, start: f
         if is_finest and math.isnan(enclose(tape, constants, (low, high), (time, time))[0]):
             break
         if is_finest or _is_resolved(tape, constants, time, low, high):
-            fine, allowed = _gauss(function, constants, time, low, high, True)
-            coarse, _ = _gauss(function, constants, time, low, high, False)
-            if is_finest or abs(fine - coarse) <= allowed:
+            fine, is_agreed = _panel(function, constants, time, low, high)
+            if is_finest or is_agreed:
                 total, low, width = total + fine, high, 2.0 * (high - low)
                 continue
         width = 0.5 * (high - low)

@@ -51,6 +51,7 @@ CELL = np.dtype(
 BRANCH = np.dtype([("children", "i8", (2,)), ("cut", "f8"), ("cuts_time", "i8")])
 SLOTS = 4096
 SLOT_STRIDE = 1571  # from one time to the next: near the golden section, so that runs of places spread evenly
+NEARLY_HALF = 0.5 - 2.0**-16  # steps often start where a slot's time does, and that tie must round up
 ATLAS = np.dtype(
     [
         ("branches", TABLE),

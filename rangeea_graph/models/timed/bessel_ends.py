@@ -17,13 +17,17 @@ def _is_zero(formula: Expr, values: Mapping[str, float]) -> bool:
     return any(not factor.varies and evaluate(factor, values) == 0 for factor in factors)
 
 
+def _product(first: Expr, second: Expr) -> Expr:
+    """In the spelling in which they cancel, if there is one."""
+    return termwise(first, second) if (whole := tidy(first * second)).varies else whole
+
+
 def drift_terms(drift: Expr, shape: Expr, size: Expr, values: Mapping[str, float], stratonovich: bool) -> Terms | None:
-    """Of b/σ - σ'/2, for σ = size(t) shape(x)."""
+    """Of the drift of z = ∫ dx / shape, for the noise size(t) shape(x)."""
     if (terms := separated(drift, values)) is None:
         return None
-    own = [(termwise(in_time, size**-1), termwise(in_space, shape**-1)) for in_time, in_space in terms]
-    own = [(in_time, in_space) for in_time, in_space in own if not _is_zero(in_time, values)]
-    return own if stratonovich else [*own, (size * -0.5, derivative(shape))]
+    own = [(in_time, termwise(in_space, shape**-1)) for in_time, in_space in terms if not _is_zero(in_time, values)]
+    return own if stratonovich else [*own, (size**2 * -0.5, derivative(shape))]
 
 
 def bessel_motion(
@@ -41,10 +45,9 @@ def bessel_motion(
     by_power, radius = {WHOLE: -termwise(derivative(size, T), size**-1)}, found[1]  # the frame's own term
     for (in_time, _), series in zip(terms, found[0], strict=True):
         for exponent, coefficient in series.items():  # the distance in z is `size` times that in y
-            factor = (size ** (exponent / WHOLE) if exponent else ONE) * (
-                inward * coefficient * radius ** (-exponent / WHOLE)
-            )
-            by_power[exponent] = by_power.get(exponent, ZERO) + termwise(in_time, factor)
+            power = exponent / WHOLE
+            factor = (size ** (power - 1) if power != 1 else ONE) * (inward * coefficient * radius**-power)
+            by_power[exponent] = by_power.get(exponent, ZERO) + _product(in_time, factor)
     half_excess = tidy(by_power.pop(-WHOLE, ZERO))
     is_tame = all(exponent >= WHOLE or (exponent == 0 and dimension == 1) for exponent in by_power)
     if half_excess.varies or not is_tame or abs(1 + 2 * evaluate(half_excess, values) - dimension) > 1e-9:

@@ -3,7 +3,7 @@
 import abc
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -38,11 +38,6 @@ class Epoch(abc.ABC):
         self.since, self.until, self.failure = since, until, failure
 
     @property
-    def staged(self) -> "Epoch":
-        """The same, with stages even if it is free of time. A bridge's last stretch needs their fields."""
-        return self
-
-    @property
     @abc.abstractmethod
     def ends(self) -> tuple[End, End]: ...
 
@@ -72,16 +67,9 @@ class Epoch(abc.ABC):
 class FrozenEpoch(Epoch):
     """One in which the equation is free of time."""
 
-    def __init__(
-        self, since: float, until: float, failure: str, local: LocalFacts, staged: Callable[[], Epoch] | None = None
-    ) -> None:
+    def __init__(self, since: float, until: float, failure: str, local: LocalFacts) -> None:
         super().__init__(since, until, failure)
-        self.local, self._staged = local, staged
-
-    @once
-    def staged(self) -> Epoch:
-        assert self._staged
-        return self._staged()
+        self.local = local
 
     @property
     def ends(self) -> tuple[End, End]:

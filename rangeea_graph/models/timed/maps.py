@@ -163,7 +163,9 @@ class SeparableMap(_MovingMap):
             values |= {"@t0": self._since, "@late": max(2.0**-50 * quiet, 2.0**-40 * (abs(self._since) + abs(lag)))}
             values["@least"] = 2.0**-52 * (abs(anchor) + abs(slopes[0]) * quiet + 1e-100) / math.sqrt(quiet)
         slip, is_pinned = -Y * termwise(derivative(size, T), size**-1), not quiet or anchor in self.places
-        return Movement((X - centre) / size, centre + size * Y, slip, size, values, is_pinned, False, derivative(centre, T))
+        return Movement(
+            (X - centre) / size, centre + size * Y, slip, size, values, is_pinned, False, derivative(centre, T)
+        )
 
     def quiet_length(self, values: Floats) -> Floats:
         if not evaluate(self._size, {**self.values, "t": self._since}) < 0.25 * evaluate(self._size, self.values):

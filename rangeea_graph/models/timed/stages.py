@@ -172,7 +172,11 @@ class Stage:
 
     def _make_field(self, row: int) -> NDArray[np.void]:
         piece, movement = self._map.pieces[row], self._movement
-        shape, velocity, stratonovich = self._map.noise_on(piece, self._anchor), movement.velocity, self._setting.stratonovich
+        shape, velocity, stratonovich = (
+            self._map.noise_on(piece, self._anchor),
+            movement.velocity,
+            self._setting.stratonovich,
+        )
         noise = movement.size * shape
         drift = own_drift(piece.drift, noise, stratonovich)
         if velocity != ZERO:  # it nearly cancels the drift, which bounds see only before both are divided by the noise

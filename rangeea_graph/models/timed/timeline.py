@@ -18,6 +18,7 @@ from rangeea_graph.models.formulas.separation import Stills, separated
 from rangeea_graph.models.formulas.zeros import zeros
 from rangeea_graph.models.local_facts import Domain
 from rangeea_graph.models.timed.epochs import Epoch, FrozenEpoch, MovingEpoch, reference_time
+from rangeea_graph.support.arguments import TIME_ROUNDING
 
 _REMEMBERED = 1 << 13  # epochs
 _PROBES = 6.18e-4, 0.382, 0.854, 2.618, 17.94, 321.9, 1e4 + 0.618, -0.618  # times that are unlikely to be special
@@ -55,8 +56,11 @@ class Timeline:
         found = (natural_domains(drift, noise, known) for known in snapshots if math.isfinite(sum(known.values())))
         return list(itertools.islice(filter(None, found), 3))
 
-    def _epoch(self, since: float) -> Epoch:
-        """The one that starts at this time."""
+    def _epoch(self, since: float, is_last: bool) -> Epoch:
+        """The one that starts at this time.
+
+        If it `is_last` in a bridge, it has stages in any case, and takes in a T that is past its end by rounding.
+        """
         self.check_covers(since)
         after = int(np.searchsorted(self.breaks, since, "right"))
         # A path may go on past a curve's end, but only by rounding: its law has checked that.
@@ -68,18 +72,13 @@ class Timeline:
                 whole = Piece(whole.domain, *(substitute(part, parameter(name), table(name, T)) for part in whole[1:]))
         values = with_tables(numbers, is_guarded=False)
         whole, until, failure = self._cut(whole, values, since, until)
-
-        def staged() -> Epoch:
+        if is_last or T in whole.drift.variables | whole.noise.variables:
             reference = reference_time(since, min(until, self.last))
+            until += 2 * TIME_ROUNDING * abs(until) if is_last and not failure else 0.0
             return MovingEpoch(since, until, failure, whole, values, self.boundary, self.stratonovich, reference)
-
-        if T in whole.drift.variables | whole.noise.variables:
-            return staged()
         used = whole.drift.parameters | whole.noise.parameters
         try:
-            return FrozenEpoch(
-                since, until, failure, self._frozen(whole, *sorted((n, values[n]) for n in used)), staged
-            )
+            return FrozenEpoch(since, until, failure, self._frozen(whole, *sorted((n, values[n]) for n in used)))
         except ModelError as error:
             raise ModelError(f"From t = {since:.6g} on, the equation cannot be simulated. {error}") from None
 

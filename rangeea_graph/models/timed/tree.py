@@ -12,7 +12,7 @@ from rangeea_graph.kernels.jit import YES, Record, inline_kernel, kernel, native
 from rangeea_graph.kernels.pointers import address_of
 from rangeea_graph.kernels.vectors import ROUNDER
 from rangeea_graph.models.bounds.intervals import Interval
-from rangeea_graph.models.cells.layout import SLOT_STRIDE, SLOTS, atlas_at, branch_at, cell_at
+from rangeea_graph.models.cells.layout import NEARLY_HALF, SLOT_STRIDE, SLOTS, atlas_at, branch_at, cell_at
 from rangeea_graph.models.cells.tree import (
     FIRST_QUORUM,
     NO_CELL,
@@ -133,8 +133,8 @@ def find_shore(atlas: Record, number: int, time: float) -> int:
 
 
 @inline_kernel
-def _bin_of(number: float, rate: float) -> int:
-    return int(np.float64(number * rate - 0.5 + ROUNDER).view(np.int64))
+def _bin_of(number: float, rate: float, half: float) -> int:
+    return int(np.float64(number * rate - half + ROUNDER).view(np.int64))
 
 
 @kernel
@@ -144,7 +144,10 @@ def _remember(atlas: Record, cell: Record, unit: float, time: float, is_new: boo
     if not atlas.quorum:
         atlas.slot_rate, atlas.time_rate = 2.0 ** -np.floor(math.log2(width)), 2.0 ** -np.floor(math.log2(duration))
         atlas.quorum = FIRST_QUORUM
-    slot = _bin_of(unit, atlas.slot_rate) + SLOT_STRIDE * (_bin_of(time, atlas.time_rate) & SLOTS - 1) & SLOTS - 1
+    slot = (
+        _bin_of(unit, atlas.slot_rate, 0.5) + SLOT_STRIDE * (_bin_of(time, atlas.time_rate, NEARLY_HALF) & SLOTS - 1)
+        & SLOTS - 1
+    )
     if not is_new and atlas.slots[slot] != address_of(atlas.nowhere):
         is_narrow, is_short = width * atlas.slot_rate < 1.0, duration * atlas.time_rate < 1.0
         atlas.votes += 1 if is_narrow else -1 if width * atlas.slot_rate >= 2.0 and not is_short else 0

@@ -12,16 +12,17 @@ from rangeea_graph.models.timed.terms import change_over, is_sound, middle_of, r
 
 MADE, HALVE_PLACE, HALVE_SLAB = range(3)
 
-_REACH = 2.6  # of a window, in √Δ
-_PLACE_SHARE, _WIDEST_SHARE = 0.3, 1.5  # of the distance that a step covers: were α free of time, and as it is
-_MOST_POINTS, _MOST_REJECTION = 5.0, 1.4
+_CHANGE = 1.25  # of the logarithm of a step's weight
+_REACH = 2.3  # of a window, in √Δ
+_PLACE_SHARE, _WIDEST_SHARE = 0.4, 1.5  # of the distance that a step covers: were α free of time, and as it is
+_MOST_POINTS, _MOST_REJECTION = 5.0, 1.1
 # How far α may change over a slab, times √Δ. That grows with the steps since the start, so that long runs share cells.
 _FIRST_BLUR, _BLUR_PER_STEP, _MOST_BLUR = 0.04, 0.001, 0.4
 
 
 @kernel
 def _natural_lengths(field: Record, time: float, unit: float, longest: float) -> tuple[float, float]:
-    """Over which the weight of a step changes by about 1; and the same if α did not change in time."""
+    """Over which the weight of a step changes by about _CHANGE; and the same if α did not change in time."""
     at, (lowest, highest) = ranges_on(field, (time, time), (unit, unit)), room_of(field, (time, time))
     tilt = size_of(at.psi_slope)
     in_space = (
@@ -33,7 +34,7 @@ def _natural_lengths(field: Record, time: float, unit: float, longest: float) ->
     below = math.inf if field.edges[0] > -math.inf else unit - lowest
     above = math.inf if field.edges[1] < math.inf else highest - unit
     longest = min(longest, (0.3 * min(below, above, highest - lowest)) ** 2)
-    return min(1.0 / (in_space + in_time), longest), min(1.0 / in_space, longest)
+    return min(_CHANGE / (in_space + in_time), longest), min(_CHANGE / in_space, longest)
 
 
 @inline_kernel

@@ -19,10 +19,10 @@ from rangeea_graph.models.timed.stages import Stage
 from rangeea_graph.samplers.bridges.last_stretch import STRETCH, choose_stretch, try_stretches
 from rangeea_graph.samplers.edge_laws import LongBridge
 from rangeea_graph.samplers.law import Law
-from rangeea_graph.samplers.legs import Leg, groups
+from rangeea_graph.samplers.legs import Leg, epoch_of, groups
 from rangeea_graph.samplers.rounds import InRounds
 from rangeea_graph.samplers.runner import Reuse, Runner
-from rangeea_graph.support.arguments import Booleans, Floats, Integers
+from rangeea_graph.support.arguments import TIME_ROUNDING, Booleans, Floats, Integers
 
 _MOST_HALVINGS = 60
 
@@ -162,9 +162,9 @@ def _legs_for(
 
 
 def _plan(model: Model, t0: float, x0: float, end: float, T: float) -> _Plan:
-    epoch = Leg(model, None, t0).epoch
-    while epoch.until < T and not epoch.failure:
-        epoch = Leg(model, None, epoch.until).epoch
+    epoch = epoch_of(model, t0)
+    while epoch.until + TIME_ROUNDING * abs(epoch.until) < T and not epoch.failure:
+        epoch = epoch_of(model, epoch.until)
     base = Leg(model, None, epoch.since, is_staged=True)
     base.check_can_reach(T)
     columns = (np.array([given]) for given in (t0, x0, end, T))

@@ -60,7 +60,7 @@ def begin_job(lanes: Record, lane: int, jobs: Jobs, job: int) -> None:
         write_stream(lanes, lane, lanes.stream)
         lanes.record[lane], lanes.unsettled[lane] = lanes.side * value, -math.inf
     lanes.time[lane] = lanes.start_time[lane] = lanes.resumed_at[lane] = time
-    lanes.candidate[lane] = math.inf
+    lanes.candidate[lane] = lanes.aimed_at[lane] = math.inf
     lanes.value[lane] = lanes.start_value[lane] = value
     lanes.used[lane], lanes.slip[lane], lanes.proposals[lane], lanes.points[lane] = 0.0, 0.0, 0, 0
     lanes.job[lane], lanes.born[lane], lanes.low[lane], lanes.high[lane] = job, lanes.round, -math.inf, math.inf

@@ -77,6 +77,7 @@ WORKSPACE = np.dtype(
         *_each("f8", "horizon", "x0", "unit_x0"),  # the job's last time, and its start
         *_each("f8", "resumed_at"),  # the frontier when the job was taken
         *_each("f8", "candidate", "ceiling"),  # the time at which it may jump, and the bound on the rate that gave it
+        *_each("f8", "aimed_at", "aimed_from"),  # the time and the value at which it entered the box of that bound
         *_each("i8", "job", "column", "born"),  # the next time asked for, and the round in which the job was taken
         *_each("i8", "returned"),  # jobs that were put back
         *_each("f8", "next_time", "next_value", "peak", rounds=RING),  # the moves' ends, and their free maxima

@@ -31,6 +31,7 @@ from rangeea_graph.models.cells.layout import (
     ATLAS,
     BINS,
     CELL,
+    NEARLY_HALF,
     SLOT_STRIDE,
     SLOTS,
     SQUEEZE_BITS,
@@ -67,7 +68,7 @@ def draw_variates(lanes: Record) -> None:
         if busy >> first & _GROUP:
             slot = bits_of(load(lanes.start_value, first) * slot_rate - 0.5 + ROUNDER) & (SLOTS - 1)
             if time_rate:
-                moment = bits_of(load(lanes.start_time, first) * time_rate - 0.5 + ROUNDER) & (SLOTS - 1)
+                moment = bits_of(load(lanes.start_time, first) * time_rate - NEARLY_HALF + ROUNDER) & (SLOTS - 1)
                 slot = (slot + moment * SLOT_STRIDE) & (SLOTS - 1)
             is_new = load(lanes.used, first) == 0.0
             save(lanes.cell, first, select(is_new, gather((slot << 3) + slots), load(lanes.cell, first)))

@@ -74,20 +74,37 @@ def _ceiling_on(lanes: Record, lane: int, stop: float, reach: float) -> float:
             farthest_shown(source.coordinates, pins_at(lanes, lane), time, stop, highest, 1.0),
         )
     times = time - source.thinning.lag, stop - source.thinning.lag
-    return magnitude(range_on(surface_at(source.thinning.rate), times, values))[1]
+    return abs(magnitude(range_on(surface_at(source.thinning.rate), times, values))[1])  # never -0
+
+
+@kernel
+def _give_up(lanes: Record, soon: float) -> None:
+    """No box is small enough. The evidence holds where that is."""
+    thinning, evidence = lanes.source.thinning, lanes.evidence
+    evidence.value = value_on(surface_at(thinning.rate), soon - thinning.lag, evidence.x)
+    if math.isnan(evidence.value):
+        raise BadRate
+    raise JumpsPileUp
+
+
+@inline_kernel
+def _speed(lanes: Record, lane: int) -> float:
+    """In its last box, if the noise cannot explain it. A strong drift needs wide boxes."""
+    distance, elapsed = abs(lanes.value[lane] - lanes.aimed_from[lane]), lanes.time[lane] - lanes.aimed_at[lane]
+    lanes.aimed_from[lane], lanes.aimed_at[lane] = lanes.value[lane], lanes.time[lane]
+    return float(distance / elapsed) if distance * distance > 25.0 * elapsed > 0.0 else 0.0
 
 
 @inline_kernel
 def _aim(lanes: Record, lane: int) -> None:
     time, unit, goal = lanes.time[lane], lanes.value[lane], lanes.stop[lane]
-    length = min(goal - time, 0.9 * _MOST_CANDIDATES / _rate_now(lanes, lane))
+    speed = _speed(lanes, lane)
+    length = min(goal - time, 0.9 * _MOST_CANDIDATES / abs(_rate_now(lanes, lane)))
     while True:  # each turn shortens the box
         if length < min(goal - time, max(FINEST_STEP * abs(time), 1e-200)):
-            lanes.time[lane] = min(time + 8.0 * FINEST_STEP * abs(time) + 1e-199, goal)
-            _rate_now(lanes, lane)  # which may say more
-            raise JumpsPileUp
+            _give_up(lanes, min(time + 8.0 * FINEST_STEP * abs(time) + 1e-199, goal))
         stop = goal if length == goal - time else min(time + length, goal)
-        reach = max(_BOX_REACH * math.sqrt(length), 2.0**-48 * abs(unit))
+        reach = max(_BOX_REACH * math.sqrt(length) + speed * length, 2.0**-48 * abs(unit))
         ceiling = _ceiling_on(lanes, lane, stop, reach)
         if ceiling * length <= _MOST_CANDIDATES:
             break
