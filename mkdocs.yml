@@ -5,6 +5,7 @@ nav:
   - guide.md
   - formulas.md
   - boundaries.md
+  - time.md
   - inference.md
   - command_line.md
   - reference.md

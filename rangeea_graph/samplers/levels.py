@@ -35,6 +35,7 @@ from rangeea_graph.support.arguments import real
 _SLACK = 2.0**-48  # covers the rounding of a map
 _WAIT = 64.0  # in squared gaps: the path covers the gap in that time with chance 0.9
 _AMPLE_ROOM = 8.0
+_SHORTEST = 2.0**-600  # of a wait, so that its product with a gap does not underflow
 
 
 class Level(NamedTuple):
@@ -150,7 +151,7 @@ def _approach(
         blur = gap - side * (nearest_unit(coordinates, at.time, at.time, now, side, -_SLACK) - at.unit)
         length, shortest = (length, 0.0) if gap > 8.0 * blur else (0.0, _WAIT * (9.0 * blur) ** 2)
     least_share = 2.0**-8
-    while has_interior(at.time, min(at.time + length, limit)):
+    while length > _SHORTEST and has_interior(at.time, min(at.time + length, limit)):
         stop = min(at.time + length, limit)
         threshold = nearest_unit(coordinates, at.time, stop, _nearest_value(level, at.time, stop, side), side, -_SLACK)
         room = side * (threshold - at.unit)
@@ -161,7 +162,7 @@ def _approach(
         share = 0.45 * gap * math.sqrt(min(gap, length / approach) / (approach * length))  # were the slope constant
         length, least_share = length * (share if least_share < share < 1.0 else least_share), 0.25
     # No time is left between, so only the level at the next counts. If that is behind the path, it has been met.
-    stop = min(max(np.nextafter(at.time, math.inf), at.time + shortest), limit)
+    stop = min(max(np.nextafter(at.time, math.inf), at.time + max(shortest, _SHORTEST)), limit)
     threshold = nearest_unit(coordinates, stop, stop, _level_at(level, stop, evidence), side, 2.0 * _SLACK)
     if math.isnan(gap + threshold) and not math.isinf(gap):
         evidence.time = stop

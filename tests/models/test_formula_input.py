@@ -73,7 +73,6 @@ def test_any_text_is_read_or_refused(text):
         (("9^9^9^9",), {}, "tower of powers"),
         (("((x + 1)^60)^60",), {}, "degree above 100"),
         (("1e999*x",), {}, "too large"),
-        (("-x + sin(t)",), {}, "depends on the time"),
         (("-floor(x)",), {}, "Write each jump with step"),
         (("x/0",), {}, "smooth"),
         (("1 - x", "sqrt(x)"), {"domain": (-inf, inf)}, r"vanishes .* domain=\(0, inf\)"),

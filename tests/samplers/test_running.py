@@ -198,7 +198,7 @@ def test_what_cannot_fit_in_memory_is_refused(request_):
         (lambda: rg.Diffusion(WELL, math.nan, 1), "x0 is or contains NaN"),
         (lambda: rg.Diffusion(WELL, math.inf, 1), "x0 is or contains an infinity"),
         (lambda: rg.Diffusion(WELL, "1", 1), "x0 must be made of real numbers"),
-        (lambda: rg.Diffusion(WELL, 0, -1), "T is a length of time"),
+        (lambda: rg.Diffusion(WELL, 0, -1), "T is the last time"),
         (lambda: rg.Diffusion(WELL, [0, 1], [1, 2, 3]), "x0 has 2, T has 3"),
         (lambda: rg.Diffusion(WELL, [0, 1], 1).sample(3), "n has 3, the law has 2"),
         (lambda: rg.Diffusion(WELL, 0, 1, step=0), "step must be positive"),
