@@ -3,8 +3,10 @@
 from rangeea_graph import inference, laws, models, plot
 from rangeea_graph.errors import BudgetError, RangeEAError
 from rangeea_graph.graph.paths import Path, Paths
-from rangeea_graph.inference.densities import expected_discount, log_likelihood, transition_density
+from rangeea_graph.inference.densities import log_likelihood, transition_density
+from rangeea_graph.inference.discounts import expected_discount
 from rangeea_graph.inference.fitting import fit
+from rangeea_graph.inference.maximum import maximum_likelihood
 from rangeea_graph.io.observations import read_observations
 from rangeea_graph.io.saved_paths import load
 from rangeea_graph.models.jumps import Jumps
@@ -36,6 +38,7 @@ __all__ = [
     "laws",
     "load",
     "log_likelihood",
+    "maximum_likelihood",
     "models",
     "plot",
     "read_observations",

@@ -9,7 +9,7 @@ from rangeea_graph.support.arguments import Floats, Integers
 VALUES = 0  # rising times -> values
 EXTREMUM = 1  # (start, stop, side) -> (value,) or (value, time); an infinite stop is the path's end
 EXIT = 2  # (low, high) -> (time, level); if a level moves, two more hold the addresses of their formulas, or 0
-TILT = 3  # (weigh,) -> (survived,) against the store's `tilt`, or if weigh is 1 an estimate of that chance
+TILT = 3  # (0,) -> (survived,) against the store's `tilt`; (segments,) -> (the logarithm of a weight under it,)
 ARRIVAL = 4  # (time, target, reach) -> (time, unit value, proposals, points): a long bridge's forward run
 
 

@@ -110,6 +110,7 @@ POTENTIAL = np.dtype(
         ("coordinates", COORDINATES),  # those in which it takes values
         ("foreign", "?"),  # whether they may differ from the strand's
         ("vouched", "?"),  # whether only its user says that it is 0 or more
+        ("is_signed", "?"),  # whether it may be negative after all
         ("singular", "?"),  # whether it is infinite outside a domain
         ("in_python", "?"),
         ("needs_lower", "?"),  # whether it is unbounded in that tail
@@ -164,8 +165,7 @@ STORE = np.dtype(
         ("deadline", "i8"),
         ("evidence", EVIDENCE),
         ("tilt", POTENTIAL),  # what a Rejection tests its proposals against
-        ("weight", "f8"),  # the running product of a test that weighs
-        ("weighs", "?"),  # whether tests do that, and do not reject
+        ("weigher", "i8"),  # address of the entry that estimates a path's weight under that
         ("stage", "u1"),  # IN_TRIAL or 0
     ],
     align=True,

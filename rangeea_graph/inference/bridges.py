@@ -194,6 +194,7 @@ class State:
 def init(model: Model, times: Any, values: Any, rng: Any = None) -> State:
     """A first state. `model` also decides, once, how finely long gaps are cut."""
     times, values = checked_series(model, times, values)
+    model._local.check_inside(values=values)
     grid = Grid.of(np.diff(times), pieces_needed(model, np.diff(times), values), values)
     return start(grid, np.zeros(len(grid.gaps)), model, values, generator(rng))
 

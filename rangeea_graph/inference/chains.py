@@ -1,16 +1,21 @@
 """One chain, run in stretches. Between stretches it is a few plain arrays, which can travel or be saved."""
 
+import time
 from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 
-from rangeea_graph.inference import bridges, parameters
+from rangeea_graph.inference import metropolis, starts
+from rangeea_graph.inference.data import gaps_of
+from rangeea_graph.inference.density.estimator import Effort, Estimator
+from rangeea_graph.inference.priors import Prior
+from rangeea_graph.inference.pseudo_marginal import PseudoMarginal, tuned
 from rangeea_graph.models.model import Model
 from rangeea_graph.support.arguments import Floats, Integers
 
-STRETCH = 200  # iterations
-_RECUT_EVERY = 10
+_STRETCH, _STRETCH_SECONDS = 200, 2.0  # at most so many iterations, and about so long
+_RETUNINGS = 0.03, 0.1, 0.3, 0.7  # shares of the warm-up
+_LOOK_BACK = 20  # iterations
 
 
 class Problem(NamedTuple):
@@ -28,52 +33,63 @@ class Chain(NamedTuple):
     done: int  # iterations, warm-up included
     parameters: Floats  # the present values of the free ones
     position: Floats
-    pieces: Integers
-    scores: Floats
-    counts: Integers  # as parameters.Info, after the warm-up
-    tuning: parameters.Tuning
+    counts: Integers  # as metropolis.Info, after the warm-up
+    tuning: metropolis.Tuning
+    stream: Any  # the four words of its SFC64
+    effort: Effort | None = None  # until it is tuned
+    renewal: float = 1.0
+
+
+def fresh_stream(problem: Problem, number: int, done: int) -> np.random.SFC64:
+    return np.random.SFC64(np.random.SeedSequence(problem.entropy.tolist(), spawn_key=(number, done)))
 
 
 def begin(problem: Problem, number: int) -> Chain:
-    state = parameters.init(problem.model, problem.prior)
-    pieces = bridges.pieces_needed(problem.model, np.diff(problem.times), problem.values)
-    start = state._prior.values_of(problem.model)
-    return Chain(
-        number, 0, start, state._position, pieces, np.zeros(pieces.sum()), np.zeros(3, np.int64), state._tuning
-    )
+    prior, bits = Prior(problem.model, problem.prior), fresh_stream(problem, number, 0)
+    state = starts.dispersed(prior, Estimator(), gaps_of(problem.times, problem.values), np.random.Generator(bits))
+    present, counts = prior.values_of(state.model), np.zeros(3, np.int64)
+    return Chain(number, 0, present, state._position, counts, state._tuning, bits.state["state"]["state"])
 
 
 def run_stretch(problem: Problem, chain: Chain) -> tuple[Chain, Floats]:
-    """The chain further on, and its new draws. They depend on the arguments alone."""
-    rng = np.random.default_rng(np.random.SeedSequence(problem.entropy.tolist(), spawn_key=(chain.number, chain.done)))
-    state, values, names = parameters.init(problem.model, problem.prior), problem.values, list(problem.prior)
-    model = problem.model._with(dict(zip(names, chain.parameters.tolist(), strict=True)))
-    log_prior = state._prior.at(chain.position, chain.tuning.plain)[1]
-    state = attrs.evolve(state, model=model, position=chain.position, log_prior=log_prior, tuning=chain.tuning)
-    grid, counts, draws = bridges.Grid.of(np.diff(problem.times), chain.pieces, values), chain.counts.copy(), []
-    hidden = bridges.start(grid, chain.scores, model, values, rng)
-    stop = min(chain.done + STRETCH, problem.warmup + problem.draws)
-    for iteration in range(chain.done, stop):
-        warming = iteration < problem.warmup
-        state, info = parameters.step(state, hidden, values, rng, adapt=warming)
-        if not warming:
+    """The chain further on, and its new draws. Where a stretch ends changes none of them."""
+    bits, began = np.random.SFC64(0), time.monotonic()
+    bits.state = {**bits.state, "state": {"state": chain.stream}}
+    rng, prior, estimator = np.random.Generator(bits), Prior(problem.model, problem.prior), Estimator()
+    gaps, counts, draws = gaps_of(problem.times, problem.values), chain.counts.copy(), []
+
+    def model_at(values: Floats) -> Model:
+        return problem.model._with(dict(zip(problem.prior, values.tolist(), strict=True)))
+
+    log_prior = prior.at(chain.position, chain.tuning.plain)[1]
+    state = metropolis.State(model_at(chain.parameters), prior, chain.position, log_prior, chain.tuning)
+    likelihood = chain.effort and PseudoMarginal(estimator, state.model, gaps, chain.effort, chain.renewal)
+    retunings, done = {int(share * problem.warmup) for share in _RETUNINGS} - {0}, chain.done
+    while True:  # for at least one iteration
+        if not likelihood or done in retunings:
+            history = state._tuning.history[-_LOOK_BACK:]
+            moved = len(history) and not np.array_equal(history[0], history[-1])
+            likelihood = tuned(estimator, state.model, model_at(history[0]) if moved else None, gaps, rng)
+        state, info = metropolis.update(state, likelihood, rng, adapt=done < problem.warmup)
+        if (done := done + 1) > problem.warmup:
             counts += info
-            draws.append(state._prior.values_of(state.model))
-        if warming and iteration % _RECUT_EVERY == 0 and iteration < 0.8 * problem.warmup:
-            grid, hidden = _recut(grid, hidden, state.model, values, rng, keep=iteration > 0.3 * problem.warmup)
-        hidden = bridges.step(hidden, state.model, values, rng)
-    present = state._prior.values_of(state.model)
-    chain = Chain(chain.number, stop, present, state._position, grid.pieces, hidden._scores, counts, state._tuning)
-    return chain, np.array(draws).reshape(-1, len(names))
-
-
-def _recut(
-    grid: bridges.Grid, hidden: bridges.State, model: Model, values: Floats, rng: np.random.Generator, *, keep: bool
-) -> tuple[bridges.Grid, bridges.State]:
-    """Cut the gaps to suit the present parameters; late in the warm-up, only ever more finely."""
-    pieces = bridges.pieces_needed(model, grid.spans, values)
-    pieces = np.maximum(pieces, grid.pieces) if keep else pieces
-    if np.array_equal(pieces, grid.pieces):
-        return grid, hidden
-    finer = bridges.Grid.of(grid.spans, pieces, values)
-    return finer, bridges.start(finer, np.zeros(len(finer.gaps)), model, values, rng)
+            draws.append(prior.values_of(state.model))
+        if (
+            done % _STRETCH == 0
+            or done == problem.warmup + problem.draws
+            or time.monotonic() - began > _STRETCH_SECONDS
+        ):
+            break
+    present, stream = prior.values_of(state.model), bits.state["state"]["state"]
+    chain = Chain(
+        chain.number,
+        done,
+        present,
+        state._position,
+        counts,
+        state._tuning,
+        stream,
+        likelihood.effort,
+        likelihood.renewal,
+    )
+    return chain, np.array(draws).reshape(-1, len(problem.prior))

@@ -7,27 +7,35 @@ from typing import Any
 import numpy as np
 
 from rangeea_graph.errors import ArgumentError
-from rangeea_graph.inference.chains import Chain, Problem
-from rangeea_graph.inference.parameters import Tuning
+from rangeea_graph.inference.chains import Chain, Problem, fresh_stream
+from rangeea_graph.inference.density.estimator import Effort
+from rangeea_graph.inference.density.layout import MOST_NODES
+from rangeea_graph.inference.metropolis import Tuning
 from rangeea_graph.io.archive import Archive, write_archive
+from rangeea_graph.models.formulas.curves import curves_in
 from rangeea_graph.support.arguments import Floats
 
 KIND = "checkpoint"
-_ARRAYS = ("parameters", "position", "pieces", "scores", "counts")
+_ARRAYS = ("done", "parameters", "position", "counts", "stream")
+
+
+def _digest(*arrays: Floats) -> str:
+    return hashlib.sha256(b"".join(array.astype("<f8").tobytes() for array in arrays)).hexdigest()
 
 
 def _settings(problem: Problem, chains: int) -> dict[str, Any]:
     """All that the draws depend on, but the seed."""
-    formulas, parameters, domain, _, stratonovich = problem.model._equation
+    formulas, parameters, domain, boundary, stratonovich = problem.model._equation
+    curves = {name: _digest(curve.breaks, curve.coefficients) for name, curve in curves_in(parameters).items()}
+    options = ["stratonovich"] * stratonovich + [boundary] * bool(boundary)
     priors = [
         [name, law.dist.name, *(f"{q:.10g}" for q in law.ppf([0.1, 0.5, 0.9]))] for name, law in problem.prior.items()
     ]
     settings = {
-        "model": [formulas, list(map(repr, domain)), parameters] + ["stratonovich"] * stratonovich,
+        "model": [formulas, list(map(repr, domain)), parameters | curves, *options],
         "prior": priors,
-        "data": hashlib.sha256(np.stack([problem.times, problem.values]).astype("<f8").tobytes()).hexdigest(),
+        "data": _digest(problem.times, problem.values),
         "warmup": problem.warmup,
-        "draws": problem.draws,
         "chains": chains,
     }
     return json.loads(json.dumps(settings))
@@ -37,9 +45,10 @@ def write(file: Any, problem: Problem, states: list[Chain], kept: Floats) -> Non
     furthest = max(max(state.done for state in states) - problem.warmup, 0)
     arrays: dict[str, Any] = {"draws": kept[:, :furthest], "entropy": problem.entropy}
     for state in states:
-        named = {name: getattr(state, name) for name in ("done", *_ARRAYS)} | state.tuning._asdict()
+        named = {name: getattr(state, name) for name in _ARRAYS} | state.tuning._asdict()
+        named |= {"renewal": state.renewal, **state.effort._asdict()} if state.effort else {}
         arrays |= {f"{state.number}/{name}": array for name, array in named.items()}
-    write_archive(file, KIND, _settings(problem, len(states)), arrays)
+    write_archive(file, KIND, _settings(problem, len(states)) | {"draws": problem.draws}, arrays)
 
 
 def read(file: Any, problem: Problem, kept: Floats, *, is_seeded: bool) -> tuple[Problem, list[Chain]]:
@@ -53,6 +62,11 @@ def read(file: Any, problem: Problem, kept: Floats, *, is_seeded: bool) -> tuple
                 "call to resume it, or name another file."
             )
         draws = archive.array("draws", np.float64, (len(kept), None, kept.shape[2]))
+        if draws.shape[1] > problem.draws:
+            raise ArgumentError(
+                f"The checkpoint {file} has {draws.shape[1]:,} draws a chain already, but draws = {problem.draws}. Ask "
+                "for at least as many, or name another file."
+            )
         kept[:, : draws.shape[1]] = draws
         states = [_chain(archive, problem, number) for number in range(len(kept))]
         archive.require(max(state.done for state in states) <= problem.warmup + draws.shape[1], "draws are missing")
@@ -66,9 +80,8 @@ def _chain(archive: Archive, problem: Problem, number: int) -> Chain:
         archive.require(bool(np.isfinite(found).all()), f"{name} is not finite")
         return found if shape else found.item()
 
-    size, pieces = len(problem.prior), array("pieces", len(problem.times) - 1, dtype=np.int64)
-    done, root = array("done", dtype=np.int64), array("root", None, None)
-    archive.require(done >= 0 and 1 <= pieces.min() <= pieces.max() < 2**20, "a count is out of range")
+    size, done, root = len(problem.prior), array("done", dtype=np.int64), array("root", None, None)
+    archive.require(done >= 0, "a count is out of range")
     archive.require(root.shape in ((0, 0), (size, size)), "the proposal has the wrong shape")
     tuning = Tuning(
         array("history", None, size),
@@ -79,7 +92,18 @@ def _chain(archive: Archive, problem: Problem, number: int) -> Chain:
         array("jump_rate"),
         array("screen"),
     )
-    present = array("parameters", size), array("position", size)
-    return Chain(
-        number, done, *present, pieces, array("scores", pieces.sum()), array("counts", 3, dtype=np.int64), tuning
+    present = array("parameters", size), array("position", size), array("counts", 3, dtype=np.int64)
+    # Version 1 has the hidden values of data augmentation instead. The parameters alone are a draw to go on from.
+    is_old, gaps = not archive.has(f"{number}/stream"), len(problem.times) - 1
+    stream = (
+        fresh_stream(problem, number, done).state["state"]["state"] if is_old else array("stream", 4, dtype=np.uint64)
     )
+    chain = Chain(number, done, *present, tuning, stream)
+    if not archive.has(f"{number}/seeds"):
+        return chain
+    effort = Effort(
+        *(array(name, gaps, dtype=np.int64) for name in ("draws", "slices")), array("seeds", gaps, dtype=np.uint64)
+    )
+    is_sound = effort.draws.min() >= 1 and 0 <= effort.slices.min() <= effort.slices.max() <= MOST_NODES
+    archive.require(bool(is_sound and 0 <= array("renewal") <= 1), "the effort is out of range")
+    return chain._replace(effort=effort, renewal=array("renewal"))

@@ -5,13 +5,36 @@ from typing import Any
 import numpy as np
 
 from rangeea_graph.errors import ArgumentError
+from rangeea_graph.inference.density.lands import Gaps
+from rangeea_graph.models.jumps import Jumps
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers.basic import checked_model
 from rangeea_graph.support.arguments import Floats, reals
 
 
+def continuous_model(given: Any) -> Model:
+    if isinstance(given, Jumps) or getattr(given, "jumps", None):
+        raise ArgumentError(
+            "model has jumps, and densities and fits need continuous paths. Give the equation alone, or compare "
+            "statistics of simulated paths with those of the data."
+        )
+    return checked_model("model", given)
+
+
+def check_in_domain(model: Model, **named: Floats) -> None:
+    """Whether a value may be on one of its ends is judged with the density."""
+    lower, upper = model._equation.domain
+    for name, values in named.items():
+        if (outside := (values < lower) | (values > upper)).any():
+            entry = f"{name}[{np.argmax(outside)}]" if values.size > 1 else name
+            raise ArgumentError(
+                f"{entry} = {float(values[outside][0])!r} is outside the model's domain ({lower:g}, {upper:g}). "
+                "Correct it, or choose a model or a domain that holds it."
+            )
+
+
 def checked_series(model: Model, times: Any, values: Any) -> tuple[Floats, Floats]:
-    checked_model("model", model)
+    continuous_model(model)
     if np.ma.is_masked(times) or np.ma.is_masked(values):  # such observations are skipped
         times, values = np.ma.asarray(times), np.ma.asarray(values)
         if times.ndim == 1 and times.shape == values.shape:
@@ -30,5 +53,30 @@ def checked_series(model: Model, times: Any, values: Any) -> tuple[Floats, Float
             f"times must rise strictly, but times[{at}] = {float(times[at])!r} follows {float(times[at - 1])!r}. "
             "Sort the series, and drop repeated times."
         )
-    model._local.check_inside(values=values)
+    check_in_domain(model, values=values)
     return times, values
+
+
+def gaps_of(times: Floats, values: Floats) -> Gaps:
+    return Gaps(times[:-1], times[1:], values[:-1], values[1:])
+
+
+def impossible_move(model: Model, gaps: Gaps, logs: Floats) -> ArgumentError:
+    """For densities of which one is 0."""
+    start, stop, x0, end = gaps.of(np.argmin(logs))
+    return ArgumentError(
+        f"Under {model!r}, the move from {x0:g} at t = {start:g} to {end:g} at t = {stop:g} is impossible, as after "
+        "absorption, or so unlikely that every draw had weight 0. Check the boundary, the parameters and the units."
+    )
+
+
+def too_little(values: Floats, free: int) -> list[str]:
+    """Why the series cannot decide so many parameters, if it plainly cannot."""
+    if np.ptp(values) == 0:
+        return [f"The values are constant, all {values[0]:g}, which no diffusion is. Check the column that was read."]
+    if len(values) <= free:
+        return [
+            f"There are too few observations: {len(values)}, of which the first is given, for {free} free parameters. "
+            "Give more, or free fewer."
+        ]
+    return []

@@ -13,16 +13,17 @@ import numpy as np
 
 from rangeea_graph.inference import checkpoints
 from rangeea_graph.inference.chains import Chain, Problem, begin, run_stretch
-from rangeea_graph.inference.data import checked_series
+from rangeea_graph.inference.data import checked_series, gaps_of, too_little
 from rangeea_graph.inference.priors import Prior
 from rangeea_graph.inference.result import Fit
+from rangeea_graph.inference.sketch import Sketch, split_by_identity, unidentified_note
 from rangeea_graph.io.archive import checked_file
 from rangeea_graph.io.atomic import check_destination
 from rangeea_graph.models.model import Model
 from rangeea_graph.support.arguments import Floats, count, generator
 from rangeea_graph.support.interrupts import tie_to_parent
 from rangeea_graph.support.memory import require_memory
-from rangeea_graph.support.progress import progress_bar
+from rangeea_graph.support.progress import progress_bar, tell
 from rangeea_graph.support.workers import processes_allowed
 
 _WORTH_PROCESSES = 6.0  # seconds of work; starting the processes takes about two
@@ -45,32 +46,29 @@ def fit(
 ) -> Fit:
     """Sample the exact posterior of the parameters that `prior` names, given the first observation.
 
-    `prior` maps names to frozen `scipy.stats` distributions. Other parameters keep the model's values, which are also
-    the start. Masked observations are skipped. Chains run in up to `workers` processes, with the same draws for any
+    `prior` maps names to frozen `scipy.stats` distributions. Other parameters keep the model's values. Masked
+    observations are skipped. Chains start apart, and run in up to `workers` processes, with the same draws for any
     count; None uses them when that pays, except inside another pool's worker. Ctrl-C returns the draws so far. With
-    `checkpoint`, the run is saved to that file as it goes, and the same call resumes from it.
+    `checkpoint`, the run is saved to that file as it goes, and the same call resumes it, also with more `draws`.
     """
     times, values = checked_series(model, times, values)
     warmup, draws, chains = count("warmup", warmup), count("draws", draws, least=1), count("chains", chains, least=1)
     workers = None if workers is None else count("workers", workers, least=1)
-    _ = model._global  # or the reason why the chain cannot start here
-    survey = Prior(model, prior)
+    checked_prior = Prior(model, prior)
     require_memory(16 * chains * draws * len(prior), "Ask for fewer draws.")
     problem = Problem(model, dict(prior), times, values, warmup, draws, generator(rng).integers(2**32, size=4))
-    states, kept = [begin(problem, number) for number in range(chains)], np.zeros((chains, draws, len(prior)))
+    kept = np.zeros((chains, draws, len(prior)))
+    states: list[Chain] = []
     if checkpoint is not None and os.path.exists(checkpoint):
         problem, states = checkpoints.read(checkpoint, problem, kept, is_seeded=rng is not None)
-    if checkpoint is not None and any(state.done < warmup + draws for state in states):
+        done = min(state.done for state in states)
+        tell(f"Resuming from {checkpoint}, which has {done:,} of {warmup + draws:,} iterations a chain.")
+    if checkpoint is not None and (not states or any(state.done < warmup + draws for state in states)):
         check_destination(checked_file(checkpoint))
-
-    notes = []
-    share, reason = survey.unsupported_share(np.random.default_rng(problem.entropy))
-    if share:
-        notes.append(
-            f"About {share:.0%} of the prior lies on parameters that the method does not support, so the posterior is "
-            f"restricted to the rest. For example: {reason}"
-        )
-        warnings.warn(notes[-1], stacklevel=2)
+    states = states or [begin(problem, number) for number in range(chains)]
+    notes = _doubts(problem, checked_prior, states[0])
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
     if failure := _run(problem, states, kept, workers, progress, checkpoint):
         notes.append(f"The checkpoint could not be written ({failure}). The draws are all in this result.")
         warnings.warn(notes[-1], stacklevel=2)
@@ -87,6 +85,21 @@ def fit(
         notes.append(f"The run was interrupted after {finished:,} of {draws:,} draws a chain.")
         warnings.warn(notes[-1], stacklevel=2)
     return result
+
+
+def _doubts(problem: Problem, prior: Prior, chain: Chain) -> list[str]:
+    """About the prior and the data."""
+    share, reason = prior.refused_share(np.random.default_rng(problem.entropy))
+    refusal = (
+        f"About {share:.0%} of the prior lies on parameters that the method does not support, so the posterior is "
+        f"restricted to the rest. For example: {reason}"
+    )
+    if not (weakness := too_little(problem.values, len(prior.laws))):
+        sketch = Sketch(problem.model, gaps_of(problem.times, problem.values), prior.scale)
+        weakness = unidentified_note(
+            list(prior.laws), split_by_identity(sketch.slopes(prior.scale.positions(chain.parameters)[0]))[1]
+        )
+    return [refusal] * bool(share) + [f"{note} Until then the posterior rests on the prior." for note in weakness]
 
 
 def _run(

@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 
 from rangeea_graph.errors import ArgumentError, ModelError
+from rangeea_graph.inference.scales import Scale, check_free
 from rangeea_graph.models.model import Model
 from rangeea_graph.support.arguments import Floats
-
-_FARTHEST = 700.0  # exp overflows beyond this
-
 
 # Standardised log-densities, up to a constant. scipy's own takes longer than a whole likelihood.
 _QUICK: dict[str, Callable[..., float]] = {
@@ -45,20 +43,7 @@ def log_density_of(law: Any) -> Callable[[float], float]:
     return log_density
 
 
-def _bounded(u: float, low: float, high: float) -> tuple[float, float]:
-    """The value in (low, high) at the position u, and the logarithm of its derivative."""
-    if low == -math.inf and high == math.inf:
-        return u, 0.0
-    if abs(u) > _FARTHEST:
-        return math.nan, 0.0
-    if high == math.inf or low == -math.inf:
-        return (low + math.exp(u), u) if high == math.inf else (high - math.exp(-u), -u)
-    return low + (high - low) / (1 + math.exp(-u)), math.log(high - low) - abs(u) - 2 * math.log1p(math.exp(-abs(u)))
-
-
 class Prior:
-    """A *position* has a coordinate for each parameter: its value if `plain`, else its logarithm or logit."""
-
     def __init__(self, model: Model, prior: Any) -> None:
         known = ", ".join(model._equation.parameters) or "none"
         if not isinstance(prior, Mapping) or not prior:
@@ -66,9 +51,8 @@ class Prior:
                 f'prior must map parameters to distributions, as {{"kappa": scipy.stats.lognorm(1)}} does. '
                 f"This model's parameters are: {known}."
             )
+        check_free("prior", model, prior)
         for name, law in prior.items():
-            if name not in model._equation.parameters:
-                raise ArgumentError(f"prior names {name!r}, which the model lacks. Its parameters are: {known}.")
             if not (hasattr(law, "dist") and hasattr(law, "logpdf") and hasattr(law.dist, "pdf")) or np.ndim(
                 law.support()[0]
             ):
@@ -78,54 +62,34 @@ class Prior:
                 )
             if not law.support()[0] < model._equation.parameters[name] < law.support()[1]:
                 raise ArgumentError(
-                    f"The chains start at the model's {name} = {model._equation.parameters[name]!r}, which is not "
-                    f"inside its prior's support {tuple(map(float, law.support()))}. Change the value, or check the "
-                    "prior."
+                    f"The search for a start begins at the model's {name} = {model._equation.parameters[name]!r}, "
+                    f"which is not inside its prior's support {tuple(map(float, law.support()))}. Change the value, or "
+                    "check the prior."
                 )
         self.model, self.laws = model, dict(prior)
         self._densities = {name: log_density_of(law) for name, law in self.laws.items()}
-        self._supports = [tuple(map(float, law.support())) for law in self.laws.values()]
+        self.scale = Scale(
+            self.laws, [(float(law.support()[0]), float(law.support()[1])) for law in self.laws.values()]
+        )
 
     def values_of(self, model: Model) -> Floats:
         known = model._equation.parameters
         return np.array([known[name] for name in self.laws])
 
-    def positions(self, values: Floats, plain: bool) -> tuple[Floats, Floats]:
-        """For values along the last axis; with each coordinate's derivative by its value."""
-        positions, slopes = values.copy(), np.ones(values.shape)
-        for axis, (low, high) in enumerate([] if plain else self._supports):
-            distances = [
-                (side, side * (values[..., axis] - end)) for side, end in ((1, low), (-1, high)) if math.isfinite(end)
-            ]
-            if distances:
-                positions[..., axis] = sum(side * np.log(distance) for side, distance in distances)
-                slopes[..., axis] = sum(1 / distance for _, distance in distances)
-        return positions, slopes
-
     def at(self, position: Floats, plain: bool) -> tuple[dict[str, float], float]:
         """The parameters' values, and the log-density of the position."""
-        values, total = {}, 0.0
-        for (name, density), (low, high), u in zip(
-            self._densities.items(), self._supports, position.tolist(), strict=True
-        ):
-            value, log_slope = (u, 0.0) if plain else _bounded(u, low, high)
-            if not low < value < high:
-                return {}, -math.inf
-            values[name], total = value, total + log_slope + density(value)
-        return values, total
+        values, log_slope = self.scale.at(position, plain)
+        return values, log_slope + sum(self._densities[name](value) for name, value in values.items())
 
-    def model_with(self, values: dict[str, float]) -> Model | str:
-        """The model, or why the method does not support it."""
-        try:
-            model = self.model._with(values)
-            _ = model._global
-        except (ArgumentError, ModelError) as error:
-            return str(error)
-        return model
+    def draws(self, size: int, rng: np.random.Generator) -> Floats:
+        return np.array([law.rvs(size=size, random_state=rng) for law in self.laws.values()]).T
 
-    def unsupported_share(self, rng: np.random.Generator, draws: int = 200) -> tuple[float, str]:
-        """The share of the prior that the method does not support, and one reason."""
-        columns = np.array([law.rvs(size=draws, random_state=rng) for law in self.laws.values()])
-        models = [self.model_with(dict(zip(self.laws, row, strict=True))) for row in columns.T.tolist()]
-        reasons = [model for model in models if isinstance(model, str)]
-        return len(reasons) / draws, reasons[0] if reasons else ""
+    def refused_share(self, rng: np.random.Generator, size: int = 100) -> tuple[float, str]:
+        """The share of the prior on which there is no such model, and one reason."""
+        reasons = []
+        for row in self.draws(size, rng).tolist():
+            try:
+                self.model._with(dict(zip(self.laws, row, strict=True)))
+            except (ArgumentError, ModelError) as error:
+                reasons.append(str(error))
+        return len(reasons) / size, reasons[0] if reasons else ""

@@ -6,37 +6,19 @@ from typing import Any
 import numpy as np
 
 from rangeea_graph.errors import ArgumentError
-from rangeea_graph.graph.layout import KNOT, NONE, STRAND
-from rangeea_graph.graph.paths import Part, Paths
-from rangeea_graph.graph.store import Openings, Store
+from rangeea_graph.graph.layout import KNOT, STRAND
+from rangeea_graph.graph.paths import Paths
 from rangeea_graph.inference.chains import Problem
 from rangeea_graph.inference.diagnostics import effective_size, r_hat
-from rangeea_graph.kernels.stream import random_key
-from rangeea_graph.samplers.ceilings import BOX_MARGIN
-from rangeea_graph.samplers.recipes import Steps
-from rangeea_graph.samplers.runner import DEFAULT_BUDGET, Runner
-from rangeea_graph.support.arguments import Floats, Integers, count, generator
+from rangeea_graph.inference.posterior_paths import paths_through
+from rangeea_graph.inference.summaries import Summary
+from rangeea_graph.support.arguments import Floats, count, generator
 from rangeea_graph.support.extras import require
 from rangeea_graph.support.memory import require_memory
-from rangeea_graph.support.text import table
 
 MOST_R_HAT = 1.01
 LEAST_SIZE_PER_CHAIN = 100
 _MODEL_BYTES = 50_000  # mostly its table of bounds
-
-
-class Summary(dict[str, dict[str, float]]):
-    """For each parameter: mean, sd, mcse, 5%, 50%, 95%, ess and r_hat. It prints as a table."""
-
-    notes: list[str]
-
-    def __repr__(self) -> str:
-        formats = {"mcse": ".2g", "ess": ".0f", "r_hat": ".3f"}
-        rows = [
-            [name, *(format(value, formats.get(key, ".4g")) for key, value in row.items())]
-            for name, row in self.items()
-        ]
-        return "\n".join([table(["", *next(iter(self.values()))], rows), *(f"Warning: {note}" for note in self.notes)])
 
 
 class Fit:
@@ -65,7 +47,7 @@ class Fit:
             raise ArgumentError("This fit was interrupted during its warm-up, so it has no draws. Run or resume it.")
 
     def summary(self) -> Summary:
-        """Posterior figures and diagnostics. It warns if the chains have not mixed well."""
+        """For each parameter: mean, sd, mcse, 5%, 50%, 95%, ess and r_hat. It warns if the chains have not mixed well."""
         self._require_draws()
         summary = Summary()
         for name, draws in self.draws.items():
@@ -98,19 +80,7 @@ class Fit:
         """
         self._require_draws()
         n, rng, (model, _, times, values, *_) = count("n", n, least=1), generator(rng), self._problem
-        gaps = np.arange(len(times) - 1)
-        require_memory(n * (len(gaps) * (STRAND.itemsize + KNOT.itemsize) + _MODEL_BYTES), "Ask for fewer paths.")
+        require_memory(n * (len(times) * (STRAND.itemsize + KNOT.itemsize) + _MODEL_BYTES), "Ask for fewer paths.")
         chosen = rng.choice(total := int(np.prod(self._shape)), n, replace=n > total)
-
-        def begin(store: Store, strands: Integers) -> None:
-            chains = strands.reshape(len(gaps), n).T.copy()
-            for chain, draw in zip(chains, chosen, strict=True):
-                drawn = model._with({name: float(draws.flat[draw]) for name, draws in self.draws.items()})
-                openings = Openings(chain, gaps, np.append(chain[1:], NONE))
-                store.start_strands(openings, Steps(drawn, pinned=True, box=BOX_MARGIN), values[:-1], values[1:], 0.0)
-            rows, knots = store.table("strands"), store.table("knots")
-            knots["time"][rows["first"][chains]], rows["stop"][chains] = times[:-1], times[1:]
-
-        runner = Runner(random_key(rng), np.arange(n * len(gaps), dtype=np.uint64), begin, DEFAULT_BUDGET)
-        runner.heads = np.arange(n)
-        return Paths([Part(runner, np.arange(n), slice(0, n))], float(values[0]), float(times[-1]), 1, float(times[0]))
+        models = [model._with({name: float(draws.flat[draw]) for name, draws in self.draws.items()}) for draw in chosen]
+        return paths_through(times, values, models, rng)

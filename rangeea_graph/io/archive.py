@@ -80,6 +80,9 @@ class Archive:
         if not condition:
             raise self._damaged(otherwise)
 
+    def has(self, name: str) -> bool:
+        return f"{name}.npy" in self._zip.namelist()
+
     def array(self, name: str, dtype: Any, shape: tuple[int | None, ...]) -> Any:
         """None in `shape` stands for any length. Type and size are checked before any memory is taken."""
         member = self._zip.getinfo(f"{name}.npy")

@@ -121,7 +121,12 @@ def check_tables(
     require(can_jump[has_jumped].all() and (kinds == layout.JUMP).sum() == len(has_jumped), "a jump has no law")
     # The engine passes over a strand whose successor has started, so it must be able to come back to it.
     waiting = strands[is_deferred & (strands["next"] != NONE)]
-    require(not started[waiting["next"]].any(), "a strand started too early")
+    passed = waiting[started[waiting["next"]]]
+    stops = knots["time"][strands["first"][passed["next"]]], math.inf
+    require(
+        (passed["first"] != NONE).all() and ((passed["stop"] == stops[0]) | (passed["stop"] == stops[1])).all(),
+        "a strand started too early",
+    )
 
 
 def _check_annexes(require: Require, store: Store) -> None:

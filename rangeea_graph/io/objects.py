@@ -20,11 +20,12 @@ from rangeea_graph.samplers.bridges.timed import TimedBridge
 from rangeea_graph.samplers.concat import Concat, Sequel
 from rangeea_graph.samplers.law import Given
 from rangeea_graph.samplers.legs import Leg
+from rangeea_graph.samplers.passing import EndsAt, Passing
 from rangeea_graph.samplers.recipes import LocalSteps
 from rangeea_graph.samplers.rejection import Rejection
 
-_PLAIN = (SDE, Diffusion, Bridge, BrownianBridge, BiasedBrownian, Rejection, Given, Jumps)
-_RECIPES = (LocalSteps, Sequel, Leg, TimedBridge)
+_PLAIN = (SDE, Diffusion, Bridge, BrownianBridge, BiasedBrownian, Rejection, Given, Jumps, EndsAt)
+_RECIPES = (LocalSteps, Sequel, Leg, TimedBridge, Passing)
 _BUILDERS: dict[str, Callable[..., Any]] = {
     **{name: getattr(models, name) for name in models.__all__},
     **{kind.__name__: kind for kind in (*_PLAIN, *_RECIPES)},

@@ -118,7 +118,7 @@ def log_chance_of_touch(drift: float, is_two_sided: bool, span: float, x: float,
 
 
 @kernel
-def _draw_local_time(stream: Record, drift: float, span: float, x: float, z: float) -> float:
+def draw_local_time(stream: Record, drift: float, span: float, x: float, z: float) -> float:
     """Given a touch. For a span of 1 its density is ∝ (a + ℓ) n(a + θ + ℓ), and u ≤ c exp(u/c - 1) for any c."""
     both = (abs(x) + abs(z)) / math.sqrt(span)
     start = both + drift * math.sqrt(span)
@@ -133,7 +133,7 @@ def _draw_local_time(stream: Record, drift: float, span: float, x: float, z: flo
 
 
 @inline_kernel
-def _share_time(stream: Record, span: float, first: float, second: float) -> tuple[float, float]:
+def share_time(stream: Record, span: float, first: float, second: float) -> tuple[float, float]:
     """Between two first passages over these distances."""
     if first == 0.0 or second == 0.0:
         return (0.0, span) if first == 0.0 else (span, 0.0)
@@ -143,7 +143,7 @@ def _share_time(stream: Record, span: float, first: float, second: float) -> tup
 @kernel
 def draw_touch_time(stream: Record, drift: float, span: float, x: float, z: float) -> tuple[float, float]:
     """(before, after) the first touch, given one."""
-    return _share_time(stream, span, abs(x), _draw_local_time(stream, drift, span, x, z) + abs(z))
+    return share_time(stream, span, abs(x), draw_local_time(stream, drift, span, x, z) + abs(z))
 
 
 @kernel
@@ -164,11 +164,11 @@ def draw_value(
     span = before + after
     if exponential(stream) < -log_chance_of_touch(drift, is_two_sided, span, x, z):
         return math.copysign(value.draw_value(stream, before, after, abs(x), abs(z), 0.0, math.inf), x)
-    local_time = _draw_local_time(stream, drift, span, x, z)
-    first, rest = _share_time(stream, span, abs(x), local_time + abs(z))
+    local_time = draw_local_time(stream, drift, span, x, z)
+    first, rest = share_time(stream, span, abs(x), local_time + abs(z))
     if before <= first:
         return _on_passage(stream, before, first, x)
-    middle, last = _share_time(stream, rest, local_time, abs(z))
+    middle, last = share_time(stream, rest, local_time, abs(z))
     elapsed = before - first
     if elapsed >= middle:
         return _on_passage(stream, after, last, z)

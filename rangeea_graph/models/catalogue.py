@@ -100,6 +100,7 @@ class CKLS(_Named):
     gamma: float = checked(positive)
 
     _formulas = "kappa*(theta - x)", "sigma*x^gamma"
+    _ranges: ClassVar = {"gamma": (0.5, 2.0)}  # for a search, where a sign does not say it
     _ends = 0.0, math.inf
     _unit_formulas: ClassVar = {
         "P": "kappa*theta",

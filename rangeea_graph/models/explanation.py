@@ -95,7 +95,7 @@ def explain_formulas(equation: Equation, local: FormulaFacts) -> str:
         "Places at which a path that gets there raises an error",
         *(f"  {place}" for place in places or ["None was found."]),
         "",
-        'The paper\'s sampler: method="range", a fixed step, BiasedBrownian, densities and fit',
+        'The paper\'s sampler: method="range", a fixed step, BiasedBrownian and data augmentation',
     ]
     try:
         facts = local.certified()

@@ -31,7 +31,7 @@ from rangeea_graph.support.arguments import reals
 from rangeea_graph.support.caching import once
 
 _NO_FACTS = (
-    "The equation depends on time. The paper's sampler, densities and fit need one that does not. A Diffusion or "
+    "The equation depends on time. The paper's sampler and data augmentation need one that does not. A Diffusion or "
     'Bridge with method="auto" and step=None takes either.'
 )
 
@@ -71,7 +71,7 @@ class Model(abc.ABC):
             raise ModelError(_NO_FACTS)
         if isinstance(found := self._global_or_reason, str):
             raise ModelError(
-                f"{found} The paper's sampler, densities and fit need constants that hold on the whole domain. A "
+                f"{found} The paper's sampler and data augmentation need constants that hold on the whole domain. A "
                 'Diffusion or Bridge with method="auto" and step=None does not.'
             )
         return found

@@ -37,7 +37,7 @@ SPLIT_LOAD = 12.0  # expected points, above which halving a segment costs less t
 _SINGULAR_LOAD = 200.0
 _MOST_PROBES = 64
 _MOST_COUNTED = 1e15
-_KILLED = -math.inf  # in place of a ceiling, for a segment that is certain to fail
+KILLED = -math.inf  # in place of a ceiling, for a segment that is certain to fail
 
 
 @kernel
@@ -100,8 +100,8 @@ def test_by_boxes(
     """Test segment by segment, each once it has been cut down to a modest ceiling."""
     left, points = first, 0
     while left != last:
-        ceiling = _modest_ceiling(store, strand, potential, left, box)
-        if ceiling == _KILLED:
+        ceiling = modest_ceiling(store, strand, potential, left, box)
+        if ceiling == KILLED:
             return False, points
         right = wide(knot_at(store, left).next)
         if potential.foreign:  # a bound that is too low also hides the points that would expose it
@@ -118,7 +118,7 @@ def test_by_boxes(
 
 
 @inline_kernel
-def _modest_ceiling(store: Record, strand: Record, potential: Record, left: int, box: float) -> float:
+def modest_ceiling(store: Record, strand: Record, potential: Record, left: int, box: float) -> float:
     """Box and halve the segment to the right of `left`, in turn, until few points are expected under its ceiling.
 
     Only the sides on which the potential is unbounded are boxed, unless a full box would halve the ceiling.
@@ -135,7 +135,7 @@ def _modest_ceiling(store: Record, strand: Record, potential: Record, left: int,
             if (stop - start) * ceiling <= SPLIT_LOAD or (ceiling < math.inf and not is_divisible):
                 return ceiling
             if ceiling == math.inf and _is_killed(store, strand, potential, left):
-                return _KILLED
+                return KILLED
             if not (is_divisible and ceiling >= 0.0):
                 note_bound(store, strand, start, lower, upper, ceiling)
                 raise Unbounded

@@ -49,7 +49,7 @@ def answer(
         if row == _PILOT_ROWS:  # one allocation for the batch, in place of many copies
             reserve(store.knots, min((store.knots.count - knots) * rows.size // row, 1 << 22))
             reserve(store.events, min((store.events.count - events) * rows.size // row, 1 << 22))
-        store.deadline, store.weighs = store.moves + budget, False
+        store.deadline = store.moves + budget
         use_stream_of(store, strand_at(store, rows[row]))
         asked, out = arguments[min(row, arguments.shape[0] - 1)], results[row]
         reached = rows[row] if blockers[row] == NONE else blockers[row]
@@ -61,7 +61,7 @@ def answer(
         elif query == EXIT:
             blocker = _exit(store, reached, asked, out)
         else:
-            blocker, out[0] = _tilt(store, rows[row], reached, asked[0] > 0.0)
+            blocker, out[0] = _tilt(store, rows[row], reached, asked[0])
         blockers[row] = blocker
         blocked += blocker != NONE
     return blocked
@@ -105,7 +105,9 @@ def _grow(store: Record, number: int, since: float, time: float, until_absorbed:
     """
     while True:
         strand = strand_at(store, number)
-        if recipe_at(store, strand.recipe).deferred:
+        # A bridge before `since` can wait, if the strand after it already knows its start.
+        is_needed = since <= strand.stop or strand.next == NONE or strand_at(store, strand.next).first == NONE
+        if is_needed and recipe_at(store, strand.recipe).deferred:
             return number, time
         target, boundaries = min(time, strand.stop), recipe_at(store, strand.recipe).boundaries
         if target == math.inf and until_absorbed and (boundaries.absorbs[0] or boundaries.absorbs[1]):
@@ -116,8 +118,6 @@ def _grow(store: Record, number: int, since: float, time: float, until_absorbed:
         if too_late or target == math.inf:
             store.evidence.time, store.evidence.stop = time, strand.stop
             raise PastTheEnd
-        # A bridge before `since` can wait, if the strand after it already knows its start.
-        is_needed = since <= strand.stop or strand.next == NONE or strand_at(store, strand.next).first == NONE
         while is_needed and _frontier(store, strand) < target:
             if not _take_step(store, number):
                 return number, time
@@ -259,16 +259,21 @@ def _pursue_on(store: Record, number: int, levels: Floats, out: Floats) -> int:
 
 
 @kernel
-def _tilt(store: Record, head: int, reached: int, weigh: bool) -> tuple[int, float]:
-    """The Poisson test of a whole path against the store's `tilt`."""
-    blocker, _ = _grow(store, reached, -math.inf, math.inf, NO)
+def _tilt(store: Record, head: int, reached: int, segments: float) -> tuple[int, float]:
+    """The Poisson test of a whole path against the store's `tilt`; or its weight, from at least so many segments."""
+    blocker, stop = _grow(store, reached, -math.inf, math.inf, NO)
     number = head if blocker == NONE else NONE
-    store.weight, store.weighs = 1.0, weigh
+    length, log_weight = stop - knot_at(store, strand_at(store, head).first).time, 0.0
     while number != NONE:
         strand = strand_at(store, number)
-        accepted, points = test_by_boxes(store, strand, store.tilt, wide(strand.first), wide(strand.last), BOX_MARGIN)
-        strand.poisson_points += points
-        if not accepted:
-            return blocker, 0.0
+        if segments:
+            log_weight += call_entry(store.weigher, (address_of(store), number, length / segments))
+        else:
+            accepted, points = test_by_boxes(
+                store, strand, store.tilt, wide(strand.first), wide(strand.last), BOX_MARGIN
+            )
+            strand.poisson_points += points
+            if not accepted:
+                return blocker, 0.0
         number = wide(strand.next)
-    return blocker, store.weight
+    return blocker, log_weight if segments else 1.0

@@ -73,14 +73,14 @@ class BadPotential(Fault):
         if evidence.value > evidence.ceiling:
             remedy = "Correct the bound: it must hold on the whole rectangle."
             return BoundError(f"{found}, above its bound {evidence.ceiling!r}. {remedy}")
-        return BoundError(f"{found}. It must be a number, 0 or more.")
+        return BoundError(f"{found}. It must be a number, and for a Rejection 0 or more.")
 
 
 class BadBound(Fault):
     kind = BoundError
     text = (
-        "The potential's bound is {ceiling!r} on [{lower!r}, {upper!r}] near t = {time!r}. It must be a number, 0 or "
-        "more."
+        "The potential's bound is {ceiling!r} on [{lower!r}, {upper!r}] near t = {time!r}. It must be a number, and "
+        "for a Rejection 0 or more."
     )
 
 

@@ -95,8 +95,10 @@ def look_ahead(
     `source` has the coordinates and the boundaries.
     """
     low, high = _level_at(lower, at.time, evidence), _level_at(upper, at.time, evidence)
-    if at.value >= high or at.value <= low:
-        return high if at.value >= high else low, at.time, low, high
+    if at.value >= high or _grazes(source, at, upper, high, UP):
+        return high, at.time, low, high
+    if at.value <= low or _grazes(source, at, lower, low, DOWN):
+        return low, at.time, low, high
     if at.time >= at.until:
         return math.nan, at.time, -math.inf, math.inf
     if at.time > LAST_TIME:
@@ -108,6 +110,14 @@ def look_ahead(
         stop, threshold = _approach(source, at, level, now, side, stop, evidence)
         low, high, side = (low, threshold, DOWN) if side == UP else (threshold, high, UP)
     return math.nan, stop, low, high
+
+
+@inline_kernel
+def _grazes(source: Record, at: Position, level: Level, now: float, side: float) -> bool:
+    """Whether only rounding parts a path from a moving level just outside the domain. No threshold fits between."""
+    if not (level.formula and abs(now - at.value) < 1e-6 * abs(now) and math.isinf(into_unit(source.coordinates, now))):
+        return False
+    return side * (nearest_unit(source.coordinates, at.time, at.time, now, side, -4.0 * _SLACK) - at.unit) <= 0.0
 
 
 @inline_kernel

@@ -4,6 +4,8 @@ A unit Poisson process on [start, stop] × [0, ceiling] has no point below the p
 chance. The paper's steps, bridges and `Rejection` all use this one test; ceilings.py gets its ceiling.
 """
 
+import math
+
 from rangeea_graph.graph.coordinates import bound_to_user, into_unit, knot_to_user, to_user
 from rangeea_graph.graph.layout import POISSON, knot_at
 from rangeea_graph.graph.moves import reveal_value
@@ -56,6 +58,8 @@ def _foreign_ceiling(
         ceiling = call_python(potential.bound, (start, stop, low, high))
     else:
         ceiling = call_native(potential.bound, (potential.parameters, start, stop, low, high))
+    if potential.is_signed and ceiling < 0.0:
+        return 0.0
     if not ceiling >= 0.0:
         note_bound(store, strand, start, lower, upper, ceiling)
         raise BadBound
@@ -82,7 +86,7 @@ def unchecked_value(store: Record, strand: Record, potential: Record, knot: int)
 @inline_kernel
 def value_at(store: Record, strand: Record, potential: Record, knot: int, ceiling: float) -> float:
     value = unchecked_value(store, strand, potential, knot)
-    if not 0.0 <= value <= ceiling * ENVELOPE_SLACK:
+    if not (value <= ceiling * ENVELOPE_SLACK and (value >= 0.0 or (potential.is_signed and value > -math.inf))):
         note_knot(store, strand, knot)
         store.evidence.value, store.evidence.ceiling = value, ceiling
         raise BadPotential
@@ -119,11 +123,7 @@ def poisson_test(
             begin_move(store)
         points += 1
         value = value_at(store, strand, potential, knot, ceiling)
-        if store.weighs:  # the chance that this point passes, with its height averaged out
-            store.weight *= max(1.0 - value / ceiling, 0.0)
-            if store.weight == 0.0:
-                return False, points, area - swept
-        elif band_start + band * uniform(stream_at(store.stream)) < span * value:
+        if band_start + band * uniform(stream_at(store.stream)) < span * value:
             return False, points, area - swept
         swept += exponential(stream_at(store.stream))
     return True, points, 0.0

@@ -127,3 +127,12 @@ def test_bad_levels(ask, words):
     with pytest.raises(ValueError, match=words):
         ask(paths)
     assert (paths.max() >= paths.at(2)).all()
+
+
+@pytest.mark.parametrize("slope", [-1, 1])
+def test_levels_within_rounding_of_the_start(slope):
+    wall = rg.Diffusion(rg.SDE("1 - x", "0.7", domain=(-0.3, math.inf), boundary="reflect"), -0.3, 1)
+    assert (wall.sample(20, rng=1).first_passage(f"{math.nextafter(-0.3, -1)!r} + {slope}*t") < 1e-12).all()
+    squeezed = rg.BrownianBridge(0, 1, 3, lower=0).sample(20, rng=1)
+    squeezed.first_passage(5e-324)
+    assert (squeezed.first_passage(f"1e-232 + {slope}*t") < 1e-100).all()

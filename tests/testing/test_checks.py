@@ -19,7 +19,7 @@ def test_same_law():
 
 
 def test_a_maximum_read_off_the_skeleton_is_caught(monkeypatch):
-    unshrunk = settings(consistency._settings(5), phases=[Phase.generate])
+    unshrunk = settings(consistency._settings(20), phases=[Phase.generate])
     monkeypatch.setattr(consistency, "_settings", lambda _: unshrunk)
 
     def known_maximum(paths, start=None, stop=None):
@@ -30,7 +30,7 @@ def test_a_maximum_read_off_the_skeleton_is_caught(monkeypatch):
     with pytest.raises(AssertionError, match="The order of queries matters"):
         testing.check_query_order(LAW, n=5000)
     with pytest.raises((AssertionError, ExceptionGroup)) as caught:
-        testing.check_consistency(LAW, examples=5)
+        testing.check_consistency(LAW)
     assert "It is not true" in repr(caught.value)
 
 

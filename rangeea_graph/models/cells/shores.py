@@ -101,7 +101,7 @@ def _own_rise(point: Record, near: float, far: float) -> float:
 
 
 @kernel
-def _exact_potential(point: Record, distance: float) -> float:
+def potential_at(point: Record, distance: float) -> float:
     ring = _ring_of(point, distance)
     block, end, outward = _piece_of(point, ring), _end_of(point, ring), 1.0 if ring >= RINGS else -1.0
     if abs(distance) < end.reach:
@@ -126,7 +126,7 @@ def is_potential_below(point: Record, distance: float, level: float) -> bool:
     ring = point.rings[_ring_of(point, distance)]
     if not ring.floor <= level <= ring.ceiling:
         return bool(level > ring.ceiling)
-    return _checked(_exact_potential(point, distance), ring.floor, ring.ceiling) < level
+    return _checked(potential_at(point, distance), ring.floor, ring.ceiling) < level
 
 
 @inline_kernel

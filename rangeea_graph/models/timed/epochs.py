@@ -15,6 +15,7 @@ from rangeea_graph.models.formula_facts import FormulaFacts
 from rangeea_graph.models.formulas.expression import T, X
 from rangeea_graph.models.formulas.pieces import Piece, guards_in
 from rangeea_graph.models.formulas.separation import Stills
+from rangeea_graph.models.formulas.surface import Surface
 from rangeea_graph.models.local_facts import LocalFacts
 from rangeea_graph.models.timed.maps import Aims, Map, map_of
 from rangeea_graph.models.timed.stages import Setting, Stage
@@ -51,6 +52,10 @@ class Epoch(abc.ABC):
     @abc.abstractmethod
     def check_can_be_at(self, name: str, values: Any, *, may_be_absorbed: bool) -> None: ...
 
+    @abc.abstractmethod
+    def log_stretch(self, times: Floats, values: Floats) -> Any:
+        """-log |σ|."""
+
     def quiet_length(self, values: Floats) -> Floats:
         """Of the leg that paths need which start it from these values: 0 unless the noise starts from 0."""
         return np.zeros(len(values))
@@ -84,6 +89,9 @@ class FrozenEpoch(Epoch):
     def check_can_be_at(self, name: str, values: Any, *, may_be_absorbed: bool) -> None:
         self.local.check_can_be_at(name, values, may_be_absorbed=may_be_absorbed)
 
+    def log_stretch(self, times: Floats, values: Floats) -> Any:
+        return self.local.log_stretch(values)
+
 
 class MovingEpoch(Epoch):
     def __init__(
@@ -107,7 +115,7 @@ class MovingEpoch(Epoch):
             )
         _check_switches(whole, values)
         self.map: Map = map_of(whole, {**values, "t": reference}, since)
-        self.has_frames = T in whole.noise.variables
+        self._noise, self.has_frames = whole.noise, T in whole.noise.variables
         self._stage = functools.lru_cache(_REMEMBERED)(functools.partial(Stage, self.setting))
 
     @once
@@ -137,6 +145,9 @@ class MovingEpoch(Epoch):
     def check_can_be_at(self, name: str, values: Any, *, may_be_absorbed: bool) -> None:
         if any(map(math.isfinite, self._still.domain)):
             self._snapshot.check_can_be_at(name, values, may_be_absorbed=may_be_absorbed)
+
+    def log_stretch(self, times: Floats, values: Floats) -> Any:
+        return -np.log(abs(Surface(self._noise, self.map.values)(times, values)))
 
     def quiet_length(self, values: Floats) -> Floats:
         return np.minimum(self.map.quiet_length(values), 0.5 * (self.until - self.since))

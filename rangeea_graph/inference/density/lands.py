@@ -1,0 +1,139 @@
+"""From a model to the tables of its lands, for the times of some gaps."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rangeea_graph.inference.density.layout import DEPENDS_ON_TIME, IS_AN_ERROR, IS_IMPOSSIBLE, LAND, SITE
+from rangeea_graph.models.cells.shores import Fate
+from rangeea_graph.models.ends import End
+from rangeea_graph.models.local_facts import LocalFacts
+from rangeea_graph.models.model import Model
+from rangeea_graph.models.timed.epochs import Epoch, FrozenEpoch, MovingEpoch
+from rangeea_graph.samplers.legs import Leg, epoch_of
+from rangeea_graph.support.arguments import TIME_ROUNDING, Floats, Integers
+
+_CLEAR = 2.0  # in √span. From so far off a boundary that repels strongly, its series are not worth their time
+
+
+class Gaps(NamedTuple):
+    """Arrays of one length: from x0 at the time `start` to `end` at `stop`."""
+
+    start: Floats
+    stop: Floats
+    x0: Floats
+    end: Floats
+
+    def of(self, rows: Any) -> "Gaps":
+        return Gaps(*(column[rows] for column in self))
+
+
+class Calendar:
+    """The epochs that gaps pass through. An end of a gap that only rounding parts from a break is moved onto it."""
+
+    def __init__(self, model: Model, gaps: Gaps) -> None:
+        self.epochs, self.gaps = [epoch_of(model, float(gaps.start.min()))], gaps
+        self.first = self.last = np.zeros(len(gaps.start), np.int64)  # each gap's epochs
+        if not model._timeline:
+            return
+        model._timeline.check_covers(horizon := float(gaps.stop.max()))
+        while self.epochs[-1].until < horizon and not self.epochs[-1].failure:
+            self.epochs.append(epoch_of(model, self.epochs[-1].until))
+        Leg(model, None, self.epochs[-1].since).check_can_reach(horizon)
+        self.sinces, untils = np.array([(epoch.since, epoch.until) for epoch in self.epochs]).T
+        slack = np.minimum(TIME_ROUNDING * np.maximum(abs(gaps.start), abs(gaps.stop)), (gaps.stop - gaps.start) / 4)
+        self.first, self.last = (
+            np.searchsorted(untils, gaps.start + slack, "right"),
+            np.searchsorted(untils, gaps.stop - slack),
+        )
+        self.gaps = gaps._replace(
+            start=np.maximum(gaps.start, self.sinces[self.first]), stop=np.minimum(gaps.stop, untils[self.last])
+        )
+
+    def by_epoch(self, numbers: Integers) -> list[tuple[Epoch, Any]]:
+        """Each epoch that has one of these numbers, and the positions that have it."""
+        if len(self.epochs) == 1:
+            return [(self.epochs[0], slice(None))]
+        order = np.argsort(numbers, kind="stable")
+        parts = np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1)
+        return [(self.epochs[numbers[part[0]]], part) for part in parts if len(part)]
+
+
+class Lands:
+    """`table` has a row an epoch, and is valid while this object lives."""
+
+    def __init__(self, calendar: Calendar) -> None:
+        self._kept: list[Any] = [calendar]
+        self.table, gaps = np.zeros(len(calendar.epochs), LAND), calendar.gaps
+        is_used = np.cumsum(
+            np.bincount(calendar.first, minlength=len(self.table) + 1)
+            - np.bincount(calendar.last + 1, minlength=len(self.table) + 1)
+        )
+        for number in np.flatnonzero(is_used).tolist():
+            epoch = calendar.epochs[number]
+            if isinstance(epoch, FrozenEpoch):
+                self.table[number] = self._still(epoch.local, epoch.until, gaps)
+            else:
+                assert isinstance(epoch, MovingEpoch)
+                self.table[number] = self._timed(epoch, gaps)
+
+    def _still(self, local: LocalFacts, until: float, gaps: Gaps) -> tuple[Any, ...]:
+        if local.keeps_clear and not _comes_near_an_end(local, gaps):
+            sites, sides = [(local.address, 0, 0.0)], [(IS_IMPOSSIBLE, 0, 0.0)] * 2
+        else:
+            points, blocks = local.rough_points, local.cell_blocks.ctypes.data
+            usable = (points["fate"] != Fate.UNSAID) & (points["length"] > 0)
+            sites = _sites(blocks, points, usable) or [(blocks, 0, 0.0)]
+            sides = [
+                _side(end, inward in points["side"][usable], IS_IMPOSSIBLE if end.fate == Fate.NEVER else IS_AN_ERROR)
+                for end, inward in zip(local.ends, (1, -1), strict=True)
+            ]
+        return self._row(sites, False, until, local.unit_domain, sides, local.coordinates)
+
+    def _timed(self, epoch: MovingEpoch, gaps: Gaps) -> tuple[Any, ...]:
+        anchors: list[Any] = epoch.map.places.tolist() if epoch.has_frames else [None]
+        if not anchors:
+            time = (max(epoch.since, gaps.start.min()) + min(epoch.until, gaps.stop.max())) / 2
+            anchors = epoch.anchors_around(time, float(np.median(gaps.x0)))
+        stages = [epoch.facts(0.0, anchor, 0.0) for anchor in anchors]
+        self._kept.append(stages)
+        sites, served = [], set()
+        for stage, anchor in zip(stages, anchors, strict=True):
+            usable = stage.rough_points["fate"] != Fate.UNSAID
+            own = _sites(stage.record.ctypes.data, stage.rough_points, usable) or [(stage.record.ctypes.data, 0, 0.0)]
+            sites += own if anchor is None else [(*own[0][:2], anchor)]
+            served |= set(stage.rough_points["side"][usable].tolist())
+        sides = [
+            _side(end, inward in served, IS_AN_ERROR if end.fate == Fate.UNSAID else DEPENDS_ON_TIME)
+            for end, inward in zip(epoch.ends, (1, -1), strict=True)
+        ]
+        return self._row(sites, True, epoch.until, epoch.map.cuts[[0, -1]], sides, stages[0].coordinates)
+
+    def _row(
+        self, sites: list[Any], is_timed: bool, until: float, ends: Any, sides: list[Any], coordinates: Any
+    ) -> tuple[Any, ...]:
+        self._kept.append(table := np.array(sites, SITE))
+        return table.ctypes.data, len(table), is_timed, until, ends, *zip(*sides, strict=True), coordinates
+
+
+def _sites(facts: int, points: NDArray[np.void], usable: Any) -> list[tuple[int, int, float]]:
+    address = points.ctypes.data
+    return [(facts, address + row * points.itemsize, points["unit"][row]) for row in np.flatnonzero(usable).tolist()]
+
+
+def _side(end: End, has_point: bool, beyond: int) -> tuple[int, bool, float]:
+    """What it means to be beyond an end, whether it absorbs, and its power."""
+    if not has_point:
+        return IS_IMPOSSIBLE if math.isinf(end.value) else beyond, end.fate == Fate.ABSORBED, 0.0
+    absorbs = end.fate == Fate.ABSORBED
+    return IS_IMPOSSIBLE, absorbs, 3 - end.dimension if absorbs else end.dimension - 1
+
+
+def _comes_near_an_end(local: LocalFacts, gaps: Gaps) -> bool:
+    lowest, highest = local.unit_domain
+    if math.isinf(lowest) and math.isinf(highest):
+        return False
+    units = local.to_unit(np.array([gaps.x0, gaps.end]))
+    return bool((np.minimum(units - lowest, highest - units) < _CLEAR * np.sqrt(gaps.stop - gaps.start)).any())
