@@ -1,8 +1,9 @@
 """`rangeea fit`."""
 
+import contextlib
 import secrets
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import click
@@ -13,10 +14,13 @@ from rangeea_graph.cli.options import assignments, build_model, model_options, s
 from rangeea_graph.cli.outputs import check_outputs, picture_for, write_or_rescue
 from rangeea_graph.errors import ArgumentError, FileFormatError, ModelError
 from rangeea_graph.inference import fitting
+from rangeea_graph.inference.maximum import maximum_likelihood
 from rangeea_graph.inference.result import Fit
+from rangeea_graph.inference.summaries import Summary
 from rangeea_graph.io.columns import Choices
 from rangeea_graph.io.observations import read_series
 from rangeea_graph.models.model import Model
+from rangeea_graph.support.arguments import Floats
 
 _OPTIONS = {
     "time": "--time NAME (or a column's number, from 1)",
@@ -29,26 +33,21 @@ _OPTIONS = {
     "as_numbers": "--time-format number",
 }
 _START_TRIES = 200
+_FOR_CHAINS = ("draws", "warmup", "chains", "workers", "checkpoint")
 
 
 def _start(given: dict[str, Any], prior: dict[str, Any], rng: np.random.Generator) -> Model:
-    """Free parameters without --param start at their priors' medians, or else at a supported draw."""
+    """Free parameters without --param start at their priors' medians, or else at a draw for which there is a model."""
     stated = stated_parameters(given)
-
-    def supported(defaults: dict[str, float]) -> Model:
-        model = build_model(given, defaults | stated)
-        _ = model._global
-        return model
-
     try:
-        return supported({name: float(law.median()) for name, law in prior.items()})
-    except (ArgumentError, ModelError) as error:
+        return build_model(given, {name: float(law.median()) for name, law in prior.items()} | stated)
+    except (ArgumentError, ModelError):
         for _ in range(_START_TRIES):
-            try:
-                return supported({name: float(law.rvs(random_state=rng)) for name, law in prior.items()})
-            except (ArgumentError, ModelError):
-                continue
-        raise error from None
+            with contextlib.suppress(ArgumentError, ModelError):
+                return build_model(
+                    given, {name: float(law.rvs(random_state=rng)) for name, law in prior.items()} | stated
+                )
+        raise
 
 
 def _column(text: str | None) -> str | int | None:
@@ -58,9 +57,8 @@ def _column(text: str | None) -> str | int | None:
 @click.command()
 @click.argument("file", type=click.Path(dir_okay=False))
 @model_options
-@click.option(
-    "--prior", "priors", multiple=True, required=True, metavar="NAME=LAW", help=f"Frees a parameter: {FORMS}."
-)
+@click.option("--prior", "priors", multiple=True, metavar="NAME=LAW", help=f"Frees a parameter: {FORMS}.")
+@click.option("--free", multiple=True, metavar="NAME,...", help="Without --prior: the free parameters, if not all.")
 @click.option("--time", metavar="COLUMN", help="The column of times or dates, by name or by number from 1.")
 @click.option("--value", metavar="COLUMN", help="The column of values.")
 @click.option("--dt", type=float, help="The time between rows, for a file without times.")
@@ -75,11 +73,13 @@ def _column(text: str | None) -> str | int | None:
 @click.option("--workers", type=click.IntRange(min=1), help="Processes. By default, as many as pay.")
 @click.option("--checkpoint", type=click.Path(dir_okay=False), help="Save the run here, and resume from it.")
 @click.option(
-    "--out", type=click.Path(dir_okay=False), default="posterior.csv", show_default=True, help="For the draws."
+    "--out", type=click.Path(dir_okay=False), help="For the estimates, or the draws: by default posterior.csv."
 )
 @click.option("--plot", type=click.Path(dir_okay=False), metavar="FILE", help="Draw the chains' traces.")
 def fit(file: str, **given: Any) -> None:
-    """Sample the exact posterior of a model's parameters, given the series in FILE."""
+    """Fit a model to the series in FILE: by maximum likelihood, or with --prior by sampling the exact posterior."""
+    _check_mode(given)
+    given["out"] = given["out"] or ("posterior.csv" if given["priors"] else None)
     check_outputs([file], given["out"], given["plot"], given["checkpoint"])
     picture = picture_for(given["plot"])
     prior = {
@@ -87,11 +87,47 @@ def fit(file: str, **given: Any) -> None:
         for name, text in assignments("--prior", given["priors"], "kappa=lognormal:0,1").items()
     }
     seed = given["seed"] if given["seed"] is not None or given["checkpoint"] else secrets.randbits(32)
-    model = _start(given, prior, np.random.default_rng(0))
+    model = (
+        _start(given, prior, np.random.default_rng(0))
+        if prior
+        else build_model(given, stated_parameters(given), guess=1.0)
+    )
+    times, values = _series(file, given, model)
+    heading = f"{len(times):,} observations over a time of {times[-1] - times[0]:.6g}" + f", seed {seed}" * (
+        seed is not None
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # the summaries repeat them
+        if not prior:
+            free = [name.strip() for listed in given["free"] for name in listed.split(",")]
+            summary = maximum_likelihood(model, times, values, free=free or None, rng=seed).summary()
+            _report(heading, summary, given["out"], lambda: _estimate_lines(summary))
+            return
+        result = fitting.fit(model, times, values, prior=prior, rng=seed, **{name: given[name] for name in _FOR_CHAINS})
+        if result._shape[1]:
+            _report(heading, result.summary(), given["out"], lambda: _draw_lines(result))
+            if picture:
+                picture(lambda plot: plot.traces(result))
+    if result.interrupted:
+        raise click.Abort
+
+
+def _check_mode(given: dict[str, Any]) -> None:
+    source = click.get_current_context().get_parameter_source
+    if given["priors"] and given["free"]:
+        raise ArgumentError(
+            "--free is for maximum likelihood. With --prior, those that have one are free: leave it out."
+        )
+    for name in () if given["priors"] else (*_FOR_CHAINS, "plot"):
+        if source(name) != click.core.ParameterSource.DEFAULT:
+            raise ArgumentError(f"--{name} is for sampling a posterior. Give a --prior, or leave --{name} out.")
+
+
+def _series(file: str, given: dict[str, Any], model: Model) -> tuple[Floats, Floats]:
     choices = Choices(_column(given["time"]), _column(given["value"]), *map(given.get, Choices._fields[2:]))
     times, values, lines, description, notices = read_series(file, choices, _OPTIONS)
     lower, upper = model._equation.domain
-    if (outside := (values <= lower) | (values >= upper)).any():
+    if (outside := (values < lower) | (values > upper)).any():
         raise FileFormatError(
             f"{file}, row {lines[outside][0]}: the value {values[outside][0]:g} is outside the "
             f"model's domain ({lower:g}, {upper:g}). Correct it, or choose another --model, --domain or --value."
@@ -99,32 +135,30 @@ def fit(file: str, **given: Any) -> None:
     click.echo(description)
     for notice in notices:
         click.echo(notice, err=True)
-    settings = {name: given[name] for name in ("draws", "warmup", "chains", "workers", "checkpoint")}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # the summary repeats them
-        result = fitting.fit(model, times, values, prior=prior, rng=seed, **settings)
-        if result._shape[1]:
-            failure = write_or_rescue(given["out"], lambda out: out.writelines(_lines(result)), lambda: _print(result))
-            seeded = "" if seed is None else f", seed {seed}"
-            click.echo(
-                f"{len(times):,} observations over a time of {times[-1] - times[0]:.6g}{seeded}\n\n{result.summary()}"
-            )
-            if failure:
-                raise failure
-            click.echo(f"\nWrote {given['out']}")
-            if picture:
-                picture(lambda plot: plot.traces(result))
-    if result.interrupted:
-        raise click.Abort
+    return times, values
 
 
-def _lines(result: Fit) -> Iterator[bytes]:
+def _report(heading: str, summary: Summary, file: str | None, lines: Callable[[], Iterator[bytes]]) -> None:
+    def show() -> str:
+        click.echo(b"".join(lines()).decode())
+        return "The results are on standard output instead."
+
+    failure = file and write_or_rescue(file, lambda out: out.writelines(lines()), show)
+    click.echo(f"{heading}\n\n{summary}")
+    if failure:
+        raise failure
+    if file:
+        click.echo(f"\nWrote {file}")
+
+
+def _estimate_lines(summary: Summary) -> Iterator[bytes]:
+    yield b"parameter,estimate,se,mcse\n"
+    for name, row in summary.items():
+        yield ",".join([name, *map(repr, row.values())]).encode() + b"\n"
+
+
+def _draw_lines(result: Fit) -> Iterator[bytes]:
     yield ",".join(["chain", "draw", *result.draws]).encode() + b"\n"
     for chain, rows in enumerate(np.stack(list(result.draws.values()), axis=-1)):
         for draw, row in enumerate(rows.tolist()):
             yield ",".join(map(repr, [chain, draw, *row])).encode() + b"\n"
-
-
-def _print(result: Fit) -> str:
-    click.echo(b"".join(_lines(result)).decode())
-    return "The draws are on standard output instead."

@@ -11,7 +11,7 @@ from rangeea_graph import models
 from rangeea_graph.cli.curves import curve, is_curve
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.ends import Boundary, boundary_of
-from rangeea_graph.models.formulas.parser import unused_names
+from rangeea_graph.models.formulas.parser import parameter_names, spelled, unused_names
 from rangeea_graph.models.local_facts import domain_of
 from rangeea_graph.models.model import Model
 from rangeea_graph.models.sde import SDE
@@ -101,8 +101,13 @@ def stated_parameters(given: Mapping[str, Any]) -> dict[str, Any]:
     return {name: (curve if is_curve(text) else number)(f"--param {name}", text) for name, text in stated.items()}
 
 
-def build_model(given: Mapping[str, Any], values: Mapping[str, Any], shared: Collection[str] = ()) -> Model:
-    """From the model options and the parameters' values. Those that are `shared` are used elsewhere too, or only."""
+def build_model(
+    given: Mapping[str, Any], values: Mapping[str, Any], shared: Collection[str] = (), guess: float | None = None
+) -> Model:
+    """From the model options and the parameters' values. Those that are `shared` are used elsewhere too, or only.
+
+    With a `guess`, that is the value of each parameter that has none.
+    """
     name = given["model"]
     if (name is None) == (given["drift"] is None) or (name is not None and any(given[key] for key in _OWN_EQUATION)):
         raise ArgumentError(
@@ -114,6 +119,11 @@ def build_model(given: Mapping[str, Any], values: Mapping[str, Any], shared: Col
         if given["domain"]:
             domain = domain_of("--domain", [number("--domain", end) for end in _listed(given["domain"])])
         diffusion = "1" if given["diffusion"] is None else given["diffusion"]
+        if guess is not None:
+            stated = set(map(spelled, values))
+            values = {
+                key: guess for key in parameter_names(given["drift"], diffusion) if spelled(key) not in stated
+            } | {**values}
         unused = unused_names(tuple(values), given["drift"], diffusion)
         values = {key: value for key, value in values.items() if key not in unused}
         if unused := [key for key in unused if key not in shared]:
@@ -129,6 +139,7 @@ def build_model(given: Mapping[str, Any], values: Mapping[str, Any], shared: Col
     fields = attrs.fields_dict(kinds[0])  # type: ignore[arg-type]
     if unknown := [key for key in values if key not in fields and key not in shared]:
         raise ArgumentError(f"The parameter {unknown[0]} is unknown to {name}. Its parameters are {', '.join(fields)}.")
-    if missing := [key for key, field in fields.items() if field.default is attrs.NOTHING and key not in values]:
+    missing = [key for key, field in fields.items() if field.default is attrs.NOTHING and key not in values]
+    if missing and guess is None:
         raise ArgumentError(f"The model {name} needs {' '.join(f'--param {key}=VALUE' for key in missing)}.")
-    return kinds[0](**{key: value for key, value in values.items() if key in fields})
+    return kinds[0](**dict.fromkeys(missing, guess), **{key: value for key, value in values.items() if key in fields})

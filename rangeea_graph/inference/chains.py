@@ -14,8 +14,8 @@ from rangeea_graph.models.model import Model
 from rangeea_graph.support.arguments import Floats, Integers
 
 _STRETCH, _STRETCH_SECONDS = 200, 2.0  # at most so many iterations, and about so long
-_RETUNINGS = 0.03, 0.1, 0.3, 0.7  # shares of the warm-up
-_LOOK_BACK = 20  # iterations
+_RETUNINGS = 0.04, 0.2, 0.7  # shares of the warm-up
+_SURVEYED = 6  # of the chain's earlier values, for each
 
 
 class Problem(NamedTuple):
@@ -67,9 +67,9 @@ def run_stretch(problem: Problem, chain: Chain) -> tuple[Chain, Floats]:
     retunings, done = {int(share * problem.warmup) for share in _RETUNINGS} - {0}, chain.done
     while True:  # for at least one iteration
         if not likelihood or done in retunings:
-            history = state._tuning.history[-_LOOK_BACK:]
-            moved = len(history) and not np.array_equal(history[0], history[-1])
-            likelihood = tuned(estimator, state.model, model_at(history[0]) if moved else None, gaps, rng)
+            history = state._tuning.history[len(state._tuning.history) // 2 : -1]
+            earlier = np.unique(history[:: len(history) // _SURVEYED + 1], axis=0)
+            likelihood = tuned(estimator, [*map(model_at, earlier), state.model], gaps, rng)
         state, info = metropolis.update(state, likelihood, rng, adapt=done < problem.warmup)
         if (done := done + 1) > problem.warmup:
             counts += info

@@ -3,29 +3,23 @@
 import numpy as np
 
 from rangeea_graph.inference.data import impossible_move
-from rangeea_graph.inference.density.estimator import Effort, Estimator
+from rangeea_graph.inference.density.estimator import Densities, Effort, Estimator
 from rangeea_graph.inference.density.lands import Gaps
 from rangeea_graph.models.model import Model
 from rangeea_graph.support.arguments import Floats, Integers
 
-_PROBES = 8, 64, 1024  # draws a gap; more follow only where all had weight 0, or few gaps leave time for them
-_FEW_DRAWS = 2000
+_PROBES = 8, 64, 1024  # draws a gap; more follow only where all had weight 0
+_FEW_GAPS = 30  # up to which there is time to leave out the first
 
 
 class Survey:
-    """Of one model: each gap's slices, and the relative variance of one draw."""
+    """Each gap's slices, and the relative variance of one draw. Of several models, it leans to the hardest."""
 
-    def __init__(self, estimator: Estimator, model: Model, gaps: Gaps, rng: np.random.Generator) -> None:
-        for draws in _PROBES:
-            if draws * 8 * len(gaps.x0) < _FEW_DRAWS and draws < _PROBES[1]:
-                continue
-            found = estimator(model, gaps, Effort.even(len(gaps.x0), draws, rng))
-            if np.isfinite(found.logs).all():
-                break
-        else:
-            raise impossible_move(model, gaps, found.logs)
-        variances = found.errors**2 * found.systems
-        self.variances, self.slices = 0.8 * variances + 0.2 * np.median(variances), found.needed
+    def __init__(self, estimator: Estimator, models: list[Model], gaps: Gaps, rng: np.random.Generator) -> None:
+        found = [_probe(estimator, model, gaps, rng) for model in models]
+        variances = np.sqrt(np.mean([(each.errors**2 * each.systems) ** 2 for each in found], axis=0))
+        self.variances = 0.8 * variances + 0.2 * np.median(variances)
+        self.slices = np.sort([each.needed for each in found], axis=0)[len(found) // 2]
         self.is_exact = not self.variances.sum() > 1e-16
 
     def draws_for(self, variance: float) -> Integers:
@@ -40,3 +34,11 @@ class Survey:
     def cost_of(self, draws: Integers) -> float:
         """In hops. A guide costs about as much as two draws."""
         return float(self.slices @ (draws + 2.0 * (self.slices > 1)))
+
+
+def _probe(estimator: Estimator, model: Model, gaps: Gaps, rng: np.random.Generator) -> Densities:
+    for draws in _PROBES[len(gaps.x0) <= _FEW_GAPS :]:
+        found = estimator(model, gaps, Effort.even(len(gaps.x0), draws, rng))
+        if np.isfinite(found.logs).all():
+            return found
+    raise impossible_move(model, gaps, found.logs)

@@ -21,7 +21,7 @@ from rangeea_graph.support.arguments import Floats, generator
 
 _LINE = -math.inf, math.inf
 _FINAL_VARIANCE = 2e-4  # of the log-likelihood that is reported
-_FLAT_FALL, _NOISY = 0.25, 0.1  # of the log-likelihood two standard errors out; a Monte Carlo error over a standard one
+_NOISY = 0.1  # a Monte Carlo error over a standard one
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -72,12 +72,13 @@ def maximum_likelihood(
         raise ArgumentError(reason)
     scale = Scale(names, [_range_of(model, name, gaps) for name in names])
     sketch, surface = Sketch(model, gaps, scale), Surface(model, scale, gaps, generator(rng))
-    start = _start(sketch, surface, np.array([model._equation.parameters[name] for name in names]), values)
-    axes, is_open = split_by_identity(sketch.slopes(start))
+    guesses = _guesses(scale, np.array([model._equation.parameters[name] for name in names]), values)
+    start = _start(sketch, surface, guesses)
+    axes, is_open = split_by_identity(sketch.slopes(start), split_by_identity(sketch.slopes(guesses[1]))[0].shape[1])
     peak = maximise(surface, start, axes)
     estimates, spreads = scale.at(peak.position)[0], np.linalg.norm(peak.axes, axis=1)
     is_on_edge = scale.is_bounded & (spreads > FAR_OFF) & ~is_open
-    notes = unidentified_note(names, is_open) + _doubts(surface, peak, is_on_edge, is_open)
+    notes = unidentified_note(names, is_open) + _doubts(names, peak, is_on_edge, is_open)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     slopes = scale.positions(np.array(list(estimates.values())))[1]
@@ -123,53 +124,47 @@ def _range_of(model: Model, name: str, gaps: Gaps) -> tuple[float, float]:
     return _LINE
 
 
-def _start(sketch: Sketch, surface: Surface, given: Floats, values: Floats) -> Floats:
-    """The best peak of the sketch that has a likelihood, from the given values or from plain guesses; else the former."""
-    scale, signs = sketch.scale, np.where(given < 0, -1.0, 1.0)
+def _guesses(scale: Scale, given: Floats, values: Floats) -> Floats:
+    """Positions: the given one, and some plain ones with its signs."""
+    signs = np.where(given < 0, -1.0, 1.0)
     with np.errstate(all="ignore"):
-        starts = scale.positions(np.array([given, signs, signs * np.median(abs(values)), signs * 0.1]))[0]
-    starts[~np.isfinite(starts)] = 0.0
-    peaks = list(map(sketch.climb, starts))
-    for _, peak in sorted(peaks, key=lambda found: -found[0] - 0.01 * (found is peaks[0])):
+        guesses = scale.positions(np.array([given, signs * 0.9, signs * np.median(abs(values)), signs * 0.1]))[0]
+    return np.where(np.isfinite(guesses), guesses, 0.0)
+
+
+def _start(sketch: Sketch, surface: Surface, guesses: Floats) -> Floats:
+    """The sketch's best peak that has a likelihood; else the first guess."""
+    peaks = list(map(sketch.climb, guesses))
+    for _, peak in sorted(peaks, key=lambda found: -found[0] - 0.5 * (found is peaks[0])):
         try:
             surface.settle_at(peak, 2.0, 1)
             return peak
         except (ArgumentError, BudgetError, ModelError):
             continue
-    return starts[0]
+    return guesses[0]
 
 
-def _doubts(surface: Surface, peak: Peak, is_on_edge: Any, is_open: Any) -> list[str]:
-    names, notes = np.array(surface.scale.names), []
+def _doubts(free: list[str], peak: Peak, is_on_edge: Any, is_open: Any) -> list[str]:
+    names, notes = np.array(free), []
     if is_on_edge.any():
         notes.append(
             f"The maximum is on the edge of the range of {', '.join(names[is_on_edge])}, where a standard error means "
             "nothing. The data prefer a model that this one only approaches."
         )
     if not peak.is_found:
-        cause = (
-            "at an edge, beyond which there is no such model or the data are impossible" if peak.is_blocked else "early"
-        )
+        cause = "at an edge, beyond which the model or its likelihood cannot be had" if peak.is_blocked else "early"
         notes.append(
             f"The search has not converged: it stopped {cause}. Do not rely on the standard errors. Start elsewhere, "
             "or free fewer parameters."
         )
     elif not is_on_edge.any():
-        spreads = np.linalg.norm(peak.axes, axis=1)
-        if flat := [str(name) for name in names[_is_flat(surface, peak, spreads) & ~is_open]]:
+        if flat := names[peak.is_receding & ~is_open].tolist():
             notes.append(
-                f"The data hardly identify {', '.join(flat)}: the likelihood is nearly flat to one side, so the "
-                "standard error is too small. rg.fit shows the whole posterior."
+                f"The data hardly identify {', '.join(flat)}: the likelihood levels off, and its maximum may be at "
+                "infinity. Observe more often, or use rg.fit with a prior."
             )
-        if (peak.errors > _NOISY * spreads).any():
+        if (peak.errors > _NOISY * np.linalg.norm(peak.axes, axis=1)).any():
             notes.append(
-                f"The Monte Carlo error is above {_NOISY:.0%} of a standard error, although all the work allowed was spent."
+                f"The Monte Carlo error is above {_NOISY:.0%} of a standard error, with all the work that is allowed."
             )
     return notes
-
-
-def _is_flat(surface: Surface, peak: Peak, spreads: Floats) -> Any:
-    """For each coordinate, along the line on which the others follow it."""
-    height, lines = surface.height(peak.position), peak.axes @ peak.axes.T / np.maximum(spreads, 1e-300)
-    highest = [max(surface.height(peak.position + side * line) for side in (-2, 2)) for line in lines.T]
-    return (height - np.array(highest) < _FLAT_FALL) & ~(surface.scale.is_bounded & (spreads > 1))

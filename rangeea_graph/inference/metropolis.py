@@ -1,8 +1,8 @@
 """Metropolis-Hastings on the parameters, for a likelihood that rests on hidden bridges or on random numbers.
 
 It has two proposals. A random walk learns the shape of the posterior given what is hidden (Vihola's robust adaptive
-Metropolis). An independent Student proposal is fitted to the chain's recent past. Where that fits well it gives nearly
-independent draws; where it does not, more walks are taken instead.
+Metropolis). A *jump* is reversible for a Student law that is fitted to the chain's recent past. Where that fits well,
+jumps give nearly independent draws; where it does not, more walks are taken.
 """
 
 import math
@@ -18,10 +18,11 @@ from rangeea_graph.support.arguments import Floats
 
 _WALK_RATE = 0.3  # the share of walks to accept
 _GOOD_JUMP_RATE = 0.15
-_WALK_SHARE = 0.15  # of the steps, once jumps are that good
+_WALK_SHARE = 0.15  # of the steps that jumps of that quality would leave in place
 _JUMPS_FROM = 80  # adapting steps
 _REFIT_EVERY = 20
-_FREEDOM = 8.0
+_FREEDOM = 12.0
+_RECOIL = -0.35  # the correlation of a jump's two ends, which makes up for that which rejections cause
 _SCREEN_DEPTH = 8.0
 
 
@@ -30,7 +31,7 @@ class Tuning(NamedTuple):
     plain: bool  # whether proposals move the values themselves, or their logarithms and logits
     shape: Floats  # a square root of the random walk's covariance
     centre: Floats
-    root: Floats  # of the independent proposal's covariance; empty until there is one
+    root: Floats  # of the Student law's covariance; empty until there is one
     jump_rate: float  # its recent share of acceptances
     screen: float  # the log-prior below which proposals are screened
 
@@ -75,7 +76,7 @@ def update(state: State, likelihood: Likelihood, rng: np.random.Generator, *, ad
     jumps_well = tuning.root.size and jump_rate > _GOOD_JUMP_RATE
     if tuning.root.size:
         jump_rate += 0.02 * (mover.jump() - jump_rate)
-    for _ in range(int(rng.random() < _WALK_SHARE * (1 + adapt)) if jumps_well else size + 1):
+    for _ in range(int(rng.random() < _WALK_SHARE * (1 + adapt) * (1 - jump_rate)) if jumps_well else size + 1):
         noise = rng.standard_normal(size)
         surprise = mover.walk(shape @ noise) - _WALK_RATE
         if adapt:  # stretch or shrink along the direction just tried
@@ -119,8 +120,10 @@ class _Mover:
     def jump(self) -> bool:
         tuning, size = self.state._tuning, len(self.state._position)
         root = tuning.root * (2.5 if self.rng.random() < 0.1 else 1.0)  # at times wider, to get out of a tail
-        new = self.rng.standard_normal(size) * math.sqrt(_FREEDOM / self.rng.chisquare(_FREEDOM))
         old = np.linalg.solve(root, self.state._position - tuning.centre)
+        # The Student law is a normal one of random variance. Given `old`, draw that, and then a correlated normal.
+        variance = (_FREEDOM + old @ old) / self.rng.chisquare(_FREEDOM + size)
+        new = _RECOIL * old + math.sqrt((1 - _RECOIL**2) * variance) * self.rng.standard_normal(size)
         log_ratio = 0.5 * (_FREEDOM + size) * math.log((_FREEDOM + new @ new) / (_FREEDOM + old @ old))
         return self._try(tuning.centre + root @ new, log_ratio)
 

@@ -7,7 +7,7 @@ each of its points. Two sets of those show the noise that is left. Against that,
 import itertools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,11 +21,12 @@ from rangeea_graph.models.model import Model
 from rangeea_graph.support.arguments import Floats
 
 FAR_OFF = 30.0  # a standard error of a logarithm that says that the parameter has run to the end of its range
+_RECESSION = 1.15  # of a standard error, in each of the last four steps
 _MOST_STEPS = 60
-_WIDTHS = 0.03, 0.15, 0.5, 0.9  # of the stencil, in standard errors
-_GRADIENT_ERROR, _CURVATURE_ERROR = 0.015, 0.06  # that will do, on those axes
-_MOST_HOPS = 2e7  # for one stencil
-_MOST_WORK = 30.0  # of a trial, over that of the present model
+_WIDTHS = 0.03, 0.15, 0.4, 0.8  # of the stencil, in standard errors
+_GRADIENT_ERROR, _CURVATURE_ERROR = 0.03, 0.08  # that will do, on those axes
+_MOST_HOPS, _MOST_COSTLY = 8e6, 3  # for one stencil; how many may take that
+_MOST_WORK = 30.0  # slices for a trial, over those at the start
 _LONGEST_AXIS, _LONGEST_STEP = 0.7, 3.0  # on the scale of a logarithm
 
 
@@ -34,6 +35,7 @@ class Surface:
 
     def __init__(self, model: Model, scale: Scale, gaps: Gaps, rng: np.random.Generator) -> None:
         self.model, self.scale, self.gaps, self.rng, self.estimator = model, scale, gaps, rng, Estimator()
+        self._most_slices = 0.0
 
     def model_at(self, position: Floats) -> Model:
         if not (values := self.scale.at(position)[0]):
@@ -42,7 +44,8 @@ class Surface:
 
     def settle_at(self, position: Floats, variance: float, evaluations: int) -> bool:
         """Choose seeds and draws for that variance near there. False if so many evaluations cannot afford it."""
-        self.survey = survey = Survey(self.estimator, self.model_at(position), self.gaps, self.rng)
+        self.survey = survey = Survey(self.estimator, [self.model_at(position)], self.gaps, self.rng)
+        self._most_slices = self._most_slices or _MOST_WORK * max(survey.slices.sum(), len(self.gaps.x0))
         draws, affordable = survey.draws_for(2 * variance), _MOST_HOPS / (2 * evaluations)
         excess = survey.cost_of(draws) / affordable
         draws = np.maximum(survey.draws_for(2 * variance * max(excess, 1.0)), 1)
@@ -53,10 +56,9 @@ class Surface:
 
     def __call__(self, position: Floats) -> Floats:
         """Each gap's term, in a row for each set of seeds. They are -inf where the model fails or is too costly."""
-        most_slices = _MOST_WORK * max(self.survey.slices.sum(), len(self.gaps.x0))
         try:
             model = self.model_at(position)
-            found = [self.estimator(model, self.gaps, effort, most_slices) for effort in self._efforts]
+            found = [self.estimator(model, self.gaps, effort, self._most_slices) for effort in self._efforts]
         except (ArgumentError, BudgetError, ModelError):
             return np.full((len(self._efforts), len(self.gaps.x0)), -math.inf)
         return np.array([each.logs + each.errors**2 / 2 for each in found])
@@ -96,9 +98,10 @@ def _parabola(terms_at: Callable[[Floats], Floats], position: Floats, axes: Floa
     gradients, curvatures, bends = np.empty((2, size)), np.empty((2, size, size)), []
     with np.errstate(invalid="ignore"):
         for axis in range(size):
-            above, below = terms_at(position + steps[:, axis]), terms_at(position - steps[:, axis])
+            above, below, *inner = (terms_at(position + share * steps[:, axis]) for share in (1, -1, 0.5, -0.5))
             bends.append(2 * middle - above - below)
-            gradients[:, axis], curvatures[:, axis, axis] = _total((above - below) / 2), _total(bends[-1])
+            slopes = (8 * (inner[0] - inner[1]) - (above - below)) / 6  # in which the third derivative cancels
+            gradients[:, axis], curvatures[:, axis, axis] = _total(slopes), _total(bends[-1])
         for first, second in itertools.combinations(range(size), 2):
             step = steps[:, first] + steps[:, second]
             both = 2 * middle - terms_at(position + step) - terms_at(position - step)
@@ -117,13 +120,17 @@ class Peak(NamedTuple):
     errors: Floats  # from the Monte Carlo alone
     is_found: bool
     is_blocked: bool  # by parameters for which there is no model, or no likelihood
+    is_receding: Any = False  # for each coordinate: its standard error kept growing, while the gains were small
 
 
 def maximise(surface: Surface, position: Floats, axes: Floats) -> Peak:
     size, is_bounded = axes.shape[1], surface.scale.is_bounded
-    level, variance, errors, is_blocked = 0, 2.0, np.zeros(len(position)), False
+    level, variance, errors, is_blocked = 0, 0.3, np.zeros(len(position)), False
+    costly, spreads = 0, []
     for _ in range(_MOST_STEPS if size else 0):
-        may_grow = surface.settle_at(position, variance, size * (size + 1) + 1)
+        may_grow = surface.settle_at(position, variance, size * (size + 3) + 1)
+        if (costly := costly + (not may_grow)) > _MOST_COSTLY:
+            break
         widths = np.minimum(_WIDTHS[level], _LONGEST_AXIS / abs(axes[is_bounded]).max(axis=0, initial=1e-300))
         fits = (_parabola(surface, position, axes, widths * 0.1**tries) for tries in range(4))
         if not (parabola := next(filter(None, fits), None)):
@@ -138,21 +145,26 @@ def maximise(surface: Surface, position: Floats, axes: Floats) -> Peak:
             np.sqrt(axes**2 @ gradient_errors**2),
             gradient @ gradient < 1e-4 + 6 * gradient_errors @ gradient_errors,
         )
+        spreads = [
+            *spreads * bool(gradient @ gradient < 1 and parabola.curvature_error < 0.3),
+            np.linalg.norm(axes, axis=1),
+        ]
         noise = max(gradient_errors.max() / _GRADIENT_ERROR, parabola.curvature_error / _CURVATURE_ERROR)
         step = axes @ gradient
         step *= min(1.0, _LONGEST_STEP / abs(step[is_bounded]).max(initial=1e-300))
         position, has_risen, is_blocked = _search_line(
             surface, position, step, parabola.height - (0.1 if is_near else 0.0)
         )
-        is_rough = parabola.curvature_error > 0.3
+        is_rough, is_round = parabola.curvature_error > 0.3, strengths.min() > 0.5 and strengths.max() < 2
         if noise > 1 and level + 1 < len(_WIDTHS) and (is_near or is_rough or not has_risen):
             level = min(level + 1 + (noise > 25), len(_WIDTHS) - 1)
         elif noise > 1 and may_grow and (is_near or not has_risen):
             variance = (
                 surface.survey.variance_of(surface.survey.draws_for(2 * variance)) / 2 / min(1.5 * noise**2, 30.0)
             )
-        elif is_near and ((strengths.min() > 0.5 and strengths.max() < 2) or _has_run_off(axes, is_bounded) or noise > 3):
-            return Peak(position, axes, errors, True, False)
+        elif is_near and (is_round or noise > 3 or _has_run_off(axes, is_bounded)):
+            last = np.array(spreads[-5:])
+            return Peak(position, axes, errors, True, False, (last[1:] > _RECESSION * last[:-1]).sum(axis=0) == 4)
         elif not (has_risen or is_near):
             break
     return Peak(position, axes, errors, not size, is_blocked)

@@ -8,15 +8,17 @@ import math
 
 import numpy as np
 
-from rangeea_graph.errors import ArgumentError, ModelError, NumericalError
+from rangeea_graph.errors import NumericalError
 from rangeea_graph.inference.density.estimator import Effort, Estimator, new_seeds
 from rangeea_graph.inference.density.lands import Gaps
 from rangeea_graph.inference.efforts import Survey
 from rangeea_graph.models.model import Model
+from rangeea_graph.support.arguments import Integers
 
 _USUAL_WORK, _WORK_POWER = 6.0, 3.0
 _MODEL_COST = 300.0  # of making one, in hops
 _SETTLING_SWEEPS = 3
+_GUESSED_SHARE = 0.2
 
 
 class PseudoMarginal:
@@ -51,25 +53,19 @@ class PseudoMarginal:
         return True
 
 
-def tuned(
-    estimator: Estimator, model: Model, other: Model | None, gaps: Gaps, rng: np.random.Generator
-) -> PseudoMarginal:
-    """With the effort that mixes fastest near this model. `other` is one as far from it as a proposal would be."""
-    survey, size = Survey(estimator, model, gaps, rng), len(gaps.x0)
+def tuned(estimator: Estimator, models: list[Model], gaps: Gaps, rng: np.random.Generator) -> PseudoMarginal:
+    """At the last of these models, which the chain has lately been at, with the effort that mixes fastest for all."""
+    model, survey, size = models[-1], Survey(estimator, models, gaps, rng), len(gaps.x0)
     effort = Effort(np.ones(size, np.int64), survey.slices, new_seeds(size, rng))
     if survey.is_exact:  # other parameters may not be
         return PseudoMarginal(estimator, model, gaps, effort, float(survey.slices.any()))
-    share = (
-        _lasting_share(estimator, model, other, gaps, effort._replace(draws=survey.draws_for(20.0)), rng)
-        if other
-        else 0.2
-    )
+    share = _lasting_share(estimator, models, gaps, effort._replace(draws=survey.draws_for(20.0)), rng)
 
-    def cost(draws: np.ndarray, renewal: float) -> float:  # type: ignore[type-arg]
+    def cost(draws: Integers, renewal: float) -> float:
         """Of an independent draw, roughly. Noise lowers the acceptance, and old seeds hold the parameters near."""
         variance = survey.variance_of(draws)
         noise, memory = variance * (share + renewal * (1 - share)), variance * share * (1 / renewal - 1)
-        return (_MODEL_COST + survey.cost_of(draws)) * math.exp(1.5 * min(noise, 100) ** 0.7) * (1 + memory)
+        return (_MODEL_COST + survey.cost_of(draws)) * math.exp(min(noise, 100) ** 0.7) * (1 + 1.5 * memory)
 
     options = [
         (survey.draws_for(2.0**power), 0.5**halvings) for power in np.arange(-4, 7, 0.5) for halvings in range(7)
@@ -87,16 +83,13 @@ def tuned(
 
 
 def _lasting_share(
-    estimator: Estimator, model: Model, other: Model, gaps: Gaps, effort: Effort, rng: np.random.Generator
+    estimator: Estimator, models: list[Model], gaps: Gaps, effort: Effort, rng: np.random.Generator
 ) -> float:
-    """Of the noise in the two models' ratio, what is left if they have the same seeds."""
+    """Of the noise in the ratio of two such models, what is left if they have the same seeds."""
+    if len(models) == 1:
+        return _GUESSED_SHARE
     efforts = [effort._replace(seeds=new_seeds(len(gaps.x0), rng)) for _ in range(2)]
-    try:
-        with np.errstate(invalid="ignore"):
-            here, there = (
-                np.subtract(*(estimator(own, gaps, each).logs for each in efforts)) for own in (model, other)
-            )
-            share = np.sum((here - there) ** 2) / np.sum(here**2 + there**2)
-    except (ArgumentError, ModelError):  # by chance, a path has got to a place that is not handled
-        return 1.0
+    with np.errstate(invalid="ignore"):
+        noises = np.array([np.subtract(*(estimator(model, gaps, each).logs for each in efforts)) for model in models])
+        share = noises.var(axis=0, ddof=1).sum() / (noises**2).mean(axis=0).sum()
     return min(max(float(share), 1e-3), 1.0) if math.isfinite(share) else 1.0

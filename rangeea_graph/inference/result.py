@@ -47,7 +47,7 @@ class Fit:
             raise ArgumentError("This fit was interrupted during its warm-up, so it has no draws. Run or resume it.")
 
     def summary(self) -> Summary:
-        """For each parameter: mean, sd, mcse, 5%, 50%, 95%, ess and r_hat. It warns if the chains have not mixed well."""
+        """For each parameter: mean, sd, mcse, 5%, 50%, 95%, ess and r_hat. It warns if the chains mix poorly."""
         self._require_draws()
         summary = Summary()
         for name, draws in self.draws.items():

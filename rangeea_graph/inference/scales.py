@@ -38,7 +38,7 @@ def _bounded(u: float, low: float, high: float) -> tuple[float, float]:
 
 
 class Scale:
-    """A *position* has a coordinate for each parameter: its logarithm or logit, or its value if `plain` or unbounded."""
+    """A *position* holds each parameter's logarithm or logit, or its value if `plain` or if it is unbounded."""
 
     def __init__(self, names: Iterable[str], ranges: Sequence[tuple[float, float]]) -> None:
         self.names, self.ranges, self.is_bounded = list(names), ranges, np.isfinite(ranges).any(axis=1)

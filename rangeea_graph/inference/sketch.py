@@ -18,6 +18,7 @@ from rangeea_graph.support.arguments import Floats
 _VISIBLE = 1e-6  # a change in the standardised moves
 _DEPENDENT = 1e-4  # a singular value, for columns of length 1
 _CLIMBS = 3
+_TETHER = 0.01  # a pull toward the start, which keeps a climb from running off along a level ridge
 
 
 class Sketch:
@@ -57,9 +58,12 @@ class Sketch:
             return np.where(is_bounded, place, units * np.sinh(np.clip(place, -600, 600)))
 
         def depth(place: Floats) -> float:
-            return min(-self(position := position_of(place)) - log_prior(position), 1e300)
+            return min(
+                _TETHER * abs(place - origin).sum() - self(position := position_of(place)) - log_prior(position), 1e300
+            )
 
-        place, least = np.where(is_bounded, start, np.arcsinh(start / units)), math.inf
+        origin = np.where(is_bounded, start, np.arcsinh(start / units))
+        place, least = origin, math.inf
         for _ in range(_CLIMBS):  # a simplex may collapse early
             simplex = place + np.vstack([0 * place, np.eye(len(place))])
             options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-3, "adaptive": len(place) > 3}
@@ -86,13 +90,16 @@ class Sketch:
         return np.array(columns).T
 
 
-def split_by_identity(slopes: Floats) -> tuple[Floats, Any]:
-    """Directions that the data decide, each about one standard error long; and whether each coordinate is left open."""
+def split_by_identity(slopes: Floats, least: int = 0) -> tuple[Floats, Any]:
+    """Directions that the data decide, each about one standard error long; and whether each coordinate is left open.
+
+    At `least` so many are known to be decided.
+    """
     sizes = np.linalg.norm(slopes, axis=0)
     sizes[sizes == 0] = 1.0
     strengths, directions = np.linalg.eigh((slopes / sizes).T @ (slopes / sizes))
-    is_decided = strengths > _DEPENDENT**2
-    axes = directions[:, is_decided] / np.sqrt(strengths[is_decided]) / sizes[:, None]
+    is_decided = (strengths > _DEPENDENT**2) | (np.arange(len(sizes)) >= len(sizes) - least)
+    axes = directions[:, is_decided] / np.sqrt(np.maximum(strengths[is_decided], _DEPENDENT**2)) / sizes[:, None]
     return axes, (abs(directions[:, ~is_decided]) > 0.01).any(axis=1)
 
 
@@ -100,6 +107,6 @@ def unidentified_note(names: list[str], is_open: Any) -> list[str]:
     listed = [name for name, is_listed in zip(names, is_open, strict=True) if is_listed]
     if len(listed) > 1:
         return [
-            f"The data cannot identify {', '.join(listed)}: at most a combination of them matters. Fix one, or write the model with fewer."
+            f"The data cannot identify {', '.join(listed)}: at most a combination of them matters. Fix one of them."
         ]
     return [f"The data cannot identify {name}: it changes nothing at these values. Fix it." for name in listed]

@@ -33,7 +33,7 @@ def dispersed(prior: Prior, estimator: Estimator, gaps: Gaps, rng: np.random.Gen
         values, log_prior = prior.at(mode + spread * root @ rng.standard_normal(len(mode)), False)
         try:
             if log_prior > -math.inf:
-                Survey(estimator, model := prior.model._with(values), gaps, rng)
+                Survey(estimator, [model := prior.model._with(values)], gaps, rng)
                 return metropolis.state_at(prior, model, 2 / math.sqrt(len(mode)) * root)
         except (ArgumentError, BudgetError, ModelError):
             continue

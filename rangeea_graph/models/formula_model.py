@@ -69,8 +69,8 @@ class NamedModel(FormulaModel):
     _ends: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
     _boundary: ClassVar[Boundary] = None  # for whichever parameters let paths get there
 
-    @property
-    def _equation(self) -> Equation:
+    @once
+    def _equation(self) -> Equation:  # type: ignore[override]
         fields = attrs.fields(type(self))  # type: ignore[arg-type]
         parameters = {field.name: getattr(self, field.name) for field in fields}
         return Equation(self._formulas, parameters, self._ends, self._boundary)

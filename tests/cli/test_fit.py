@@ -28,7 +28,7 @@ def run(tmp_path, monkeypatch):
 def test_it_saves_the_librarys_draws_and_prints_the_summary(run, capsys, tmp_path):
     assert run(f"{CIR} --chains 2 --seed 1 --plot traces.png") == 0
     shown = capsys.readouterr()
-    assert "Skipped 1 row" in shown.err and "r_hat" in shown.out and "does not support" in shown.out
+    assert "Skipped 1 row" in shown.err and "r_hat" in shown.out and "R-hat is above" in shown.out
     assert "Values from 'Zins'; times from 'Datum', in years of 365.25 days since 15.01.2020." in shown.out
     prior = {"kappa": stats.lognorm(1), "sigma": stats.uniform(0.05, 0.2)}
     model = rg.models.CIR(1, 0.05, prior["sigma"].median())
@@ -57,6 +57,22 @@ def test_a_typed_equation_without_a_time_column(run, capsys):
 
 
 @pytest.mark.parametrize(
+    "line, free",
+    [
+        ("--model ou", ["theta1", "theta2", "sigma"]),
+        ("--drift a-b*x --diffusion σ --param sigma=3", ["a", "b", "sigma"]),
+        ("--model ou --param theta1=0 --free theta2,sigma", ["theta2", "sigma"]),
+    ],
+)
+def test_without_a_prior_it_finds_the_maximum(run, capsys, tmp_path, line, free):
+    values = rg.Diffusion(rg.models.OrnsteinUhlenbeck(0, 1), 0, 10).sample(rng=1).at(np.arange(101) / 10)
+    assert run(f"{line} --dt 0.1 --seed 1 --out best.csv", "\n".join(map(repr, values[1:].tolist()))) == 0
+    assert "AIC" in capsys.readouterr().out and not (tmp_path / "posterior.csv").exists()
+    saved = np.genfromtxt("best.csv", delimiter=",", names=True, dtype=None, encoding="utf-8")
+    assert saved["parameter"].tolist() == free and abs(saved["estimate"][-1] - 1) < 4 * saved["se"][-1] < 0.4
+
+
+@pytest.mark.parametrize(
     "line, table, words",
     [
         (CIR, TABLE.replace("0,04", "-0,01"), "row 6: the value -0.01 is outside the model's domain"),
@@ -69,6 +85,9 @@ def test_a_typed_equation_without_a_time_column(run, capsys):
         (f"{CIR} --checkpoint no/run.npz", TABLE, "cannot be written"),
         (f"{CIR} --dt 1", "0\n0.05\n0.06\n", "--no-header or --header"),
         ("--drift -x --prior sigma=halfnormal:1", TABLE, "No formula uses the parameter sigma"),
+        (f"{CIR} --free kappa", TABLE, "--free is for maximum likelihood"),
+        ("--model cir --draws 10", TABLE, "Give a --prior"),
+        ("--model cir --free rho", TABLE, "names 'rho', which the model lacks"),
         (f"{CIR} --prior rho=normal:0,1", TABLE, "rho is unknown"),
     ],
 )

@@ -9,9 +9,10 @@ import numpy as np
 import psutil
 import pytest
 from scipy import stats
+from scipy.interpolate import PPoly
 
 import rangeea_graph as rg
-from rangeea_graph.inference import fitting, priors
+from rangeea_graph.inference import chains, fitting, priors
 from rangeea_graph.inference.diagnostics import effective_size, r_hat
 from rangeea_graph.models import CIR, OrnsteinUhlenbeck
 
@@ -38,6 +39,7 @@ def test_processes_give_the_same_draws(unbroken):
 @pytest.mark.parametrize("stretches", [1, 5])
 def test_ctrl_c_keeps_the_draws_and_a_checkpoint_resumes(unbroken, tmp_path, monkeypatch, stretches):
     real, calls = fitting.run_stretch, []
+    monkeypatch.setattr(chains, "_STRETCH_SECONDS", np.inf)
 
     def interrupted(problem, chain):
         calls.append(chain)
@@ -71,11 +73,44 @@ def test_tuning_stops_with_the_warm_up():
     assert adapted._tuning is not state._tuning and kept._tuning is adapted._tuning and info.proposed > 0
 
 
-def test_an_unsupported_prior_is_announced():
+def test_a_prior_beyond_the_models_own_range_is_announced():
     with pytest.warns(match="method does not support") as caught:
-        result = run(CIR(1, 0.5, 0.4), prior={"kappa": stats.lognorm(2)}, chains=1)
-    assert "4*kappa*theta/sigma^2 >= 3" in str(caught[0].message) and result.unsupported > 0
+        result = run(CIR(1, 0.5, 0.4), prior={"kappa": stats.norm(0, 2)}, chains=1)
+    assert "kappa must be" in str(caught[0].message) and result.unsupported > 0
     assert "cuts the posterior off" in str(caught[1].message)
+
+
+def test_a_finished_checkpoint_is_extended(tmp_path, capsys):
+    model = rg.SDE("a - theta2*x^3", "sigma", params={"a": PPoly([[0.1, 0.2]], [0, 1.2, 4]), "theta2": 1, "sigma": 0.5})
+    settings = {"warmup": 30, "chains": 1, "checkpoint": tmp_path / "fit.npz"}
+    run(model, draws=25, **settings)
+    assert "Resuming" not in capsys.readouterr().err
+    np.testing.assert_equal(run(model, draws=60, **settings).draws, run(model, draws=60, warmup=30, chains=1).draws)
+    assert "which has 55 of 90 iterations" in capsys.readouterr().err
+    with pytest.raises(ValueError, match="has 60 draws a chain already"):
+        run(model, draws=40, **settings)
+    with pytest.raises(ValueError, match="another model"):
+        run(model._with({"a": PPoly([[0.1, 0.3]], [0, 1.2, 4])}), draws=60, **settings)
+
+
+def test_chains_start_apart_so_that_r_hat_shows_another_mode():
+    model, prior = rg.SDE("-x", "s", params={"s": 0.5}), {"s": stats.norm()}
+    result = rg.fit(
+        model, np.arange(60) / 8, np.resize(VALUES, 60), prior=prior, draws=40, warmup=40, chains=6, rng=1, workers=1
+    )
+    with pytest.warns(match="R-hat is above"):
+        assert result.summary()["s"]["r_hat"] > 1.2
+    starts = run(draws=1, warmup=0, chains=12).draws["sigma"]
+    assert starts.std() > 1.2 * run(chains=1).draws["sigma"].std()
+
+
+@pytest.mark.parametrize(
+    "values, words", [([0.5] * 8, "constant"), ([0.5, 0.6], "too few observations"), (VALUES, "cannot identify a, b")]
+)
+def test_data_that_say_too_little(values, words):
+    model, prior = rg.SDE("-a*b*x", params={"a": 1, "b": 1}), dict.fromkeys("ab", stats.lognorm(0.5))
+    with pytest.warns(match=words):
+        rg.fit(model, TIMES[: len(values)], values, prior=prior, draws=2, warmup=0, chains=1, rng=1)
 
 
 def test_summary_and_its_warning():

@@ -5,12 +5,14 @@ import pytest
 from scipy import stats
 
 import rangeea_graph as rg
-from rangeea_graph.inference import bridges, parameters
+from rangeea_graph.inference import bridges, chains, parameters, pseudo_marginal
+from rangeea_graph.inference.density.estimator import Effort
 from rangeea_graph.models import CIR, DoubleWell, OrnsteinUhlenbeck
-from tests.support.closed_forms import cir_law, ou_bridge_moments, ou_law, ou_moments
-from tests.support.significance import accept, p_chain_mean, p_normal, reject
+from tests.support.closed_forms import cir_law, ou_bridge_moments, ou_law, ou_moments, reflected_density
+from tests.support.rates import TREASURY
+from tests.support.significance import accept, p_chain_mean, p_estimate, p_normal, p_uniform, reject
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*method does not")
+pytestmark = pytest.mark.filterwarnings("ignore:R-hat")
 
 
 def on_grid(prior, log_likelihood, around):
@@ -73,12 +75,69 @@ def test_the_posterior_is_that_of_the_closed_form_and_not_eulers(case, gap):
         reject(p_against(euler))
 
 
-def test_a_typed_model_beside_its_boundary():
+def seasonal_logs(amplitude, sigma, times, values):
+    def cycle(t):
+        return amplitude * (np.sin(6 * t) - 6 * np.cos(6 * t)) / 37
+
+    return ou_law(0, 1, sigma, values[:-1] - cycle(times[:-1]), np.diff(times)).logpdf(values[1:] - cycle(times[1:]))
+
+
+TYPED = {
+    "a dimension below 2": (
+        rg.SDE("k*(0.2 - x)", "s*sqrt(x)", params={"k": 1, "s": 1}),
+        0.3,
+        lambda k, s, times, values: cir_law(k, 0.2, s, values[:-1], np.diff(times)).logpdf(values[1:]),
+    ),
+    "a seasonal mean": (rg.SDE("k*sin(6*t) - x", "s", params={"k": 2, "s": 0.5}), 0.4, seasonal_logs),
+    "a wall": (
+        rg.SDE("-k", "s", params={"k": 1.5, "s": 1}, domain=(0, np.inf), boundary="reflect"),
+        0.2,
+        lambda k, s, times, values: np.log(
+            reflected_density(-k / s, np.diff(times), values[:-1] / s, values[1:] / s) / s
+        ),
+    ),
+    "wide gaps": (
+        rg.SDE("-k*x", "s", params={"k": 1, "s": 1}),
+        2.5,
+        lambda k, s, times, values: ou_law(0, k, s, values[:-1], np.diff(times)).logpdf(values[1:]),
+    ),
+}
+
+
+@pytest.mark.parametrize("case", TYPED)
+def test_typed_equations(case):
+    (model, gap, logs), prior = TYPED[case], {"k": stats.lognorm(0.5), "s": stats.lognorm(0.5)}
+    times = gap * np.arange(40)
+    values = rg.Diffusion(model, 0.1, times[-1]).sample(rng=1).at(times)
+    draws = rg.fit(model, times, values, prior=prior, draws=3000, warmup=300, chains=1, rng=3, progress=False).draws
+    accept(p_moments(draws, *on_grid(prior, lambda k, s: logs(k, s, times, values), draws)))
+    reject(p_moments(draws, *on_grid(prior, lambda k, s: logs(k, 1.07 * s, times, values), draws)))
+
+
+def test_the_chain_is_exact_however_noisy_the_estimate_and_however_often_work_is_screened(monkeypatch):
+    def careless(estimator, models, gaps, rng):
+        effort = Effort.even(len(gaps.x0), 1, rng)._replace(slices=np.ones(len(gaps.x0), np.int64))
+        return pseudo_marginal.PseudoMarginal(estimator, models[-1], gaps, effort, 0.5)
+
+    monkeypatch.setattr(chains, "tuned", careless)
+    monkeypatch.setattr(pseudo_marginal, "_USUAL_WORK", 2.5)
+    model, _, logs = TYPED["wide gaps"]
+    times, values, prior = 2.5 * np.arange(6), np.array([1, -0.4, 0.2, 1.5, 0.3, -1]), {"k": stats.lognorm(0.5)}
+    draws = rg.fit(model, times, values, prior=prior, draws=8000, warmup=200, chains=1, rng=4, progress=False).draws
+    accept(p_moments(draws, *on_grid(prior, lambda k: logs(k, 1, times, values), draws)))
+
+
+def test_data_augmentation_beside_a_boundary():
     """With data this near 0, most gaps have no finite bound until they are halved."""
     times, values = np.arange(8) * 0.3, np.array([0.05, 0.002, 0.2, 0.01, 0.0005, 0.3, 0.04, 0.1])
-    model = rg.SDE("k*(0.2 - x)", "s*sqrt(x)", params={"k": 6, "s": 1}, domain=(0, np.inf))
-    prior = {"k": stats.uniform(5.5, 4), "s": stats.uniform(0.7, 0.5)}
-    draws = rg.fit(model, times, values, prior=prior, draws=6000, warmup=300, chains=1, rng=3, progress=False).draws
+    model, rng = CIR(6, 0.2, 1), np.random.default_rng(3)
+    prior = {"kappa": stats.uniform(5.5, 4), "sigma": stats.uniform(0.7, 0.5)}
+    state, hidden, kept = parameters.init(model, prior), bridges.init(model, times, values, rng), []
+    for iteration in range(4300):
+        state, _ = parameters.step(state, hidden, values, rng, adapt=iteration < 300)
+        hidden = bridges.step(hidden, state.model, values, rng)
+        kept.append((state.model.kappa, state.model.sigma))
+    draws = dict(zip(prior, np.transpose(kept[300:]), strict=True))
     accept(
         p_moments(draws, *on_grid(prior, lambda k, s: cir_law(k, 0.2, s, values[:-1], 0.3).logpdf(values[1:]), draws))
     )
@@ -159,15 +218,51 @@ def test_posterior_paths_are_lazy_bridges_on_the_datas_time_axis():
         paths.at(1)
 
 
-def test_the_treasury_bill_rate():
-    from statsmodels.datasets import macrodata
-
-    rates = macrodata.load_pandas().data["tbilrate"].to_numpy() / 100
-    times = np.arange(len(rates)) / 4
-    prior = {"kappa": stats.uniform(0.13, 0.4), "theta": stats.uniform(0.04, 0.06), "sigma": stats.uniform(0.04, 0.04)}
+def test_posterior_paths_with_time_are_built_only_where_they_are_asked_about(tmp_path):
+    model, times, values = rg.SDE("k*t", params={"k": 1}), np.arange(1.0, 6), np.array([0, 2, 4, 8, 12.0])
     result = rg.fit(
-        CIR(0.2, 0.05, 0.06), times, rates, prior=prior, draws=4000, warmup=400, chains=1, rng=8, progress=False
+        model, times, values, prior={"k": stats.uniform(1 - 1e-9, 2e-9)}, draws=20, warmup=0, chains=1, rng=6
     )
-    grid = on_grid(prior, lambda *free: cir_law(*free, rates[:-1], 0.25).logpdf(rates[1:]), result.draws)
-    accept(p_moments(result.draws, *grid))
+    paths = result.paths(300, rng=7)
+    accept(p_normal(paths.at([3.5]), [6 - 1 / 8], [[0.25]]))
+    assert (paths[0].skeleton()[0][:3] == [1, 2, 3]).all()
+    paths[:3].save(tmp_path / "paths.npz")
+    loaded = rg.load(tmp_path / "paths.npz")
+    assert (loaded.at(times) == values).all() and (loaded.max() == paths[:3].max()).all()
+    assert {time for _, time in paths[4].graph().nodes("time")} >= {1, 2, 3, 3.5, 4}
+
+
+def test_posterior_paths_that_are_absorbed(tmp_path):
+    model = rg.SDE("0", "s", params={"s": 1}, domain=(0, np.inf), boundary="absorb")
+    nearly_fixed = {"s": stats.uniform(1 - 1e-9, 2e-9)}
+    result = rg.fit(model, [0, 1, 2, 3], [0.5, 1, 0, 0], prior=nearly_fixed, draws=20, warmup=0, chains=1, rng=6)
+    paths = result.paths(300, rng=7)
+    paths[:2].save(tmp_path / "paths.npz")
+    absorbed = paths.first_passage(0)
+    accept(p_uniform(stats.norm.sf((absorbed - 1) ** -0.5) / stats.norm.sf(1)))
+    paths[:2].save(tmp_path / "later.npz")
+    for name in ("paths.npz", "later.npz"):
+        loaded = rg.load(tmp_path / name)
+        assert (loaded.first_passage(0) == absorbed[:2]).all() and not loaded.max(2, 3).any()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [CIR(0.1, 5, 0.5), rg.SDE("kappa*(theta - x)", "sigma*sqrt(x)", params={"kappa": 0.1, "theta": 5, "sigma": 0.5})],
+)
+def test_sixty_years_of_daily_rates(model):
+    """More than half of this posterior has 4κθ/σ² < 3."""
+    laws = {"kappa": (-2, 1.5), "theta": (1.5, 1), "sigma": (-1, 1)}
+    prior = {name: stats.lognorm(deviation, scale=np.exp(mean)) for name, (mean, deviation) in laws.items()}
+    draws = 4000 if isinstance(model, CIR) else 400
+    result = rg.fit(model, *TREASURY, prior=prior, draws=draws, warmup=200, chains=1, rng=8, progress=False)
+    rows, known = result.summary().values(), ((0.0403, 0.0005), (4.98, 0.05), (0.47898, 0.00001))
+    accept(
+        *(
+            p_estimate(row["mean"], np.hypot(row["mcse"], error), mean)
+            for row, (mean, error) in zip(rows, known, strict=True)
+        )
+    )
     assert result.unsupported == 0
+    if isinstance(model, CIR):
+        reject(p_chain_mean(result.draws["kappa"], 0.064))

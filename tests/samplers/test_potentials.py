@@ -58,8 +58,10 @@ def test_a_negative_potential_is_an_error_for_a_single_path(potential, seed):
 
 
 def test_a_narrow_negative_dip_is_found():
+    dip = rg.Potential("-1e7*exp(-(1e8*(t - 0.3))^2)")
+    accept(p_estimate(*rg.expected_discount(LAW, dip, n=2000, rng=1), math.exp(0.1 * math.pi**0.5)))
     with pytest.raises(ValueError, match="0 or more"):
-        rg.expected_discount(LAW, rg.Potential("-1e7*exp(-(1e8*(t - 0.3))^2)"), n=500, rng=1)
+        rg.Rejection(LAW, dip).sample(500, rng=1).at(1)
 
 
 def test_a_potential_may_be_negative_where_no_path_goes():

@@ -13,8 +13,8 @@ from rangeea_graph.support.arguments import Floats
 
 
 def closed_logs(model: Model, gaps: Gaps) -> Floats | None:
-    """The logarithms of the densities, for values inside the domain; None if the model has no closed form."""
-    if not isinstance(model, Brownian | GeometricBrownian | OrnsteinUhlenbeck | CIR) or model._timeline:
+    """The logarithms of the densities, for values inside the domain and a model without time; or None."""
+    if not isinstance(model, Brownian | GeometricBrownian | OrnsteinUhlenbeck | CIR):
         return None
     span, x0, end = gaps.stop - gaps.start, gaps.x0, gaps.end
     if isinstance(model, Brownian):

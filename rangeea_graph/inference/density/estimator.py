@@ -68,16 +68,21 @@ class Estimator:
     """Its results depend on the arguments alone. It holds scratch memory, so it serves one thread."""
 
     def __call__(self, model: Model, gaps: Gaps, effort: Effort, most_slices: float = math.inf) -> Densities:
-        """A value outside the domain has the density 0. If the gaps need more than `most_slices`, any may be given 0."""
+        """A value outside the domain has the density 0. If the gaps need over `most_slices`, any may be given 0."""
         self._most_slices = most_slices
-        (lower, upper), values = model._equation.domain, (gaps.x0, gaps.end)
+        (lower, upper), lows, highs = (
+            model._equation.domain,
+            np.minimum(gaps.x0, gaps.end),
+            np.maximum(gaps.x0, gaps.end),
+        )
         with np.errstate(all="ignore"):
-            if lower < min(map(np.min, values)) and max(map(np.max, values)) < upper:
+            if lower < lows.min() and highs.max() < upper:
+                if model._timeline:
+                    return self._estimated(model, gaps, effort)
                 logs = closed_logs(model, gaps)
-                return self._estimated(model, gaps, effort) if logs is None else Densities.known(logs)
-            found = Densities.known(np.full(len(gaps.x0), -math.inf))
-            is_inside = (lower < np.minimum(*values)) & (np.maximum(*values) < upper)
-            is_on_end = (lower <= np.minimum(*values)) & (np.maximum(*values) <= upper) & ~is_inside
+                return self._compiled(model, Calendar(model, gaps), effort) if logs is None else Densities.known(logs)
+            found, is_inside = Densities.known(np.full(len(gaps.x0), -math.inf)), (lower < lows) & (highs < upper)
+            is_on_end = (lower <= lows) & (highs <= upper) & ~is_inside
             if is_inside.any():
                 found.put(is_inside, self(model, gaps.of(is_inside), effort.of(is_inside), most_slices))
             if is_on_end.any():

@@ -10,17 +10,29 @@ import numpy as np
 
 from rangeea_graph.inference.density.hops import count_move
 from rangeea_graph.inference.density.layout import land_at, node_of
-from rangeea_graph.inference.density.moves import log_move, move_from
+from rangeea_graph.inference.density.moves import Move, log_move, move_from
 from rangeea_graph.inference.density.places import carried
-from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
+from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
 from rangeea_graph.kernels.pointers import doubles_at
 
-_BAND_DEPTH, _FLOOR = 13.0, -30.0
+_TABLE_DEPTH, _PROPOSAL_DEPTH, _FLOOR = 4.0, 8.0, -30.0  # of logarithms, below a band's peak
+_WHOLE, _HALVES = wide(1), wide(2)
 
 
 @inline_kernel
-def _grid_point(node: Record, row: int) -> float:
+def _grid_point(node: Record, row: float) -> float:
     return float(node.lower + (row + 0.5) * node.spacing)
+
+
+@inline_kernel
+def _tabulated(node: Record, half_row: int) -> float:
+    """Half way between two points it is read off a parabola."""
+    logs, row = doubles_at(node.logs), half_row // 2
+    if half_row % 2 == 0:
+        return float(logs[row])
+    inner = min(max(row, 1), node.count - 2)
+    sag = 0.125 * (logs[inner - 1] + logs[inner + 1] - 2.0 * logs[inner])
+    return float(0.5 * (logs[row] + logs[row + 1]) - min(max(sag, -1.0), 1.0))
 
 
 @inline_kernel
@@ -29,30 +41,34 @@ def _nearest_row(node: Record, unit: float) -> int:
     return int(min(row, node.count - 1.0)) if row > 0.0 else 0
 
 
-@kernel
-def _fill_band(work: Record, number: int, unit: float) -> tuple[int, int, float]:
+@inline_kernel
+def _log_term(work: Record, node: Record, move: Move, row: int, parts: int) -> float:
+    log = log_move(work.reference, move, _grid_point(node, row / parts)) + _tabulated(node, row * (2 // parts))
+    doubles_at(work.band)[2 * row] = log
+    return log
+
+
+@inline_kernel
+def _fill_band(work: Record, number: int, unit: float, parts: int, depth: float) -> tuple[int, int, float]:
     """For a move from this value to that node: the band's first and last row, and the logarithm at its peak.
 
-    The work's `band` then has for each row the logarithm less that peak's, and the number itself.
+    There are 1 or 2 rows to a spacing. The work's `band` then has for each the logarithm less that peak's, and the
+    number itself.
     """
     count_move(work)
-    reference, node, band = work.reference, node_of(work, number), doubles_at(work.band)
-    move = move_from(reference, land_at(node.land), node_of(work, number - 1).time, node.time, unit, unit)
-    logs, peak = doubles_at(node.logs), -math.inf
-    first = last = _nearest_row(node, move.mean + reference.last_shift)
-    while True:  # until the grid ends
-        band[2 * last] = log_move(reference, move, _grid_point(node, last)) + logs[last]
-        peak = max(peak, band[2 * last])
-        if last + 1 == node.count or band[2 * last] < peak - _BAND_DEPTH:
-            break
+    node, band = node_of(work, number), doubles_at(work.band)
+    move = move_from(work.reference, land_at(node.land), node_of(work, number - 1).time, node.time, unit, unit)
+    first = last = parts * _nearest_row(node, move.mean + work.reference.last_shift)
+    peak = _log_term(work, node, move, first, parts)
+    while last < parts * (node.count - 1) and band[2 * last] >= peak - depth:
         last += 1
-    while first > 0 and (band[2 * first] >= peak - _BAND_DEPTH):
+        peak = max(peak, _log_term(work, node, move, last, parts))
+    while first > 0 and band[2 * first] >= peak - depth:
         first -= 1
-        band[2 * first] = log_move(reference, move, _grid_point(node, first)) + logs[first]
-        peak = max(peak, band[2 * first])
-    while first + 1 < last and max(band[2 * first], band[2 * first + 2]) < peak - _BAND_DEPTH:
+        peak = max(peak, _log_term(work, node, move, first, parts))
+    while first + 1 < last and max(band[2 * first], band[2 * first + 2]) < peak - depth:
         first += 1
-    while first + 1 < last and max(band[2 * last], band[2 * last - 2]) < peak - _BAND_DEPTH:
+    while first + 1 < last and max(band[2 * last], band[2 * last - 2]) < peak - depth:
         last -= 1
     for row in range(first, last + 1):
         band[2 * row] = max(band[2 * row] - peak, _FLOOR)
@@ -61,8 +77,8 @@ def _fill_band(work: Record, number: int, unit: float) -> tuple[int, int, float]
 
 
 @inline_kernel
-def _is_beside_end(node: Record, side: int, row: int) -> bool:
-    return bool(node.is_end[side] and row == side * (node.count - 1))
+def _is_beside_end(node: Record, side: int, row: int, parts: int) -> bool:
+    return bool(node.is_end[side] and row == side * parts * (node.count - 1))
 
 
 @kernel
@@ -77,12 +93,14 @@ def fill_tables(work: Record, last: int, target: float) -> None:
             if number + 1 == last:
                 log = log_move(reference, move_from(reference, land, node.time, after.time, unit, target), target)
             else:
-                first, final, peak = _fill_band(work, number + 1, unit)
+                first, final, peak = _fill_band(work, number + 1, unit, _WHOLE, _TABLE_DEPTH)
                 total = 0.0
                 for other in range(first, final + 1):
                     total += band[2 * other + 1]
                 for side, edge in ((0, first), (1, final)):
-                    if _is_beside_end(after, side, edge) and land.powers[side] < 1.0:  # the midpoint rule would fail
+                    if (
+                        _is_beside_end(after, side, edge, _WHOLE) and land.powers[side] < 1.0
+                    ):  # the midpoint rule would fail
                         total += band[2 * edge + 1] * (2.0 ** land.powers[side] / (1.0 + land.powers[side]) - 1.0)
                 log = peak + math.log(total)
             doubles_at(node.logs)[row] = log
@@ -98,25 +116,31 @@ def log_prospect(node: Record, unit: float) -> float:
 
 @inline_kernel
 def _cell_mass(band: Record, row: int) -> float:
-    """Up to the next point, in spacings."""
+    """Up to the next row, in half spacings."""
     slope, low, high = band[2 * row + 2] - band[2 * row], band[2 * row + 1], band[2 * row + 3]
     return float((high - low) / slope if abs(slope) > 1e-5 else math.sqrt(low * high))
 
 
 @inline_kernel
 def _tail_mass(node: Record, side: int, row: int, height: float) -> float:
-    return float(0.5 * height / (1.0 + land_at(node.land).powers[side])) if _is_beside_end(node, side, row) else height
+    return (
+        float(height / (1.0 + land_at(node.land).powers[side])) if _is_beside_end(node, side, row, _HALVES) else height
+    )
 
 
 @kernel
 def propose(work: Record, number: int, unit: float, share: float) -> tuple[float, float]:
     """The value at that node with this rank, and the logarithm of its density. It moves smoothly with the model."""
-    (first, last, _), node, band = _fill_band(work, number, unit), node_of(work, number), doubles_at(work.band)
+    (first, last, _), node, band = (
+        _fill_band(work, number, unit, _HALVES, _PROPOSAL_DEPTH),
+        node_of(work, number),
+        doubles_at(work.band),
+    )
     below, above = _tail_mass(node, 0, first, band[2 * first + 1]), _tail_mass(node, 1, last, band[2 * last + 1])
     total = below + above
     for row in range(first, last):
         total += _cell_mass(band, row)
-    left, log_total = share * total - below, math.log(total * node.spacing)
+    left, log_total = share * total - below, math.log(total * 0.5 * node.spacing)
     if left <= 0.0 or (1.0 - share) * total <= above or first == last:
         side = np.int64(left > 0.0)
         row, rank = (last, (1.0 - share) * total / above) if side else (first, share * total / below)
@@ -127,15 +151,15 @@ def propose(work: Record, number: int, unit: float, share: float) -> tuple[float
         left, row = left - _cell_mass(band, row), row + 1
     slope, rank = band[2 * row + 2] - band[2 * row], min(left / _cell_mass(band, row), 1.0)
     offset = math.log1p(rank * math.expm1(slope)) / slope if slope else rank
-    return _grid_point(node, row) + offset * node.spacing, band[2 * row] + slope * offset - log_total
+    return _grid_point(node, 0.5 * (row + offset)), band[2 * row] + slope * offset - log_total
 
 
 @kernel
 def _in_tail(node: Record, side: int, row: int, rank: float) -> tuple[float, float]:
     """A value with that share of the tail beyond it, and the logarithm of its density over that at the row."""
     outward = 2.0 * side - 1.0
-    if not _is_beside_end(node, side, row):
-        return _grid_point(node, row) - outward * node.spacing * math.log(rank), math.log(rank)
+    if not _is_beside_end(node, side, row, _HALVES):
+        return _grid_point(node, 0.5 * (row - outward * math.log(rank))), math.log(rank)
     end, power, half = node.upper if side else node.lower, land_at(node.land).powers[side], 0.5 * node.spacing
     value = end - outward * half * rank ** (1.0 / (1.0 + power))
     distance = abs(value - end)  # as rounded. On the end, its power is left out here as it is in a hop

@@ -36,6 +36,7 @@ class Calendar:
     def __init__(self, model: Model, gaps: Gaps) -> None:
         self.epochs, self.gaps = [epoch_of(model, float(gaps.start.min()))], gaps
         self.first = self.last = np.zeros(len(gaps.start), np.int64)  # each gap's epochs
+        self.used = [0]  # the epochs that some gap passes through
         if not model._timeline:
             return
         model._timeline.check_covers(horizon := float(gaps.stop.max()))
@@ -51,6 +52,8 @@ class Calendar:
         self.gaps = gaps._replace(
             start=np.maximum(gaps.start, self.sinces[self.first]), stop=np.minimum(gaps.stop, untils[self.last])
         )
+        begun, ended = (np.bincount(numbers, minlength=len(untils) + 1) for numbers in (self.first, self.last + 1))
+        self.used = np.flatnonzero(np.cumsum(begun - ended)).tolist()
 
     def by_epoch(self, numbers: Integers) -> list[tuple[Epoch, Any]]:
         """Each epoch that has one of these numbers, and the positions that have it."""
@@ -67,11 +70,7 @@ class Lands:
     def __init__(self, calendar: Calendar) -> None:
         self._kept: list[Any] = [calendar]
         self.table, gaps = np.zeros(len(calendar.epochs), LAND), calendar.gaps
-        is_used = np.cumsum(
-            np.bincount(calendar.first, minlength=len(self.table) + 1)
-            - np.bincount(calendar.last + 1, minlength=len(self.table) + 1)
-        )
-        for number in np.flatnonzero(is_used).tolist():
+        for number in calendar.used:
             epoch = calendar.epochs[number]
             if isinstance(epoch, FrozenEpoch):
                 self.table[number] = self._still(epoch.local, epoch.until, gaps)

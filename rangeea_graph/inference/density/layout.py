@@ -82,7 +82,7 @@ WORK = np.dtype(
         ("nodes", "i8"),  # addresses
         ("memo", "i8"),
         ("table", "i8"),
-        ("band", "i8"),  # room for two of the longest grid
+        ("band", "i8"),  # room for four of the longest grid
         ("most_psi", "i8"),  # that of a native function
         ("heartbeat", "i8"),  # the id of a Python function
         ("row", "i8"),  # of the gap at hand

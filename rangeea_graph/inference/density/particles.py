@@ -32,7 +32,7 @@ def estimate(address: int, gaps: np.ndarray, most_slices: float) -> None:  # typ
     for row in range(0 if total > most_slices else gaps.size):
         gap, work.row = gaps[row], row
         work.deadline = work.moves + _MOVES_PER_GAP + (_MOVES_PER_DRAW + 100 * gap.needed) * gap.draws
-        _estimate_gap(work, gap, max(gap.slices, gap.needed // 2) if gap.slices else gap.needed)
+        _estimate_gap(work, gap, max(gap.slices, (3 * gap.needed + 2) // 4) if gap.slices else gap.needed)
 
 
 @inline_kernel

@@ -14,17 +14,19 @@ from rangeea_graph.samplers.faults import BudgetSpent
 _MOST_SLOPE, _MOST_CURVATURE, _MOST_TILT, _MOST_PUSH = 1.0, 0.8, 1.5, 1.5
 _ROUGH_TILT = 3.0  # a rough bridge is not tilted toward where ψ is low
 _NARROWEST = 5.0  # a domain, in √span
-_WHOLE_STRAIN = 2.5  # a guide costs as much as many hops, so a gap does without one up to this
+_WHOLE_STRAIN = 4.0  # a guide costs as much as many hops, so a gap does without one up to this
 _MOST_SLICES = MOST_NODES // 2
-_DEPTH = 16.0  # of the logarithm of a bridge's density, at which its window ends
-_SPACING = 0.8  # in √span
+_DEPTH = 12.0  # of the logarithm of a bridge's density, at which its window ends
+_SPACING = 0.9  # in √span
 _PROBES = 6  # times at which the window of an equation with time is sought
 
 
 @kernel
-def _strain(reference: Record, land: Record, slab: Interval, span: float, share: float, unit: float) -> float:
-    """How many times too long slices of this span are, roughly, at that share of the slab."""
-    time, root = slab[0] + share * (slab[1] - slab[0]), math.sqrt(span)
+def _strain(
+    reference: Record, land: Record, slab: Interval, span: float, share: float, ends: Interval, speed: float
+) -> float:
+    """How many times too long slices of this span are, roughly, at that share of the slab and of the way."""
+    time, unit, root = slab[0] + share * (slab[1] - slab[0]), ends[0] + share * (ends[1] - ends[0]), math.sqrt(span)
     line, (lowest, highest) = line_near(reference, land, time, span, unit, unit), ends_at(land, time)
     push = reference.drift if reference.is_rough else 0.0
     tilt = (abs(line.drift) + abs(push)) * abs(line.slope)
@@ -37,8 +39,9 @@ def _strain(reference: Record, land: Record, slab: Interval, span: float, share:
             )
             / lag
         )
+    curvature = abs(line.curvature) * max(1.0, abs(speed - line.drift) * root)  # an unlikely move meets more of it
     tilt *= _ROUGH_TILT if reference.is_rough else 1.0
-    strain = max(abs(line.slope) * span / _MOST_SLOPE, abs(line.curvature) * span * root / _MOST_CURVATURE)
+    strain = max(abs(line.slope) * span / _MOST_SLOPE, curvature * span * root / _MOST_CURVATURE)
     strain = max(strain, tilt * span * root / _MOST_TILT, span * (_NARROWEST / (highest - lowest)) ** 2)
     return float(max(strain, abs(push) * root / _MOST_PUSH if strain > 0.1 else 0.0))
 
@@ -56,7 +59,9 @@ def slices_needed(work: Record, gap: Record) -> int:
             strain = 0.0
             for share in (0.07, 0.52, 0.93):
                 span = min((stop - gap.start) / count, slab[1] - slab[0])
-                strain = max(strain, _strain(work.reference, land, slab, span, share, x + share * (z - x)))
+                strain = max(
+                    strain, _strain(work.reference, land, slab, span, share, (x, z), (z - x) / (stop - gap.start))
+                )
             if not strain > most_strain:
                 break
             count, most_strain = max(count + 1.0, math.ceil(count * min(math.sqrt(strain), 2.0))), 1.0
@@ -163,7 +168,7 @@ def lay_grids(work: Record, gap: Record, last: int) -> None:
             low, high = carried(after.land, node.land, time, near[0]), carried(after.land, node.land, time, near[1])
             lower, upper = (max(lower, low), min(upper, high)) if max(lower, low) < min(upper, high) else (lower, upper)
         count = (upper - lower) / spacing
-        if not 0.0 < count < (TABLE_ROOM - used) // 3 - longest:
+        if not 0.0 < count < (TABLE_ROOM - used) // 5 - longest - 3:
             raise BudgetSpent
         node.lower, node.upper, node.count = lower, upper, max(math.ceil(count), 3)
         node.spacing, node.logs = (upper - lower) / node.count, work.table + 8 * used

@@ -16,6 +16,7 @@ from rangeea_graph.kernels.pointers import call_native
 from rangeea_graph.kernels.stream import scramble
 from rangeea_graph.models.bounds.intervals import Interval, plus, times
 from rangeea_graph.models.bounds.layout import block_at
+from rangeea_graph.models.bounds.maps import value_of
 from rangeea_graph.models.cells import shores
 from rangeea_graph.models.cells.shores import RINGS, rough_point_at
 from rangeea_graph.models.cells.terms import drift_at, drift_range, point_at, psi_at, rise_between
@@ -23,7 +24,7 @@ from rangeea_graph.models.timed import terms
 from rangeea_graph.models.timed.layout import field_at, field_of, shore_at, stage_at
 
 _EXPONENT = np.int64(0x7FF0000000000000)
-_CELLS_ACROSS = 4.0  # a box has between this many and twice as many
+_CELLS_ACROSS = 6.0  # a box has between this many and twice as many
 
 
 @inline_kernel
@@ -53,9 +54,18 @@ def drift(reference: Record, land: Record, time: float, unit: float) -> float:
     return drift_at(block_at(site.facts), point_at(block_at(site.facts), unit))
 
 
-@kernel
+@inline_kernel
 def potential(reference: Record, land: Record, time: float, unit: float, centre: float, share: float) -> float:
     """With time it is unbiased if `share` is a uniform variate."""
+    if not (land.is_timed or reference.is_rough) and land.coordinates.scale:  # the usual case, at half the cost
+        block = block_at(site_at(reference.site).facts)
+        if land.coordinates.lowest == -math.inf and land.coordinates.highest == math.inf and block.functions.psi:
+            return value_of(block, block.functions.psi, unit * land.coordinates.scale)
+    return _any_potential(reference, land, time, unit, centre, share)
+
+
+@kernel
+def _any_potential(reference: Record, land: Record, time: float, unit: float, centre: float, share: float) -> float:
     site = site_at(reference.site)
     if land.is_timed:
         own = 0.5 * reference.drift**2 if reference.is_rough else 0.0

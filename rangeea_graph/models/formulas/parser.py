@@ -78,6 +78,13 @@ def _tokens(text: str) -> list[str]:
     return _TOKEN.findall(unicodedata.normalize("NFKC", plain).translate(_SIGNS).replace("√", " sqrt"))
 
 
+def parameter_names(*formulas: str) -> list[str]:
+    """The words in them that nothing else explains."""
+    known = {"x", "X", "t", *_CONSTANTS}
+    words = dict.fromkeys(token for formula in formulas for token in _tokens(formula) if re.match(r"[^\W\d]", token))
+    return [word for word in words if spelled(word) not in known and word.lower() not in (*_FUNCTIONS, *_JUMPS)]
+
+
 @functools.lru_cache(256)
 def unused_names(names: tuple[str, ...], *formulas: str) -> list[str]:
     words = {spelled(token) for formula in formulas for token in _tokens(formula)}
