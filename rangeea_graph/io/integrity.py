@@ -13,10 +13,10 @@ from rangeea_graph.graph.strands import map_to_user
 from rangeea_graph.models.jumps import Jumps
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers.basic import Bridge
-from rangeea_graph.samplers.bridges.timed import TimedBridge
 from rangeea_graph.samplers.concat import Concat, Sequel
 from rangeea_graph.samplers.legs import Leg
 from rangeea_graph.samplers.recipes import Deferred, LocalSteps, Steps
+from rangeea_graph.samplers.timed_bridges import TimedBridge
 from rangeea_graph.support.arguments import Integers
 
 Require = Callable[[Any, str], None]

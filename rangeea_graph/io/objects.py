@@ -16,13 +16,13 @@ from rangeea_graph.models.jumps import Jumps, quantile_function
 from rangeea_graph.models.potential import ModelPotential, Potential
 from rangeea_graph.models.sde import SDE
 from rangeea_graph.samplers.basic import BiasedBrownian, Bridge, BrownianBridge, Diffusion
-from rangeea_graph.samplers.bridges.timed import TimedBridge
 from rangeea_graph.samplers.concat import Concat, Sequel
 from rangeea_graph.samplers.law import Given
 from rangeea_graph.samplers.legs import Leg
 from rangeea_graph.samplers.passing import EndsAt, Passing
 from rangeea_graph.samplers.recipes import LocalSteps
 from rangeea_graph.samplers.rejection import Rejection
+from rangeea_graph.samplers.timed_bridges import TimedBridge
 
 _PLAIN = (SDE, Diffusion, Bridge, BrownianBridge, BiasedBrownian, Rejection, Given, Jumps, EndsAt)
 _RECIPES = (LocalSteps, Sequel, Leg, TimedBridge, Passing)

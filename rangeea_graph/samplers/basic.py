@@ -14,12 +14,12 @@ from rangeea_graph.laws.segment import check_between
 from rangeea_graph.models.jumps import Jumps
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers import ceilings
-from rangeea_graph.samplers.bridges.timed import TimedBridge
 from rangeea_graph.samplers.lanes.goals import Starts
 from rangeea_graph.samplers.law import Law, Outline
 from rangeea_graph.samplers.legs import Leg, open_legs
 from rangeea_graph.samplers.recipes import LocalSteps, Steps
 from rangeea_graph.samplers.runner import Shortcut
+from rangeea_graph.samplers.timed_bridges import TimedBridge
 from rangeea_graph.support.arguments import Integers, checked, common_length, extended_real, per_path, positive, real
 
 _ENDLESS_STEPS = 128.0  # a guess, for a path with T = inf
