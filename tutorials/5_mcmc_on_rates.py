@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Data-augmentation MCMC on real rates
+# # Fitting a model to real rates
 # The 3-month US Treasury bill rate, quarterly from 1959 to 2009: public-domain data from the Federal Reserve Bank of
 # St. Louis, as shipped by statsmodels. The model is CIR, and the likelihood is exact.
 
@@ -26,9 +26,12 @@ rg.plot.traces(result)
 plt.show()
 
 # %% [markdown]
-# The warnings matter. The method needs 4κθ/σ² ≥ 3, and these data come near that limit, so the posterior is cut off
-# there.
-#
+# Maximum likelihood needs no prior, and takes a moment.
+
+# %%
+print(rg.maximum_likelihood(model, years, rates).summary())
+
+# %% [markdown]
 # Posterior paths are lazy. No observation of 1979 reached 12%. Did the rate pass it between two of them?
 
 # %%
@@ -37,8 +40,10 @@ print("chance:", np.mean(result.paths(1000, rng=2).max(1979.0, 1979.75) > 0.12))
 
 # %% [markdown]
 # ## Noisy observations
-# The two kernels of `fit` are public. Here the true rates are unknown too: each was seen with an error of 0.2 points.
+# Data augmentation draws the bridges between the observations, and then the parameters given those bridges. Its two
+# steps are public, so you can add more. Here the true rates are unknown too: each was seen with an error of 0.2 points.
 # Given the bridges, a value touches only the gaps on its two sides, so every other one can be updated at once.
+# These steps need 4κθ/σ² ≥ 3, so unlike `fit` they cut the posterior off there.
 
 # %%
 rng, noise = np.random.default_rng(3), 0.002

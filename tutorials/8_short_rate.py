@@ -15,11 +15,19 @@ forward = CubicSpline([0, 1, 2, 5, 10], [0.030, 0.038, 0.042, 0.040, 0.045], bc_
 a, sigma = 0.1, 0.01
 params = {"f": forward, "slope": forward.derivative(), "a": a, "sigma": sigma}
 model = rg.SDE("slope + a*f + sigma^2*(1 - exp(-2*a*t))/(2*a) - a*x", "sigma", params=params)
-rates = rg.Diffusion(model, x0=0.03, T=10.0).sample(20_000, rng=1)
+law = rg.Diffusion(model, x0=0.03, T=10.0)
+rates = law.sample(20_000, rng=1)
 
 years = np.array([1.0, 5.0, 10.0])
 print("mean rate:", rates.at(years).mean(axis=0).round(4))
 print("in theory:", (forward(years) + (sigma * np.expm1(-a * years) / a) ** 2 / 2).round(4))
+
+# %% [markdown]
+# A bond's price is the mean of exp(-∫ r dt). It must match the curve, although this rate can be negative.
+
+# %%
+price, error = rg.expected_discount(law, rg.Potential("x"), n=10_000, rng=1)
+print(f"bond: {price:.4f} ± {error:.4f}; from the curve: {np.exp(-forward.integrate(0, 10)):.4f}")
 
 # %% [markdown]
 # A barrier may follow a curve too. This is the chance that the rate is ever three points above today's forward rate.

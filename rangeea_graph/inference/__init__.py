@@ -1,4 +1,4 @@
-"""Densities and exact MCMC. `bridges` and `parameters` are the two kernels of `fit`, for your own Gibbs sampler."""
+"""Densities, likelihoods and exact MCMC. `bridges` and `parameters` are the two steps of data augmentation."""
 
 from rangeea_graph.inference import bridges, parameters
 

@@ -74,22 +74,10 @@ def run_stretch(problem: Problem, chain: Chain) -> tuple[Chain, Floats]:
         if (done := done + 1) > problem.warmup:
             counts += info
             draws.append(prior.values_of(state.model))
-        if (
-            done % _STRETCH == 0
-            or done == problem.warmup + problem.draws
-            or time.monotonic() - began > _STRETCH_SECONDS
-        ):
+        is_finished = done == problem.warmup + problem.draws
+        if is_finished or done % _STRETCH == 0 or time.monotonic() - began > _STRETCH_SECONDS:
             break
     present, stream = prior.values_of(state.model), bits.state["state"]["state"]
-    chain = Chain(
-        chain.number,
-        done,
-        present,
-        state._position,
-        counts,
-        state._tuning,
-        stream,
-        likelihood.effort,
-        likelihood.renewal,
-    )
+    chain = Chain(chain.number, done, present, state._position, counts, state._tuning, stream)
+    chain = chain._replace(effort=likelihood.effort, renewal=likelihood.renewal)
     return chain, np.array(draws).reshape(-1, len(problem.prior))

@@ -101,9 +101,8 @@ def _chain(archive: Archive, problem: Problem, number: int) -> Chain:
     chain = Chain(number, done, *present, tuning, stream)
     if not archive.has(f"{number}/seeds"):
         return chain
-    effort = Effort(
-        *(array(name, gaps, dtype=np.int64) for name in ("draws", "slices")), array("seeds", gaps, dtype=np.uint64)
-    )
+    draws, slices = (array(name, gaps, dtype=np.int64) for name in ("draws", "slices"))
+    effort = Effort(draws, slices, array("seeds", gaps, dtype=np.uint64))
     is_sound = effort.draws.min() >= 1 and 0 <= effort.slices.min() <= effort.slices.max() <= MOST_NODES
     archive.require(bool(is_sound and 0 <= array("renewal") <= 1), "the effort is out of range")
     return chain._replace(effort=effort, renewal=array("renewal"))

@@ -1,5 +1,6 @@
 """The mean of exp(-∫ potential) over a law's paths. Each path's weight comes from samplers/weighing.py."""
 
+import functools
 import math
 from typing import Any
 
@@ -35,11 +36,14 @@ def expected_discount(law: Law, potential: Potential, *, n: int = 10_000, rng: A
         header["tilt"], header["weigher"] = tilt, entry_address(weigh)
         return paths._ask(TILT, np.full((1, 1), float(segments)), 1)[:, 0]
 
+    def two_logs_of(paths: Paths, segments: int) -> Floats:
+        return np.c_[logs_of(paths, segments), logs_of(paths, segments)]
+
     # Other paths choose how finely to cut: weighing each of them twice shows the noise that this adds.
     size = min(n, _PILOT_PATHS)
     pilot = law if law._outline.size is None else law._rows(np.arange(size) * law._batch_size(n) // size)
     for segments in _SEGMENTS:
-        logs = pilot.map(lambda paths, own=segments: np.c_[logs_of(paths, own), logs_of(paths, own)], size, rng)
+        logs = pilot.map(functools.partial(two_logs_of, segments=segments), size, rng)
         first, second = np.exp(logs - max(logs.max(), -1e300)).T
         if np.mean((first - second) ** 2) <= _NOISE_SHARE * second.var() + _NEGLIGIBLE**2:
             break

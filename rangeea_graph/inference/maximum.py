@@ -12,7 +12,8 @@ from rangeea_graph.errors import ArgumentError, BudgetError, ModelError
 from rangeea_graph.inference.data import checked_series, gaps_of, too_little
 from rangeea_graph.inference.density.lands import Gaps
 from rangeea_graph.inference.estimates import Estimate
-from rangeea_graph.inference.newton import FAR_OFF, Peak, Surface, maximise
+from rangeea_graph.inference.landscape import Landscape
+from rangeea_graph.inference.newton import FAR_OFF, Peak, maximise
 from rangeea_graph.inference.scales import Scale, check_free
 from rangeea_graph.inference.sketch import Sketch, split_by_identity, unidentified_note
 from rangeea_graph.inference.summaries import Summary
@@ -71,11 +72,11 @@ def maximum_likelihood(
     for reason in too_little(values, len(names)):
         raise ArgumentError(reason)
     scale = Scale(names, [_range_of(model, name, gaps) for name in names])
-    sketch, surface = Sketch(model, gaps, scale), Surface(model, scale, gaps, generator(rng))
+    sketch, landscape = Sketch(model, gaps, scale), Landscape(model, scale, gaps, generator(rng))
     guesses = _guesses(scale, np.array([model._equation.parameters[name] for name in names]), values)
-    start = _start(sketch, surface, guesses)
+    start = _start(sketch, landscape, guesses)
     axes, is_open = split_by_identity(sketch.slopes(start), split_by_identity(sketch.slopes(guesses[1]))[0].shape[1])
-    peak = maximise(surface, start, axes)
+    peak = maximise(landscape, start, axes)
     estimates, spreads = scale.at(peak.position)[0], np.linalg.norm(peak.axes, axis=1)
     is_on_edge = scale.is_bounded & (spreads > FAR_OFF) & ~is_open
     notes = unidentified_note(names, is_open) + _doubts(names, peak, is_on_edge, is_open)
@@ -83,16 +84,9 @@ def maximum_likelihood(
         warnings.warn(note, stacklevel=2)
     slopes = scale.positions(np.array(list(estimates.values())))[1]
     errors = np.select([is_open, is_on_edge], [math.inf, math.nan], spreads / slopes)
-    errors, noise = (dict(zip(names, column.tolist(), strict=True)) for column in (errors, peak.errors / slopes))
-    return MaximumLikelihood(
-        model._with(estimates),
-        estimates,
-        errors,
-        surface.estimate_at(peak.position, _FINAL_VARIANCE),
-        peak.is_found,
-        noise,
-        notes,
-    )
+    standard_errors, noise = (dict(zip(names, own.tolist(), strict=True)) for own in (errors, peak.errors / slopes))
+    height = landscape.estimate_at(peak.position, _FINAL_VARIANCE)
+    return MaximumLikelihood(model._with(estimates), estimates, standard_errors, height, peak.is_found, noise, notes)
 
 
 def _free_names(model: Model, free: Any) -> list[str]:
@@ -111,7 +105,7 @@ def _free_names(model: Model, free: Any) -> list[str]:
 def _range_of(model: Model, name: str, gaps: Gaps) -> tuple[float, float]:
     """It keeps its sign if the other gives no model, or the same one, as for a factor of the noise."""
     if own := getattr(model, "_ranges", {}).get(name):
-        return own  # type: ignore[no-any-return]
+        return own
     value = model._equation.parameters[name] or 1.0
     sketch = Sketch(model, gaps, Scale([name], [_LINE]))
     here, there = sketch(np.array([value])), sketch(np.array([-value]))
@@ -132,12 +126,12 @@ def _guesses(scale: Scale, given: Floats, values: Floats) -> Floats:
     return np.where(np.isfinite(guesses), guesses, 0.0)
 
 
-def _start(sketch: Sketch, surface: Surface, guesses: Floats) -> Floats:
+def _start(sketch: Sketch, landscape: Landscape, guesses: Floats) -> Floats:
     """The sketch's best peak that has a likelihood; else the first guess."""
     peaks = list(map(sketch.climb, guesses))
     for _, peak in sorted(peaks, key=lambda found: -found[0] - 0.5 * (found is peaks[0])):
         try:
-            surface.settle_at(peak, 2.0, 1)
+            landscape.settle_at(peak, 2.0, 1)
             return peak
         except (ArgumentError, BudgetError, ModelError):
             continue

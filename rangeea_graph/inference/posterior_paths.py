@@ -21,10 +21,8 @@ def paths_through(times: Floats, values: Floats, models: list[Model], rng: np.ra
     def begin(store: Store, strands: Integers) -> None:
         chains = strands.reshape(len(gaps), n).T.copy()
         for chain, model in zip(chains, models, strict=True):
-            openings, is_on_end = (
-                Openings(chain, gaps, np.append(chain[1:], NONE)),
-                np.isin(values, model._equation.domain),
-            )
+            openings = Openings(chain, gaps, np.append(chain[1:], NONE))
+            is_on_end = np.isin(values, model._equation.domain)
             is_bridge = np.full(len(gaps), not model._timeline)
             for gap in np.flatnonzero(is_on_end[1:]):
                 is_bridge[gap] &= not is_absorbed_at(model, times[gap], times[gap + 1], values[gap + 1])

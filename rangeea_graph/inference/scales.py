@@ -8,7 +8,7 @@ import numpy as np
 
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.model import Model
-from rangeea_graph.support.arguments import Floats
+from rangeea_graph.support.arguments import Booleans, Floats
 
 _FARTHEST = 700.0  # exp overflows beyond this
 
@@ -41,7 +41,8 @@ class Scale:
     """A *position* holds each parameter's logarithm or logit, or its value if `plain` or if it is unbounded."""
 
     def __init__(self, names: Iterable[str], ranges: Sequence[tuple[float, float]]) -> None:
-        self.names, self.ranges, self.is_bounded = list(names), ranges, np.isfinite(ranges).any(axis=1)
+        self.names, self.ranges = list(names), ranges
+        self.is_bounded: Booleans = np.array([math.isfinite(low) or math.isfinite(high) for low, high in ranges], bool)
 
     def positions(self, values: Floats, plain: bool = False) -> tuple[Floats, Floats]:
         """For values along the last axis; with each coordinate's derivative by its value."""

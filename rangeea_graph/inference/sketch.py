@@ -23,11 +23,8 @@ _TETHER = 0.01  # a pull toward the start, which keeps a climb from running off 
 
 class Sketch:
     def __init__(self, model: Any, gaps: Gaps, scale: Scale) -> None:
-        self._whole, self._values, self.scale = (
-            model._whole,
-            with_tables(model._equation.parameters, is_guarded=True),
-            scale,
-        )
+        self._whole, self.scale = model._whole, scale
+        self._values = with_tables(model._equation.parameters, is_guarded=True)
         gaps = gaps.of(~((gaps.x0 == gaps.end) & np.isin(gaps.x0, model._equation.domain)))  # those at rest say nothing
         self._times, self._spans, self._moves = (gaps.start + gaps.stop) / 2, gaps.stop - gaps.start, gaps.end - gaps.x0
         self._ends = np.array([gaps.x0, gaps.end])
@@ -38,9 +35,8 @@ class Sketch:
             return self._moves * math.nan, self._moves * math.nan
         values = self._values | values
         below, above = Surface(self._whole.noise, values)(self._times, self._ends) ** 2
-        return Surface(self._whole.drift, values)(self._times, self._ends[0]) * self._spans, (
-            below + above
-        ) / 2 * self._spans
+        drifts = Surface(self._whole.drift, values)(self._times, self._ends[0])
+        return drifts * self._spans, (below + above) / 2 * self._spans
 
     def __call__(self, position: Floats) -> float:
         with np.errstate(all="ignore"):
@@ -58,9 +54,8 @@ class Sketch:
             return np.where(is_bounded, place, units * np.sinh(np.clip(place, -600, 600)))
 
         def depth(place: Floats) -> float:
-            return min(
-                _TETHER * abs(place - origin).sum() - self(position := position_of(place)) - log_prior(position), 1e300
-            )
+            position = position_of(place)
+            return min(_TETHER * abs(place - origin).sum() - self(position) - log_prior(position), 1e300)
 
         origin = np.where(is_bounded, start, np.arcsinh(start / units))
         place, least = origin, math.inf

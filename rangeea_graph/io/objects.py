@@ -61,12 +61,13 @@ def _scipy_fields(item: Any) -> dict[str, Any] | None:
     from scipy import stats
 
     family = getattr(item, "dist", None)
-    if not (hasattr(family, "name") and type(getattr(stats, str(family.name), None)) is type(family)):
+    name = str(getattr(family, "name", ""))
+    if family is None or type(getattr(stats, name, None)) is not type(family):
         return None
     if any(np.ndim(given) for given in (*item.args, *item.kwds.values())):
         return None
-    options = {name: float(value) for name, value in item.kwds.items()}
-    return {"name": family.name, "arguments": tuple(map(float, item.args)), "options": options}
+    options = {option: float(value) for option, value in item.kwds.items()}
+    return {"name": name, "arguments": tuple(map(float, item.args)), "options": options}
 
 
 _BUILDERS["SciPyLaw"] = _scipy_law

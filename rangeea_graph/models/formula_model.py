@@ -70,7 +70,7 @@ class NamedModel(FormulaModel):
     _boundary: ClassVar[Boundary] = None  # for whichever parameters let paths get there
 
     @once
-    def _equation(self) -> Equation:  # type: ignore[override]
+    def _equation(self) -> Equation:
         fields = attrs.fields(type(self))  # type: ignore[arg-type]
         parameters = {field.name: getattr(self, field.name) for field in fields}
         return Equation(self._formulas, parameters, self._ends, self._boundary)

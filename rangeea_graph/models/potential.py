@@ -21,7 +21,7 @@ from rangeea_graph.support.caching import once
 
 
 class Potential:
-    """A non-negative function of time and value, with a bound on each rectangle.
+    """A function of time and value, with an upper bound on each rectangle. For `Rejection` it must be 0 or more.
 
     `Potential("a*x^2 + t", params={"a": 2})` is compiled, and its bound is certified. `Potential(value, bound)` takes
     two functions of floats, `value(t, x)` and `bound(t0, t1, lower, upper)`. There `lower` and `upper` may be

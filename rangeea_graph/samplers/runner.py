@@ -172,7 +172,7 @@ class Runner:
         self, store: Store, question: Question, rows: Integers, results: Floats, blockers: Integers, spent: float = 0.0
     ) -> float:
         """Returns about what the longest path has spent on its legs. The budget holds for all of those together."""
-        waiting, outcome, patience = np.arange(len(rows)), results, _FIRST_PATIENCE
+        waiting, outcome, patience = np.arange(len(rows)), results, float(_FIRST_PATIENCE)
         while self._ask_engine(store, question, rows, outcome, blockers):
             results[waiting], blocked = outcome, blockers != NONE
             waiting, rows, outcome, blockers = waiting[blocked], rows[blocked], outcome[blocked], blockers[blocked]

@@ -39,7 +39,7 @@ class _Plan(NamedTuple):
     def arrival(self, leg: Leg) -> tuple[float, ...]:
         """The arguments of the ARRIVAL query on this leg."""
         if leg == self.last:
-            return self.stretch[["since", "target", "reach"]].item()  # type: ignore[no-any-return]
+            return self.stretch[["since", "target", "reach"]].item()
         return (self.stretch["since"].item(), *self.gate) if leg == self.neighbour else (math.inf, 0.0, 0.0)
 
 
@@ -51,7 +51,7 @@ class TimedBridge(InRounds):
 
     @property
     def model(self) -> Model:
-        return self.bridge.model  # type: ignore[attr-defined, no-any-return]
+        return self.bridge.model  # type: ignore[attr-defined]
 
     def _chunk_size(self) -> int:
         return self.bridge._chunk_size()
@@ -153,10 +153,10 @@ def _legs_for(
     is_first: bool,
 ) -> Iterator[tuple[Leg, Any]]:
     """In a bridge's last epoch, a frame that is pinned at no boundary is chosen by its end."""
-    for (is_staged,), rows in groups(is_last.astype(float)):
-        base, positions = Leg(model, None, since, is_staged=bool(is_staged)), np.arange(len(times))[rows]
+    for (ends_a_bridge,), rows in groups(is_last.astype(float)):
+        base, positions = Leg(model, None, since, ends_a_bridge=bool(ends_a_bridge)), np.arange(len(times))[rows]
         longest_quiet = 0.5 * (stops[rows] - since) * is_first
-        aims = (stops[rows], ends[rows]) if is_staged else None
+        aims = (stops[rows], ends[rows]) if ends_a_bridge else None
         for leg, own in base.variants(times[rows], values[rows], longest_quiet, aims):
             yield leg, positions[own]
 
@@ -165,10 +165,10 @@ def _plan(model: Model, t0: float, x0: float, end: float, T: float) -> _Plan:
     epoch = epoch_of(model, t0)
     while epoch.until + TIME_ROUNDING * abs(epoch.until) < T and not epoch.failure:
         epoch = epoch_of(model, epoch.until)
-    base = Leg(model, None, epoch.since, is_staged=True)
+    base = Leg(model, None, epoch.since, ends_a_bridge=True)
     base.check_can_reach(T)
-    columns = (np.array([given]) for given in (t0, x0, end, T))
-    ((first, _),) = _legs_for(model, t0, np.array([epoch.since == t0]), *columns, is_first=True)
+    times, values, ends, stops = np.array([[t0], [x0], [end], [T]])
+    ((first, _),) = _legs_for(model, t0, np.array([epoch.since == t0]), times, values, ends, stops, is_first=True)
     last, *others = (attrs.evolve(base, anchor=anchor) for anchor in base.epoch.anchors_around(T, end))
     stage, stretch = last.facts, np.zeros(1, STRETCH)
     assert isinstance(stage, Stage)
@@ -176,19 +176,11 @@ def _plan(model: Model, t0: float, x0: float, end: float, T: float) -> _Plan:
     may_be_whole = epoch.since == t0 and not first.quiet
     source = float(stage.to_unit(t0, np.array(x0))) if may_be_whole else math.nan
     # A quiet leg takes at most half of the last epoch.
-    longest = (T - epoch.since) * (
-        1.0 if epoch.since > t0 and not base.epoch.quiet_length(np.array([end])).any() else 0.5
-    )
+    has_room = epoch.since > t0 and not base.epoch.quiet_length(ends).any()
+    longest = (T - epoch.since) * (1.0 if has_room else 0.5)
     for _ in range(_MOST_HALVINGS):
-        stretch[["field", "start", "stop", "source", "end", "target", "longest"]] = (
-            stage.field_at(target),
-            t0,
-            T,
-            source,
-            end,
-            target,
-            longest,
-        )
+        stretch[["start", "stop", "source", "end", "target"]] = t0, T, source, end, target
+        stretch[["field", "longest"]] = stage.field_at(target), longest
         choose_stretch(stretch)
         since, reach, log_bound = stretch[["since", "reach", "log_bound"]].item()
         if log_bound == math.inf:

@@ -70,11 +70,8 @@ class Estimator:
     def __call__(self, model: Model, gaps: Gaps, effort: Effort, most_slices: float = math.inf) -> Densities:
         """A value outside the domain has the density 0. If the gaps need over `most_slices`, any may be given 0."""
         self._most_slices = most_slices
-        (lower, upper), lows, highs = (
-            model._equation.domain,
-            np.minimum(gaps.x0, gaps.end),
-            np.maximum(gaps.x0, gaps.end),
-        )
+        lower, upper = model._equation.domain
+        lows, highs = np.minimum(gaps.x0, gaps.end), np.maximum(gaps.x0, gaps.end)
         with np.errstate(all="ignore"):
             if lower < lows.min() and highs.max() < upper:
                 if model._timeline:
@@ -108,7 +105,7 @@ class Estimator:
     def _after_simulating(self, model: Model, gap: Gaps, time: float, effort: Effort) -> Densities:
         """For one gap, whose paths are drawn up to that time."""
         draws, rng = int(effort.draws), np.random.default_rng(int(effort.seeds))
-        reached = Diffusion(model, gap.x0, time, t0=gap.start).map(lambda paths: paths.at(time), draws, rng)
+        reached = Diffusion(model, gap.x0, time, t0=float(gap.start)).map(lambda paths: paths.at(time), draws, rng)
         rests = Gaps(np.full(draws, time), np.full(draws, gap.stop), reached, np.full(draws, gap.end))
         logs = Estimator()(model, rests, Effort.even(draws, 1, rng)).logs
         weights = np.exp(logs - (scale := max(logs.max(), -1e300)))

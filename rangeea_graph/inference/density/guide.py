@@ -6,8 +6,6 @@ points. Beyond the band of points that matter the tails are exponential, so no v
 
 import math
 
-import numpy as np
-
 from rangeea_graph.inference.density.hops import count_move
 from rangeea_graph.inference.density.layout import land_at, node_of
 from rangeea_graph.inference.density.moves import Move, log_move, move_from
@@ -142,7 +140,7 @@ def propose(work: Record, number: int, unit: float, share: float) -> tuple[float
         total += _cell_mass(band, row)
     left, log_total = share * total - below, math.log(total * 0.5 * node.spacing)
     if left <= 0.0 or (1.0 - share) * total <= above or first == last:
-        side = np.int64(left > 0.0)
+        side = wide(left > 0.0)
         row, rank = (last, (1.0 - share) * total / above) if side else (first, share * total / below)
         value, log = _in_tail(node, side, row, min(rank, 1.0))
         return value, band[2 * row] + log - log_total

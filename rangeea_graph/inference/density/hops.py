@@ -14,7 +14,7 @@ from rangeea_graph.inference.density.layout import DEPENDS_ON_TIME, IS_IMPOSSIBL
 from rangeea_graph.inference.density.leaves import Leaf, log_gaussian, log_leaf, plan_leaf
 from rangeea_graph.inference.density.places import annex_of, choose_site, ends_at, shift_of, user_value
 from rangeea_graph.kernels import rough
-from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
+from rangeea_graph.kernels.jit import NO, Record, inline_kernel, kernel
 from rangeea_graph.kernels.pointers import call_python, stack_allocator
 from rangeea_graph.kernels.stream import exponential, normal, scramble, seed_stream
 from rangeea_graph.models.bounds.intervals import Interval
@@ -126,11 +126,9 @@ def _draw_rough_middle(work: Record, before: float, after: float, ends: Interval
     annex = annex_of(work.reference)
     process, x, z = annex.process, distance_of(annex, ends[0]), distance_of(annex, ends[1])
     unit = unit_at(annex, rough.draw_value(work.stream, process, before, after, x, z)) + shift
-    y, stops = distance_of(annex, unit - shift), np.False_  # as rounded, since the densities are singular at the point
-    whole = rough.log_density(process, before + after, x, z, stops)
-    return unit, whole - rough.log_density(process, before, x, y, stops) - rough.log_density(
-        process, after, y, z, stops
-    )
+    y = distance_of(annex, unit - shift)  # as rounded, since the densities are singular at the point
+    halves = rough.log_density(process, before, x, y, NO) + rough.log_density(process, after, y, z, NO)
+    return unit, rough.log_density(process, before + after, x, z, NO) - halves
 
 
 @kernel

@@ -98,7 +98,8 @@ class Lands:
             anchors = epoch.anchors_around(time, float(np.median(gaps.x0)))
         stages = [epoch.facts(0.0, anchor, 0.0) for anchor in anchors]
         self._kept.append(stages)
-        sites, served = [], set()
+        sites: list[Any] = []
+        served = set()
         for stage, anchor in zip(stages, anchors, strict=True):
             usable = stage.rough_points["fate"] != Fate.UNSAID
             own = _sites(stage.record.ctypes.data, stage.rough_points, usable) or [(stage.record.ctypes.data, 0, 0.0)]

@@ -23,7 +23,7 @@ _new_particles = stack_allocator(_MOST_PARTICLES)
 
 
 @entry
-def estimate(address: int, gaps: np.ndarray, most_slices: float) -> None:  # type: ignore[type-arg]
+def estimate(address: int, gaps: np.ndarray, most_slices: float) -> None:
     """If they need more slices than that in all, each estimate is left at 0."""
     work, total = work_at(address), 0
     for gap in gaps:

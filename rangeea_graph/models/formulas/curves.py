@@ -39,8 +39,9 @@ class Curve:
 
     def __init__(self, breaks: Floats, coefficients: Floats) -> None:
         self.breaks = reals("A curve's breaks", breaks)
-        rows = reals("A curve's coefficients", coefficients).reshape(len(breaks) - 1, -1)
-        self.coefficients = rows[:, int(np.argmax(np.append(rows.any(axis=0)[:-1], True))) :].copy()
+        rows: Floats = reals("A curve's coefficients", coefficients).reshape(len(breaks) - 1, -1)
+        highest = min([*np.nonzero(rows)[1].tolist(), rows.shape[1] - 1])  # the first power that any piece uses
+        self.coefficients = rows[:, highest:].copy()
         if not (np.diff(self.breaks) > 0).all():
             raise ArgumentError("A curve's breaks must rise.")
         self.breaks.flags.writeable = self.coefficients.flags.writeable = False

@@ -95,9 +95,8 @@ class _Emitter:
         """Through the LOOKUP record whose address the constant holds."""
         builder = self.builder
         words = builder.inttoptr(builder.fptoui(address, _WORD), _WORD.as_pointer())
-        function, data = (
-            builder.load(builder.gep(words, [_WORD(LOOKUP.names.index(name))])) for name in ("value", "data")
-        )
+        names = list(LOOKUP.names or ())
+        function, data = (builder.load(builder.gep(words, [_WORD(names.index(name))])) for name in ("value", "data"))
         prototype = ir.FunctionType(_DOUBLE, [_WORD, _DOUBLE])
         return builder.call(builder.inttoptr(function, prototype.as_pointer()), [data, argument])
 

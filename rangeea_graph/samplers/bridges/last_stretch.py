@@ -82,7 +82,7 @@ def _consider(stretch: Record, since: float, reach: float, potentials: Interval,
 
 
 @entry
-def choose_stretch(stretches: np.ndarray) -> None:  # type: ignore[type-arg]
+def choose_stretch(stretches: np.ndarray) -> None:
     """For the one row: that with the least W, which is the likeliest to be accepted."""
     stretch = stretches[0]
     field, target, stop, stretch.log_bound = field_at(stretch.field), stretch.target, stretch.stop, math.inf
@@ -109,7 +109,7 @@ def choose_stretch(stretches: np.ndarray) -> None:  # type: ignore[type-arg]
 
 
 @entry
-def try_stretches(address: int, strands: Integers, stretches: np.ndarray, passed: Booleans) -> None:  # type: ignore[type-arg]
+def try_stretches(address: int, strands: Integers, stretches: np.ndarray, passed: Booleans) -> None:
     """Each strand has its first knot alone. One that passes gets the rest."""
     store = enter(address)
     for row in range(strands.size):

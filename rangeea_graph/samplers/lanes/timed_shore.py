@@ -40,8 +40,8 @@ from rangeea_graph.samplers.lanes.soundings import has_arrived, point_below, sho
 
 
 @entry
-def visit(address: int, lane: int, unused: int, strand: int) -> float:
-    """As `take_rough_steps`, but for at most one. Needs room for two cells."""
+def visit(address: int, lane: int, _point: int, strand: int) -> float:
+    """As `take_rough_steps`, but for at most one, at a point that it finds itself. Needs room for two cells."""
     lanes = workspace_at(address)
     source, atlas, time, value = lanes.source, atlas_at(lanes.atlas), lanes.start_time[lane], lanes.start_value[lane]
     if source.coordinates.frame:
