@@ -16,6 +16,7 @@ from rangeea_graph.inference.chains import Chain, Problem, begin, run_stretch
 from rangeea_graph.inference.data import checked_series, gaps_of, too_little
 from rangeea_graph.inference.priors import Prior
 from rangeea_graph.inference.result import Fit
+from rangeea_graph.inference.scales import Scale
 from rangeea_graph.inference.sketch import Sketch, split_by_identity, unidentified_note
 from rangeea_graph.io.archive import checked_file
 from rangeea_graph.io.atomic import check_destination
@@ -95,10 +96,8 @@ def _doubts(problem: Problem, prior: Prior, chain: Chain) -> list[str]:
         f"restricted to the rest. For example: {reason}"
     )
     if not (weakness := too_little(problem.values, len(prior.laws))):
-        sketch = Sketch(problem.model, gaps_of(problem.times, problem.values), prior.scale)
-        weakness = unidentified_note(
-            list(prior.laws), split_by_identity(sketch.slopes(prior.scale.positions(chain.parameters)[0]))[1]
-        )
+        sketch = Sketch(problem.model, gaps_of(problem.times, problem.values), Scale.unbounded(prior.laws))
+        weakness = unidentified_note(list(prior.laws), split_by_identity(sketch.slopes(chain.parameters))[1])
     return [refusal] * bool(share) + [f"{note} Until then the posterior rests on the prior." for note in weakness]
 
 

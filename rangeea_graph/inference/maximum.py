@@ -20,7 +20,6 @@ from rangeea_graph.inference.summaries import Summary
 from rangeea_graph.models.model import Model
 from rangeea_graph.support.arguments import Floats, generator
 
-_LINE = -math.inf, math.inf
 _FINAL_VARIANCE = 2e-4  # of the log-likelihood that is reported
 _NOISY = 0.1  # a Monte Carlo error over a standard one
 
@@ -107,7 +106,7 @@ def _range_of(model: Model, name: str, gaps: Gaps) -> tuple[float, float]:
     if own := getattr(model, "_ranges", {}).get(name):
         return own
     value = model._equation.parameters[name] or 1.0
-    sketch = Sketch(model, gaps, Scale([name], [_LINE]))
+    sketch = Sketch(model, gaps, Scale.unbounded([name]))
     here, there = sketch(np.array([value])), sketch(np.array([-value]))
     try:
         model._with({name: -value})
@@ -115,7 +114,7 @@ def _range_of(model: Model, name: str, gaps: Gaps) -> tuple[float, float]:
         there = -math.inf
     if there == -math.inf or (here == there != sketch(np.array([2 * value]))):
         return (0.0, math.inf) if value > 0 else (-math.inf, 0.0)
-    return _LINE
+    return -math.inf, math.inf
 
 
 def _guesses(scale: Scale, given: Floats, values: Floats) -> Floats:

@@ -23,6 +23,7 @@ _JUMPS_FROM = 80  # adapting steps
 _REFIT_EVERY = 20
 _FREEDOM = 12.0
 _RECOIL = -0.35  # the correlation of a jump's two ends, which makes up for that which rejections cause
+_LOGARITHMIC_SHARE = 0.2  # of the jumps, where the plain scale was chosen
 _SCREEN_DEPTH = 8.0
 
 
@@ -118,14 +119,25 @@ class _Mover:
         return self._try(self.state._position + move, 0.0)
 
     def jump(self) -> bool:
-        tuning, size = self.state._tuning, len(self.state._position)
-        root = tuning.root * (2.5 if self.rng.random() < 0.1 else 1.0)  # at times wider, to get out of a tail
-        old = np.linalg.solve(root, self.state._position - tuning.centre)
+        position, tuning, scale = self.state._position, self.state._tuning, self.state._prior.scale
+        if not (tuning.plain and self.rng.random() < _LOGARITHMIC_SHARE):
+            widening = 2.5 if self.rng.random() < 0.1 else 1.0  # at times, to get out of a tail
+            return self._try(*self._student_move(position, tuning.centre, widening * tuning.root))
+        # A warm-up that missed a long tail may have chosen the plain scale, on which jumps would never find it.
+        (old, centre), (slopes, centre_slopes) = scale.positions(np.array([position, tuning.centre]))
+        new, log_ratio = self._student_move(old, centre, 1.5 * centre_slopes[:, None] * tuning.root)
+        values, log_stretch = scale.at(new)
+        proposed = np.array(list(values.values())) if values else math.nan * position
+        return self._try(proposed, log_ratio + log_stretch + np.log(slopes).sum())
+
+    def _student_move(self, position: Floats, centre: Floats, root: Floats) -> tuple[Floats, float]:
+        """The new position, and the logarithm of the law's density at the old one over that at the new."""
+        old, size = np.linalg.solve(root, position - centre), len(position)
         # The Student law is a normal one of random variance. Given `old`, draw that, and then a correlated normal.
         variance = (_FREEDOM + old @ old) / self.rng.chisquare(_FREEDOM + size)
         new = _RECOIL * old + math.sqrt((1 - _RECOIL**2) * variance) * self.rng.standard_normal(size)
         log_ratio = 0.5 * (_FREEDOM + size) * math.log((_FREEDOM + new @ new) / (_FREEDOM + old @ old))
-        return self._try(tuning.centre + root @ new, log_ratio)
+        return centre + root @ new, log_ratio
 
     def _try(self, position: Floats, log_proposal_ratio: float) -> bool:
         """Delayed acceptance: the far tail of the prior, where the likelihood can be very costly, is screened first."""

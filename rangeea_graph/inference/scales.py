@@ -1,7 +1,7 @@
 """Parameters that have ranges, on a scale without any."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,10 @@ class Scale:
     def __init__(self, names: Iterable[str], ranges: Sequence[tuple[float, float]]) -> None:
         self.names, self.ranges = list(names), ranges
         self.is_bounded: Booleans = np.array([math.isfinite(low) or math.isfinite(high) for low, high in ranges], bool)
+
+    @classmethod
+    def unbounded(cls, names: Collection[str]) -> "Scale":
+        return cls(names, [(-math.inf, math.inf)] * len(names))
 
     def positions(self, values: Floats, plain: bool = False) -> tuple[Floats, Floats]:
         """For values along the last axis; with each coordinate's derivative by its value."""

@@ -35,7 +35,7 @@ from rangeea_graph.samplers.poisson import (
 BOX_MARGIN = 1.5  # in √span: a bridge leaves its box on one side with chance at most exp(-2 · margin²)
 SPLIT_LOAD = 12.0  # expected points, above which halving a segment costs less than its loose ceiling
 _SINGULAR_LOAD = 200.0
-_MOST_PROBES = 64
+_MOST_PROBES, _SWEEPS = 64, 5
 _MOST_COUNTED = 1e15
 KILLED = -math.inf  # in place of a ceiling, for a segment that is certain to fail
 
@@ -177,12 +177,36 @@ def _is_killed(store: Record, strand: Record, potential: Record, left: int) -> b
         return True
     for _ in range(_MOST_PROBES):
         probe = _random_knot(store, left)
-        is_apart = probe != left and knot_at(store, probe).value != knot_at(store, pole).value
-        if is_apart and unchecked_value(store, strand, potential, probe) == math.inf:
+        if probe != left and _is_infinite_apart(store, strand, potential, probe, pole):
             return True
         left = probe if pole == right else left
+    # Halving may have closed in on the first entry, to within some ulps. The path then enters again just after it.
+    for sweep in range(_SWEEPS):
+        if _is_infinite_after(store, strand, potential, pole, _MOST_PROBES << sweep):
+            return True
     note_knot(store, strand, pole)
     raise Pole
+
+
+@kernel
+def _is_infinite_after(store: Record, strand: Record, potential: Record, pole: int, segments: int) -> bool:
+    """At one random time in each of so many segments."""
+    left = wide(pole)
+    for _ in range(segments):
+        right = wide(knot_at(store, left).next)
+        if right == NONE:
+            break
+        probe = _random_knot(store, left)
+        if probe != left and _is_infinite_apart(store, strand, potential, probe, pole):
+            return True
+        left = right
+    return False
+
+
+@inline_kernel
+def _is_infinite_apart(store: Record, strand: Record, potential: Record, knot: int, pole: int) -> bool:
+    is_apart = knot_at(store, knot).value != knot_at(store, pole).value
+    return is_apart and unchecked_value(store, strand, potential, knot) == math.inf
 
 
 @inline_kernel

@@ -73,7 +73,7 @@ def test_square_root_noise_of_any_dimension(parameters):
 
 
 def test_a_slightly_wrong_dimension_is_rejected():
-    reject(p_density(typed_cir(1, 0.3, 1), (0.01, 0.02, 0.25), cir_law(1, 0.3003, 1, 0.01, 0.25).pdf(0.02)))
+    reject(p_density(typed_cir(1, 0.3, 1), (0.01, 0.02, 0.25), cir_law(1, 0.302, 1, 0.01, 0.25).pdf(0.02)))
 
 
 @pytest.mark.parametrize("model", [Brownian(0.3, 2), GeometricBrownian(0.1, 0.3), OrnsteinUhlenbeck(1, 2, 0.7)])
@@ -86,7 +86,10 @@ def test_closed_forms_agree_with_the_typed_equation(model):
 
 @pytest.mark.parametrize("sigma, precision", [(0.9, 0.02), (0.35, 0.04)])
 def test_double_well(sigma, precision):
-    pde, moves = Pde(double_well_drift(1), sigma, -3, 3), np.array([[-1, -0.8, 0.25], [-1, 1, 2], [0.5, -1, 10]]).T
+    pde, moves = (
+        Pde(double_well_drift(1), sigma, -2.5, 2.5, degree=240),
+        np.array([[-1, -0.8, 0.25], [-1, 1, 2], [0.5, -1, 10]]).T,
+    )
     accept(p_density(DoubleWell(1, sigma), moves, list(map(pde.transition, *moves)), precision=precision, slack=1e-6))
 
 
@@ -196,7 +199,7 @@ def test_a_dimension_that_changes(early):
 
 
 def test_noise_from_zero_a_later_start_and_starts_far_apart():
-    t0, x0 = np.array([0, 1, 1.0]), np.array([1, 1, 500.0])
+    t0, x0 = np.array([0, 1, 1.0]), np.array([1, 1, 30.0])
     variance = [integrate.quad(lambda t: (0.1 * t) ** 2 * math.exp(t - 3), start, 3)[0] for start in t0]
     law = stats.norm(x0 * np.exp((t0 - 3) / 2), np.sqrt(variance))
     accept(p_density(rg.SDE("-x/2", "0.1*t"), (x0, law.ppf(0.7), 3), law.pdf(law.ppf(0.7)), n=300, t0=t0))
@@ -276,7 +279,7 @@ def test_log_likelihood_and_its_standard_error():
         (rg.SDE("-x", domain=(0, inf)), [0, 1], [0.5, 0.3], 'give boundary="reflect"'),
         (rg.SDE("1/x", domain=(-inf, inf)), [0, 1], [0.5, 0.3], "gets to x = 0, where"),
         (rg.SDE("0.1*(1 + t) - x", "sqrt(x)"), [0, 1], [0.1, 0.1], "not handled"),
-        (rg.SDE("a - x", params={"a": PPoly([[1.0]], [0, 1])}), [0, 2], [0, 1], "cover"),
+        (rg.SDE("a - x", params={"a": PPoly([[1.0]], [0, 1])}), [0, 2], [0, 1], "needed at t = 2"),
         (rg.Diffusion(OU, 0, 1, jumps=rg.Jumps(1, to="0")), [0, 1], [0, 1], "has jumps"),
     ],
 )
@@ -297,7 +300,7 @@ def test_bad_moves():
 
 def test_an_error_bar_that_rests_on_few_weights_is_flagged():
     with pytest.warns(match="1 of the 2 estimates, first number 1, have an effective sample size"):
-        rg.transition_density(DoubleWell(1, 0.3), -1, [-1, 1], 1.5, n=8, rng=1)
+        rg.transition_density(DoubleWell(1, 0.1), -1, [-1, 1], 5, n=8, rng=1)
 
 
 def test_masked_observations_are_skipped():

@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 import rangeea_graph as rg
-from rangeea_graph.inference import bridges, chains, parameters, pseudo_marginal
+from rangeea_graph.inference import bridges, chains, metropolis, parameters, pseudo_marginal
 from rangeea_graph.inference.density.estimator import Effort
 from rangeea_graph.models import CIR, DoubleWell, OrnsteinUhlenbeck
 from tests.support.closed_forms import cir_law, ou_bridge_moments, ou_law, ou_moments, reflected_density
 from tests.support.rates import TREASURY
-from tests.support.significance import accept, p_chain_mean, p_estimate, p_normal, p_uniform, reject
+from tests.support.significance import accept, p_chain_mean, p_estimate, p_normal, reject
 
 pytestmark = pytest.mark.filterwarnings("ignore:R-hat")
 
@@ -127,6 +127,23 @@ def test_the_chain_is_exact_however_noisy_the_estimate_and_however_often_work_is
     accept(p_moments(draws, *on_grid(prior, lambda k: logs(k, 1, times, values), draws)))
 
 
+def test_jumps_on_the_plain_scale_keep_the_law_and_find_a_long_tail():
+    class Flat:
+        def moves_to(self, model, least_gain, rng):
+            return least_gain < 0
+
+    model, rng, kept = OrnsteinUhlenbeck(0, 1), np.random.default_rng(1), []
+    state = parameters.init(model, {"sigma": stats.lognorm(1)})
+    one, narrow = np.ones(1), np.full((1, 1), 0.5)
+    tuning = state._tuning._replace(plain=True, centre=one, root=narrow, shape=narrow, jump_rate=0.9)
+    state = metropolis.State(model, state._prior, one, state._prior.at(one, True)[1], tuning)
+    for _ in range(40_000):
+        state, _ = metropolis.update(state, Flat(), rng, adapt=False)
+        kept.append(np.log(state.model.sigma))
+    accept(p_chain_mean(kept, 0), p_chain_mean(np.square(kept), 1))
+    reject(p_chain_mean(kept, 0.2))
+
+
 def test_data_augmentation_beside_a_boundary():
     """With data this near 0, most gaps have no finite bound until they are halved."""
     times, values = np.arange(8) * 0.3, np.array([0.05, 0.002, 0.2, 0.01, 0.0005, 0.3, 0.04, 0.1])
@@ -224,7 +241,7 @@ def test_posterior_paths_with_time_are_built_only_where_they_are_asked_about(tmp
         model, times, values, prior={"k": stats.uniform(1 - 1e-9, 2e-9)}, draws=20, warmup=0, chains=1, rng=6
     )
     paths = result.paths(300, rng=7)
-    accept(p_normal(paths.at([3.5]), [6 - 1 / 8], [[0.25]]))
+    accept(stats.kstest(paths.at(3.5), stats.norm(6 - 1 / 8, 0.5).cdf).pvalue)
     assert (paths[0].skeleton()[0][:3] == [1, 2, 3]).all()
     paths[:3].save(tmp_path / "paths.npz")
     loaded = rg.load(tmp_path / "paths.npz")
@@ -239,7 +256,7 @@ def test_posterior_paths_that_are_absorbed(tmp_path):
     paths = result.paths(300, rng=7)
     paths[:2].save(tmp_path / "paths.npz")
     absorbed = paths.first_passage(0)
-    accept(p_uniform(stats.norm.sf((absorbed - 1) ** -0.5) / stats.norm.sf(1)))
+    accept(stats.kstest(stats.norm.sf((absorbed - 1) ** -0.5) / stats.norm.sf(1), "uniform").pvalue)
     paths[:2].save(tmp_path / "later.npz")
     for name in ("paths.npz", "later.npz"):
         loaded = rg.load(tmp_path / name)

@@ -208,7 +208,7 @@ def _log_stretches(model: Model, calendar: Calendar) -> Floats:
 
 
 def _dead_end(model: Model, epoch: Epoch, time: float, value: float) -> ModelError:
-    place = f"Near t = {time:.6g}, a path between the given values gets to x = {round(value, 9) + 0.0:.6g}"
+    place = f"Near t = {time:.6g}, a path between the given values gets to x = {round(value, 6) + 0.0:.6g}"
     for side, end in enumerate(epoch.ends):
         if end.fate == Fate.UNSAID and math.isclose(value, end.value, abs_tol=1e-9):
             return ModelError(f"{place}. {remedy_for_unsaid(model._equation.boundary, epoch.ends, side)}")
