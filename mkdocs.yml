@@ -3,6 +3,7 @@ theme: readthedocs
 nav:
   - index.md
   - guide.md
+  - recipes.md
   - formulas.md
   - boundaries.md
   - time.md

@@ -1,5 +1,8 @@
 """Exact, lazy simulation of scalar diffusions and diffusion bridges."""
 
+from rangeea_graph.support import start_up as _start_up  # noqa: F401
+
+# isort: split
 from rangeea_graph import inference, laws, models, plot
 from rangeea_graph.errors import BudgetError, RangeEAError
 from rangeea_graph.graph.paths import Path, Paths

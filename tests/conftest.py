@@ -1,8 +1,6 @@
-import gc
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and the workers use every core
-gc.set_threshold(200_000)  # compiling makes millions of objects, which each full collection walks
 
 import matplotlib
 import pytest

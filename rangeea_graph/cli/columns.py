@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import math
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import attrs
@@ -15,6 +16,7 @@ from rangeea_graph.graph.paths import Paths
 from rangeea_graph.support.arguments import Floats, check_times, real
 
 _EXTREMA = ("max", "min", "argmax", "argmin")
+_MOST_TIMES = 1_000_001
 
 
 class Level(NamedTuple):
@@ -48,6 +50,19 @@ def _short(value: float) -> str:
     return repr(value).removesuffix(".0")
 
 
+def _times(text: str) -> list[float]:
+    """One, or a range with both its ends. It is counted in decimals, so that 0:1:0.1 holds 0.3 and 1 exactly."""
+    numbers = [real("--at", number("--at", part)) for part in text.split(":")]
+    if len(numbers) == 1:
+        return numbers
+    if len(numbers) != 3 or numbers[2] <= 0 or numbers[1] < numbers[0]:
+        raise ArgumentError(f"--at {text} is no range. Write FIRST:LAST:STEP with a positive step, as in 0:1:0.01.")
+    first, last, step = (Fraction(repr(own)) for own in numbers)
+    if (steps := (last - first) // step) >= _MOST_TIMES:
+        raise ArgumentError(f"--at {text} has more than {_MOST_TIMES:,} times. Use a longer step.")
+    return [float(first + count * step) for count in range(steps + 1)]
+
+
 def _level(option: str, text: str) -> Level:
     if is_curve(text):
         return Level(text, curve(option, text))
@@ -73,7 +88,7 @@ def _exit(text: str) -> tuple[Level, Level]:
 
 def columns_of(given: dict[str, Any], may_be_absorbed: bool) -> Columns:
     t0, horizon, extrema = given["t0"], given["horizon"], tuple(name for name in _EXTREMA if given[name])
-    times = tuple(real("--at", number("--at", text)) for listed in given["at"] for text in listed.split(","))
+    times = tuple(time for listed in given["at"] for text in listed.split(",") for time in _times(text))
     levels = tuple(level for listed in given["first_passage"] for level in _levels("--first-passage", listed))
     for level in levels:
         if isinstance(level.value, float):

@@ -7,7 +7,7 @@ import click
 import numpy as np
 
 from rangeea_graph.errors import ArgumentError
-from rangeea_graph.io.columns import Choices
+from rangeea_graph.io.choices import Choices
 from rangeea_graph.io.observations import PYTHON_OPTIONS, read_series
 from rangeea_graph.support.arguments import Floats, reals
 

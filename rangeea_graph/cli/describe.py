@@ -6,7 +6,8 @@ from typing import Any
 import attrs
 import click
 
-from rangeea_graph.cli.options import MODELS, build_model, in_flags, model_options, stated_parameters
+from rangeea_graph.cli.options import MODELS, build_model, model_options, stated_parameters
+from rangeea_graph.cli.remedies import in_flags
 from rangeea_graph.samplers.basic import Diffusion
 from rangeea_graph.support.text import table
 

@@ -4,20 +4,21 @@ import contextlib
 import secrets
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import IO, Any
 
 import click
 import numpy as np
 
 from rangeea_graph.cli.distributions import FORMS, distribution
-from rangeea_graph.cli.options import assignments, build_model, model_options, stated_parameters
-from rangeea_graph.cli.outputs import check_outputs, picture_for, write_or_rescue
+from rangeea_graph.cli.options import assignments, build_model, in_spelling_of, model_options, stated_parameters
+from rangeea_graph.cli.outputs import STANDARD_OUTPUT, check_outputs, picture_for, report_stream, write_or_rescue
+from rangeea_graph.cli.remedies import in_flags
 from rangeea_graph.errors import ArgumentError, FileFormatError, ModelError
 from rangeea_graph.inference import fitting
 from rangeea_graph.inference.maximum import maximum_likelihood
 from rangeea_graph.inference.result import Fit
 from rangeea_graph.inference.summaries import Summary
-from rangeea_graph.io.columns import Choices
+from rangeea_graph.io.choices import Choices
 from rangeea_graph.io.observations import read_series
 from rangeea_graph.models.model import Model
 from rangeea_graph.support.arguments import Floats
@@ -30,6 +31,7 @@ _OPTIONS = {
     "decimal": "--decimal . or --decimal ,",
     "header": "--no-header or --header",
     "time_format": "--time-format FORM, which takes codes such as %Y%m, or number",
+    "sheet": "--sheet NAME (or a sheet's number, from 1)",
     "as_numbers": "--time-format number",
 }
 _START_TRIES = 200
@@ -38,7 +40,7 @@ _FOR_CHAINS = ("draws", "warmup", "chains", "workers", "checkpoint")
 
 def _start(given: dict[str, Any], prior: dict[str, Any], rng: np.random.Generator) -> Model:
     """Free parameters without --param start at their priors' medians, or else at a draw for which there is a model."""
-    stated = stated_parameters(given)
+    stated = {in_spelling_of(prior, name): value for name, value in stated_parameters(given).items()}
     try:
         return build_model(given, {name: float(law.median()) for name, law in prior.items()} | stated)
     except (ArgumentError, ModelError):
@@ -50,8 +52,15 @@ def _start(given: dict[str, Any], prior: dict[str, Any], rng: np.random.Generato
         raise
 
 
+class _FromOne(int):
+    """An index, which messages show as the user counted it."""
+
+    def __repr__(self) -> str:
+        return f"number {self + 1}"
+
+
 def _column(text: str | None) -> str | int | None:
-    return int(text) - 1 if text and text.isdecimal() and 0 < int(text) < 1000 else text
+    return _FromOne(int(text) - 1) if text and text.isdecimal() and 0 < int(text) < 1000 else text
 
 
 @click.command()
@@ -61,6 +70,7 @@ def _column(text: str | None) -> str | int | None:
 @click.option("--free", multiple=True, metavar="NAME,...", help="Without --prior: the free parameters, if not all.")
 @click.option("--time", metavar="COLUMN", help="The column of times or dates, by name or by number from 1.")
 @click.option("--value", metavar="COLUMN", help="The column of values.")
+@click.option("--sheet", metavar="SHEET", help="The sheet of a workbook, by name or by number from 1.")
 @click.option("--dt", type=float, help="The time between rows, for a file without times.")
 @click.option("--day-first/--month-first", "dayfirst", default=None, help="How to read 01/02/2024.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the file leaves it open.")
@@ -73,7 +83,9 @@ def _column(text: str | None) -> str | int | None:
 @click.option("--workers", type=click.IntRange(min=1), help="Processes. By default, as many as pay.")
 @click.option("--checkpoint", type=click.Path(dir_okay=False), help="Save the run here, and resume from it.")
 @click.option(
-    "--out", type=click.Path(dir_okay=False), help="For the estimates, or the draws: by default posterior.csv."
+    "--out",
+    type=click.Path(dir_okay=False, allow_dash=True),
+    help="A CSV file or -, for the estimates or the draws (posterior.csv).",
 )
 @click.option("--plot", type=click.Path(dir_okay=False), metavar="FILE", help="Draw the chains' traces.")
 def fit(file: str, **given: Any) -> None:
@@ -81,25 +93,26 @@ def fit(file: str, **given: Any) -> None:
     _check_mode(given)
     given["out"] = given["out"] or ("posterior.csv" if given["priors"] else None)
     check_outputs([file], given["out"], given["plot"], given["checkpoint"])
-    picture = picture_for(given["plot"])
+    report = report_stream(given["out"])
+    picture = picture_for(given["plot"], report)
     prior = {
         name: distribution(f"--prior {name}", text, "=")
         for name, text in assignments("--prior", given["priors"], "kappa=lognormal:0,1").items()
     }
     seed = given["seed"] if given["seed"] is not None or given["checkpoint"] else secrets.randbits(32)
-    model = (
-        _start(given, prior, np.random.default_rng(0))
-        if prior
-        else build_model(given, stated_parameters(given), guess=1.0)
-    )
-    times, values = _series(file, given, model)
-    heading = f"{len(times):,} observations over a time of {times[-1] - times[0]:.6g}" + f", seed {seed}" * (
-        seed is not None
-    )
+    if prior:
+        model = _start(given, prior, np.random.default_rng(0))
+    else:
+        model = build_model(given, stated_parameters(given), guess=1.0)
+    prior = {in_spelling_of(model._equation.parameters, name): law for name, law in prior.items()}
+    times, values = _series(file, given, model, report)
+    heading = f"{len(times):,} observations over a time of {times[-1] - times[0]:.6g}"
+    heading += "" if seed is None else f", seed {seed}"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the summaries repeat them
         if not prior:
-            free = [name.strip() for listed in given["free"] for name in listed.split(",")]
+            named = [name.strip() for listed in given["free"] for name in listed.split(",")]
+            free = [in_spelling_of(model._equation.parameters, name) for name in named]
             summary = maximum_likelihood(model, times, values, free=free or None, rng=seed).summary()
             _report(heading, summary, given["out"], lambda: _estimate_lines(summary))
             return
@@ -123,8 +136,9 @@ def _check_mode(given: dict[str, Any]) -> None:
             raise ArgumentError(f"--{name} is for sampling a posterior. Give a --prior, or leave --{name} out.")
 
 
-def _series(file: str, given: dict[str, Any], model: Model) -> tuple[Floats, Floats]:
-    choices = Choices(_column(given["time"]), _column(given["value"]), *map(given.get, Choices._fields[2:]))
+def _series(file: str, given: dict[str, Any], model: Model, report: IO[str]) -> tuple[Floats, Floats]:
+    counted: dict[str, Any] = {name: _column(given[name]) for name in ("time", "value", "sheet")}
+    choices = Choices(*((given | counted)[name] for name in Choices._fields))
     times, values, lines, description, notices = read_series(file, choices, _OPTIONS)
     lower, upper = model._equation.domain
     if (outside := (values < lower) | (values > upper)).any():
@@ -132,7 +146,7 @@ def _series(file: str, given: dict[str, Any], model: Model) -> tuple[Floats, Flo
             f"{file}, row {lines[outside][0]}: the value {values[outside][0]:g} is outside the "
             f"model's domain ({lower:g}, {upper:g}). Correct it, or choose another --model, --domain or --value."
         )
-    click.echo(description)
+    click.echo(description, report)
     for notice in notices:
         click.echo(notice, err=True)
     return times, values
@@ -144,10 +158,10 @@ def _report(heading: str, summary: Summary, file: str | None, lines: Callable[[]
         return "The results are on standard output instead."
 
     failure = file and write_or_rescue(file, lambda out: out.writelines(lines()), show)
-    click.echo(f"{heading}\n\n{summary}")
+    click.echo(f"{heading}\n\n{in_flags(str(summary))}", report_stream(file))
     if failure:
         raise failure
-    if file:
+    if file and file != STANDARD_OUTPUT:
         click.echo(f"\nWrote {file}")
 
 

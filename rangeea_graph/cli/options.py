@@ -1,7 +1,6 @@
 """Reading models and numbers from the command line."""
 
-import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -9,6 +8,7 @@ import click
 
 from rangeea_graph import models
 from rangeea_graph.cli.curves import curve, is_curve
+from rangeea_graph.cli.remedies import listed
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.ends import Boundary, boundary_of
 from rangeea_graph.models.formulas.parser import parameter_names, spelled, unused_names
@@ -68,32 +68,24 @@ def assignments(option: str, given: Sequence[str], example: str) -> dict[str, st
         name, equals, text = (part.strip() for part in item.partition("="))
         if not (name and equals):
             raise ArgumentError(f"{option} needs NAME=VALUE, such as {example}, but got {item!r}.")
-        if name in pairs:
+        if spelled(name) in map(spelled, pairs):
             raise ArgumentError(f"{option} gives {name} twice. Keep one.")
         pairs[name] = text
     return pairs
 
 
-def _listed(text: str) -> list[str]:
-    return [item.strip("'\" ") for item in text.strip("()[] ").split(",")]
-
-
 def _boundary(text: str | None) -> Boundary:
-    choices = [None if word in ("none", "") else word for word in _listed((text or "").lower())]
+    choices = [None if word in ("none", "") else word for word in listed((text or "").lower())]
     return boundary_of("--boundary", choices[0] if len(choices) == 1 else choices)
-
-
-def in_flags(message: str) -> str:
-    """With the remedies that it gives as Python arguments, such as domain=(0, inf), in the command line's form."""
-
-    def flag(match: re.Match[str]) -> str:
-        return f"--{match[1]} {','.join(_listed(match[2].lower()))}"
-
-    return re.sub(r'\b(domain|boundary)=(\([^()]*\)|"\w+")', flag, message)
 
 
 def _plain(name: str) -> str:
     return name.lower().replace("-", "").replace("_", "")
+
+
+def in_spelling_of(names: Iterable[str], name: str) -> str:
+    """So that κ and kappa are one parameter. A name that is none of those stays as it is."""
+    return next((own for own in names if spelled(own) == spelled(name)), name)
 
 
 def stated_parameters(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -117,13 +109,11 @@ def build_model(
     if name is None:
         domain: Any = None
         if given["domain"]:
-            domain = domain_of("--domain", [number("--domain", end) for end in _listed(given["domain"])])
+            domain = domain_of("--domain", [number("--domain", end) for end in listed(given["domain"])])
         diffusion = "1" if given["diffusion"] is None else given["diffusion"]
         if guess is not None:
-            stated = set(map(spelled, values))
-            values = {
-                key: guess for key in parameter_names(given["drift"], diffusion) if spelled(key) not in stated
-            } | {**values}
+            names = [in_spelling_of(values, key) for key in parameter_names(given["drift"], diffusion)]
+            values = {in_spelling_of(names, key): guess for key in names} | {**values}
         unused = unused_names(tuple(values), given["drift"], diffusion)
         values = {key: value for key, value in values.items() if key not in unused}
         if unused := [key for key in unused if key not in shared]:
@@ -137,6 +127,7 @@ def build_model(
     if not kinds:
         raise ArgumentError(f"--model {name!r} is unknown. Choose from {', '.join(MODELS)}.")
     fields = attrs.fields_dict(kinds[0])  # type: ignore[arg-type]
+    values = {in_spelling_of(fields, key): value for key, value in values.items()}
     if unknown := [key for key in values if key not in fields and key not in shared]:
         raise ArgumentError(f"The parameter {unknown[0]} is unknown to {name}. Its parameters are {', '.join(fields)}.")
     missing = [key for key, field in fields.items() if field.default is attrs.NOTHING and key not in values]

@@ -10,14 +10,13 @@ import click
 from rangeea_graph.cli.columns import Columns, columns_of
 from rangeea_graph.cli.distributions import FORMS, distribution
 from rangeea_graph.cli.options import build_model, model_options, number, stated_parameters
-from rangeea_graph.cli.outputs import check_outputs, picture_for, write_or_rescue
+from rangeea_graph.cli.outputs import STANDARD_OUTPUT, check_outputs, picture_for, report_stream, write_or_rescue
 from rangeea_graph.cli.summary import Moments
-from rangeea_graph.errors import ArgumentError, BudgetError
+from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.cells.shores import Fate
 from rangeea_graph.models.formulas.parser import unused_names
 from rangeea_graph.models.jumps import Jumps
 from rangeea_graph.samplers.basic import Bridge, Diffusion
-from rangeea_graph.samplers.faults import BUDGET_REMEDY
 from rangeea_graph.samplers.legs import epoch_of
 from rangeea_graph.samplers.runner import DEFAULT_BUDGET
 from rangeea_graph.support.arguments import Floats, count
@@ -40,7 +39,7 @@ _VALUES_PER_CHUNK = 1 << 21
 @click.option("--jump-to", metavar="FORMULA", help="Where a jump ends, in x, j and t; x + j unless given.")
 @click.option("--end", type=float, help="The value at T, which makes each path a bridge.")
 @click.option("-n", "size", default="10000", metavar="COUNT", show_default=True, help="The number of paths.")
-@click.option("--at", multiple=True, metavar="T1,T2,...", help="Times at which to give values. T if nothing is asked.")
+@click.option("--at", multiple=True, metavar="T1,T2,...", help="Times for values, or FIRST:LAST:STEP. By default T.")
 @click.option("--max", is_flag=True, help="Give the maximum.")
 @click.option("--min", is_flag=True, help="Give the minimum.")
 @click.option("--argmax", is_flag=True, help="Give the time of the maximum.")
@@ -52,7 +51,7 @@ _VALUES_PER_CHUNK = 1 << 21
 @click.option("--seed", type=click.IntRange(min=0), help="Without it, one is drawn and printed.")
 @click.option("--workers", type=click.IntRange(min=1), default=1, show_default=True, help="Threads.")
 @click.option("--budget", default=f"{DEFAULT_BUDGET:.0e}", metavar="MOVES", show_default=True, help="Work for a path.")
-@click.option("--out", type=click.Path(dir_okay=False), help="A CSV file, with one row a path.")
+@click.option("--out", type=click.Path(dir_okay=False, allow_dash=True), help="A CSV file, or - for standard output.")
 @click.option(
     "--plot",
     type=click.Path(dir_okay=False),
@@ -68,7 +67,8 @@ def simulate(**given: Any) -> None:
     budget = count("--budget", number("--budget", given["budget"]), least=1)
     seed = secrets.randbits(32) if given["seed"] is None else given["seed"]
     check_outputs([], given["out"], given["plot"])
-    picture = picture_for(given["plot"])
+    report = report_stream(given["out"])
+    picture = picture_for(given["plot"], report)
     if picture and not law.t0 < law.T < math.inf:
         raise ArgumentError(f"--plot needs a finite -T above {law.t0:g}.")
     moments: list[Moments] = []
@@ -88,12 +88,12 @@ def simulate(**given: Any) -> None:
     ending = "" if given["end"] is None else f" to {given['end']:g}"
     subject = repr(law.model) + (f" with {law.jumps!r}" if law.jumps else "")
     times = f"t0 = {law.t0:g}, " * bool(law.t0) + f"T = {law.T:g}"
-    click.echo(f"{size:,} exact paths of {subject} from {given['x0']:g}{ending}, {times}, seed {seed}\n")
+    click.echo(f"{size:,} exact paths of {subject} from {given['x0']:g}{ending}, {times}, seed {seed}\n", report)
     lines = [line for name, moment in zip(columns.names(), moments, strict=True) for line in moment.lines(name)]
-    click.echo(table(["", "mean", "std. error", "std. dev."], lines))
+    click.echo(table(["", "mean", "std. error", "std. dev."], lines), report)
     if failure:
         raise failure
-    if given["out"]:
+    if given["out"] and given["out"] != STANDARD_OUTPUT:
         click.echo(f"\nWrote {given['out']}")
     if picture and size == 1:
         paths = law.sample(1, seed, budget=budget)
@@ -121,15 +121,12 @@ def _draw(
         bar = stack.enter_context(progress_bar(size, " paths"))
         if out:
             out.write(",".join(f'"{name}"' if "," in name else name for name in columns.names()).encode() + b"\n")
-        try:
-            for rows, draws in chunks:
-                for column, moment in zip(draws.T, moments, strict=True):
-                    moment.add(column)
-                if out:
-                    _write_rows(out, draws)
-                bar.update(rows)
-        except BudgetError as error:
-            raise BudgetError(str(error).replace(BUDGET_REMEDY, "Or raise --budget.")) from None
+        for rows, draws in chunks:
+            for column, moment in zip(draws.T, moments, strict=True):
+                moment.add(column)
+            if out:
+                _write_rows(out, draws)
+            bar.update(rows)
     return moments
 
 

@@ -14,6 +14,7 @@ from rangeea_graph.inference.metropolis import Tuning
 from rangeea_graph.io.archive import Archive, write_archive
 from rangeea_graph.models.formulas.curves import curves_in
 from rangeea_graph.support.arguments import Floats
+from rangeea_graph.support.scipy_laws import family_name, quantile_function
 
 KIND = "checkpoint"
 _ARRAYS = ("done", "parameters", "position", "counts", "stream")
@@ -29,7 +30,8 @@ def _settings(problem: Problem, chains: int) -> dict[str, Any]:
     curves = {name: _digest(curve.breaks, curve.coefficients) for name, curve in curves_in(parameters).items()}
     options = ["stratonovich"] * stratonovich + [boundary] * bool(boundary)
     priors = [
-        [name, law.dist.name, *(f"{q:.10g}" for q in law.ppf([0.1, 0.5, 0.9]))] for name, law in problem.prior.items()
+        [name, family_name(law), *(f"{q:.10g}" for q in quantile_function(law)(np.array([0.1, 0.5, 0.9])))]
+        for name, law in problem.prior.items()
     ]
     settings = {
         "model": [formulas, list(map(repr, domain)), parameters | curves, *options],

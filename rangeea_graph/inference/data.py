@@ -6,6 +6,7 @@ import numpy as np
 
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.inference.density.lands import Gaps
+from rangeea_graph.io.instants import in_years
 from rangeea_graph.models.jumps import Jumps
 from rangeea_graph.models.model import Model
 from rangeea_graph.samplers.basic import checked_model
@@ -41,7 +42,7 @@ def checked_series(model: Model, times: Any, values: Any) -> tuple[Floats, Float
             kept = ~(np.ma.getmaskarray(times) | np.ma.getmaskarray(values))
             times, values = times[kept], values[kept]
         times, values = times.data, values.data
-    times, values = reals("times", times), reals("values", values)
+    times, values = reals("times", in_years("times", times)), reals("values", values)
     if times.ndim != 1 or times.shape != values.shape or len(times) < 2:
         raise ArgumentError(
             f"times and values must be flat arrays of one length, 2 or more, but have shapes {times.shape} and "

@@ -47,10 +47,11 @@ def fit(
 ) -> Fit:
     """Sample the exact posterior of the parameters that `prior` names, given the first observation.
 
-    `prior` maps names to frozen `scipy.stats` distributions. Other parameters keep the model's values. Masked
-    observations are skipped. Chains start apart, and run in up to `workers` processes, with the same draws for any
-    count; None uses them when that pays, except inside another pool's worker. Ctrl-C returns the draws so far. With
-    `checkpoint`, the run is saved to that file as it goes, and the same call resumes it, also with more `draws`.
+    `prior` maps names to `scipy.stats` distributions. Other parameters keep the model's values. Dates become years
+    since the first. Masked observations are skipped. Chains start apart, and run in up to `workers` processes, with the
+    same draws for any count; None uses them when that pays, except inside another pool's worker. Ctrl-C returns the
+    draws so far. With `checkpoint`, the run is saved to that file as it goes, and the same call resumes it, also with
+    more `draws`.
     """
     times, values = checked_series(model, times, values)
     warmup, draws, chains = count("warmup", warmup), count("draws", draws, least=1), count("chains", chains, least=1)

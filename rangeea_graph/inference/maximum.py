@@ -48,6 +48,9 @@ class MaximumLikelihood:
     def __repr__(self) -> str:
         return repr(self.summary())
 
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
     def summary(self) -> Summary:
         """For each parameter: its estimate, its standard error `se`, and the error `mcse` that the Monte Carlo adds."""
         summary = Summary()

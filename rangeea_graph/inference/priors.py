@@ -10,6 +10,7 @@ from rangeea_graph.errors import ArgumentError, ModelError
 from rangeea_graph.inference.scales import Scale, check_free
 from rangeea_graph.models.model import Model
 from rangeea_graph.support.arguments import Floats
+from rangeea_graph.support.scipy_laws import is_one_continuous_law, quantile_function
 
 # Standardised log-densities, up to a constant. scipy's own takes longer than a whole likelihood.
 _QUICK: dict[str, Callable[..., float]] = {
@@ -28,7 +29,9 @@ def log_density_of(law: Any) -> Callable[[float], float]:
     """Up to a constant, inside the support."""
     from scipy import stats
 
-    if law.dist.name not in _QUICK or type(law.dist) is not type(getattr(stats, law.dist.name)):
+    if type(law) is stats.Normal:
+        law = stats.norm(law.mu, law.sigma)
+    if not (hasattr(law, "dist") and law.dist.name in _QUICK and type(law.dist) is type(getattr(stats, law.dist.name))):
         return lambda value: float(law.logpdf(value))
     quick, shapes = _QUICK[law.dist.name], (law.dist.shapes or "").replace(",", " ").split()
     given = {"loc": 0.0, "scale": 1.0} | dict(zip([*shapes, "loc", "scale"], law.args, strict=False)) | law.kwds
@@ -53,12 +56,10 @@ class Prior:
             )
         check_free("prior", model, prior)
         for name, law in prior.items():
-            if not (hasattr(law, "dist") and hasattr(law, "logpdf") and hasattr(law.dist, "pdf")) or np.ndim(
-                law.support()[0]
-            ):
+            if not is_one_continuous_law(law):
                 raise ArgumentError(
-                    f"prior[{name!r}] must be one frozen continuous distribution, such as scipy.stats.norm(0, 1), "
-                    f"but is {law!r}."
+                    f"prior[{name!r}] must be one continuous distribution: a frozen one such as scipy.stats.norm(), "
+                    f"or an object such as scipy.stats.Normal(). It is {law!r}."
                 )
             if not law.support()[0] < model._equation.parameters[name] < law.support()[1]:
                 raise ArgumentError(
@@ -82,7 +83,11 @@ class Prior:
         return values, log_slope + sum(self._densities[name](value) for name, value in values.items())
 
     def draws(self, size: int, rng: np.random.Generator) -> Floats:
-        return np.array([law.rvs(size=size, random_state=rng) for law in self.laws.values()]).T
+        return np.array([quantile_function(law)(rng.random(size)) for law in self.laws.values()]).T
+
+    def quantiles(self, *shares: float) -> Floats:
+        """A row for each share."""
+        return np.array([quantile_function(law)(np.array(shares)) for law in self.laws.values()]).T
 
     def refused_share(self, rng: np.random.Generator, size: int = 100) -> tuple[float, str]:
         """The share of the prior on which there is no such model, and one reason."""

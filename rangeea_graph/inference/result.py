@@ -38,6 +38,10 @@ class Fit:
         chains, draws = self._shape
         return f"<Fit of {', '.join(self.draws)}: {chains} chains of {draws} draws{', interrupted' * self.interrupted}>"
 
+    def _repr_html_(self) -> str | None:
+        with warnings.catch_warnings(action="ignore"):  # the table repeats them
+            return self.summary()._repr_html_() if self._shape[1] else None
+
     @property
     def _shape(self) -> tuple[int, ...]:
         return next(iter(self.draws.values())).shape

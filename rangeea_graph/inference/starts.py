@@ -26,7 +26,7 @@ def dispersed(prior: Prior, estimator: Estimator, gaps: Gaps, rng: np.random.Gen
         for start in (given, np.where(np.isfinite(drawn), drawn, given))
     )
     mode = rival if height > best - _RIVAL_DEPTH else mode
-    quartiles = scale.positions(np.array([law.ppf([0.25, 0.75]) for law in prior.laws.values()]).T)[0]
+    quartiles = scale.positions(prior.quantiles(0.25, 0.75))[0]
     slopes = np.vstack([sketch.slopes(mode), np.diag(1.35 / (quartiles[1] - quartiles[0]))])
     root = np.linalg.inv(np.linalg.qr(slopes, mode="r"))  # of the covariance
     for spread in _SPREADS:

@@ -1,8 +1,14 @@
 """What kind of thing a cell of a table holds, and numbers as people write them."""
 
+import datetime
+import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
+
+SECONDS_PER_YEAR = 365.25 * 86_400
 _GAPS = {"", ".", "..", "-", "--", "?", "na", "n/a", "#n/a", "#na", "n.a.", "nan", "null", "none", "nd", "missing"}
 _NUMBER = re.compile(r"[-+]?(?:[0-9][0-9.,]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _GROUPING = re.compile(r"(?<=[0-9])[ '’](?=[0-9]{3}(?![0-9]))")
@@ -69,3 +75,18 @@ def numbers(cells: Sequence[str], decimal: str | None, likely: str | None) -> li
         position = next(position for position, cell in enumerate(bare) if used in cell)
         raise BadCell(position, f"has a {used!r} that may mark decimals or thousands. Say which with {{decimal}}")
     return whole.popitem()[1]  # type: ignore[return-value]
+
+
+def text_of(value: Any, decimal: str | None) -> str:
+    """A value from pandas or a workbook as a text file would hold it, in a form that has one reading."""
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return ""
+    if hasattr(value, "to_timestamp"):
+        value = value.to_timestamp()
+    if isinstance(value, datetime.timedelta):
+        value = value.total_seconds() / SECONDS_PER_YEAR
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat().removesuffix("T00:00:00")
+    if isinstance(value, float | np.floating):
+        return "" if math.isnan(value) else repr(float(value)).removesuffix(".0").replace(".", decimal or ".")
+    return str(value).strip()

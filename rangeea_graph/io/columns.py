@@ -9,7 +9,9 @@ import numpy as np
 
 from rangeea_graph.errors import FileFormatError
 from rangeea_graph.io import cells, dates
-from rangeea_graph.io.tables import TIME_NAME, Row, read_table
+from rangeea_graph.io.choices import Choices
+from rangeea_graph.io.sources import open_table
+from rangeea_graph.io.tables import TIME_NAME, Row
 from rangeea_graph.support.arguments import Floats
 
 _ONLY_A_TIME = re.compile(r"(?:t|(?i:times?|dates?|datetime|timestamp|years?|days?|months?|period))\s*(?:[(\[].*)?")
@@ -21,18 +23,6 @@ _UNIX_NAME = re.compile(r"time.?stamp|unix|epoch", re.IGNORECASE)
 _PART_OF_DAY = re.compile(r"(time|hours?|hr|hhmm|minutes?)\b", re.IGNORECASE)
 
 
-class Choices(NamedTuple):
-    """What the user has settled. None leaves a matter to the file."""
-
-    time: Any = None
-    value: Any = None
-    dt: Any = None
-    dayfirst: bool | None = None
-    decimal: str | None = None
-    header: bool | None = None
-    time_format: str | None = None
-
-
 class Times(NamedTuple):
     times: Floats
     unit: str
@@ -42,9 +32,8 @@ class Times(NamedTuple):
 class Columns:
     """`options` words the remedies, for Python or for the command line."""
 
-    def __init__(self, file: str, choices: Choices, options: Mapping[str, str]) -> None:
-        self.file, self.choices, self.options = file, choices, options
-        self.table = read_table(file, choices.header, options["header"])
+    def __init__(self, source: Any, choices: Choices, options: Mapping[str, str]) -> None:
+        (self.file, self.table, self.choices), self.options = open_table(source, choices, options), options
         self.names = [" ".join(labels) for labels in self.table.labels]
 
     def fail(self, problem: str, line: int | None = None) -> NoReturn:
@@ -224,7 +213,7 @@ class Columns:
         earliest = " ".join(rows[int(np.argmin(seconds))].cells[c] for c in (column, *clock))
         unit = f"with {self.listed(clock[:1])}, " if clock else ""
         return Times(
-            (seconds - seconds.min()) / dates.SECONDS_PER_YEAR,
+            (seconds - seconds.min()) / cells.SECONDS_PER_YEAR,
             f"{unit}in years of 365.25 days since {earliest}",
             notice,
         )

@@ -6,10 +6,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rangeea_graph.io.cells import MONTHS, PERIOD, PERIOD_FIRST, TRIPLE, BadCell
+from rangeea_graph.io.cells import MONTHS, PERIOD, PERIOD_FIRST, SECONDS_PER_YEAR, TRIPLE, BadCell
 from rangeea_graph.support.arguments import Floats
 
-SECONDS_PER_YEAR = 365.25 * 86_400
 UNIX_UNITS = {"seconds": 1.0, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 
 _SPREADSHEET_EPOCH = datetime.datetime(1899, 12, 30, tzinfo=datetime.UTC).timestamp()

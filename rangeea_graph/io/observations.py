@@ -8,8 +8,8 @@ import numpy as np
 
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.io import cells, dates
-from rangeea_graph.io.archive import checked_file
-from rangeea_graph.io.columns import Choices, Columns, Times
+from rangeea_graph.io.choices import Choices
+from rangeea_graph.io.columns import Columns, Times
 from rangeea_graph.support.arguments import Floats, Integers, positive
 
 PYTHON_OPTIONS = {
@@ -20,6 +20,7 @@ PYTHON_OPTIONS = {
     "decimal": 'decimal="." or decimal=","',
     "header": "header=False or header=True",
     "time_format": 'time_format=FORM, which takes codes such as "%Y%m", or "number"',
+    "sheet": "sheet=NAME (or a sheet's index, from 0)",
     "as_numbers": 'time_format="number"',
 }
 
@@ -42,15 +43,17 @@ def read_observations(
     decimal: str | None = None,
     header: bool | None = None,
     time_format: str | None = None,
+    sheet: str | int | None = None,
 ) -> tuple[Floats, Floats]:
-    """(times, values) from a text table, in time order. Dates become years since the first.
+    """(times, values) from a table, in time order. Dates become years since the first.
 
-    `time` and `value` pick columns by name or index. `dt` is the time between rows, for a table without times.
-    The other options settle what the file leaves ambiguous: `header` whether a first row of numbers names the columns,
-    and `time_format` the form of the times, as `strptime` codes, `"number"`, `"unix"` or `"spreadsheet"`. Gaps are
-    skipped, and counted in a warning.
+    `file` is a text file or an `.xlsx` workbook, by name or open, or a pandas Series or DataFrame. `time` and `value`
+    pick columns by name or index, and `sheet` a sheet. `dt` is the time between rows, for a table without times. The
+    other options settle what the file leaves ambiguous: `header` whether a first row of numbers names the columns, and
+    `time_format` the form of the times, as `strptime` codes, `"number"`, `"unix"` or `"spreadsheet"`. Gaps are skipped,
+    and counted in a warning.
     """
-    series = read_series(file, Choices(time, value, dt, dayfirst, decimal, header, time_format), PYTHON_OPTIONS)
+    series = read_series(file, Choices(time, value, dt, dayfirst, decimal, header, time_format, sheet), PYTHON_OPTIONS)
     for notice in series.notices:
         warnings.warn(notice, stacklevel=2)
     return series.times, series.values
@@ -72,7 +75,7 @@ def _check(choices: Choices, options: Mapping[str, str]) -> None:
 def read_series(file: Any, choices: Choices, options: Mapping[str, str]) -> Series:
     """`options` words the remedies, for Python or for the command line."""
     _check(choices, options)
-    columns = Columns(checked_file(file), choices, options)
+    columns = Columns(file, choices, options)
     (time_column, value_column), table = columns.pick(), columns.table
     kept = [number for number, row in enumerate(table.rows) if cells.kind_of(row.cells[value_column]) != cells.GAP]
     observed = [table.rows[number] for number in kept]

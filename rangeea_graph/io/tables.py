@@ -1,4 +1,4 @@
-"""From a user's text file to a header and rows of cells."""
+"""From a user's text, or rows of cells, to a header and the rows of data."""
 
 import codecs
 import csv
@@ -6,12 +6,12 @@ import io
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from rangeea_graph.errors import FileFormatError
 from rangeea_graph.io.cells import DATE, GAP, NUMBER, TEXT, kind_of
 
-MOST_BYTES = 20_000_000
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -43,15 +43,9 @@ class Table(NamedTuple):
     footer: int  # rows of text after the data
 
 
-def _decoded(file: str) -> str:
-    with open(file, "rb") as stream:
-        raw = stream.read(MOST_BYTES + 1)
-    if len(raw) > MOST_BYTES:
-        raise FileFormatError(
-            f"{file} is above the limit of {MOST_BYTES // 10**6} MB. Keep only the time and the value."
-        )
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise FileFormatError(f"{file} is a workbook or an archive, not text. Save the table as CSV.")
+def _decoded(file: str, raw: bytes) -> str:
+    if raw.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise FileFormatError(f"{file} is an old workbook or an archive, not text. Save the table as CSV or as .xlsx.")
     encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
     if not encodings and 4 * raw[:400].count(0) > len(raw[:400]):
         encodings = ["utf-16-be" if raw[:400:2].count(0) > raw[1:400:2].count(0) else "utf-16-le"]
@@ -84,7 +78,7 @@ def _split(file: str, text: str, delimiter: str, most: int | None = None) -> lis
     return rows
 
 
-def _has_data(row: Row) -> bool:
+def has_data(row: Row) -> bool:
     return any(kind_of(cell) in (NUMBER, DATE) for cell in row.cells)
 
 
@@ -92,7 +86,7 @@ def _delimiter(file: str, text: str) -> str:
     """The first that splits most rows of data. A comma comes late, as it may mark decimals."""
     for delimiter in "\t;|, ":
         rows = _split(file, text, delimiter, _SAMPLE)
-        data = [row for row in rows if _has_data(row)]
+        data = [row for row in rows if has_data(row)]
         if 2 * sum(row.is_split for row in data) > len(data):
             above = [row for row in rows if row.line < data[0].line]
             is_one_column = above and not above[-1].is_split and " " not in above[-1].cells[0].split("(")[0].strip()
@@ -103,13 +97,23 @@ def _delimiter(file: str, text: str) -> str:
     return "\t"
 
 
-def read_table(file: str, has_header: bool | None, how_to_say: str) -> Table:
-    """`has_header` settles whether a first row that looks like data names the columns."""
-    text = _decoded(file)
+def text_table(file: str, raw: bytes, has_header: bool | None, options: Mapping[str, str]) -> Table:
+    text = _decoded(file, raw)
     declared = re.match(r'"?sep=(.)', text, re.IGNORECASE)
     delimiter = declared[1] if declared else _delimiter(file, text)
-    rows = _split(file, text, delimiter)
-    kinds = _column_kinds([row for row in rows[:_SAMPLE] if _has_data(row)])
+    return table_of_rows(file, _split(file, text, delimiter), has_header, options, text, delimiter)
+
+
+def table_of_rows(
+    file: str,
+    rows: list[Row],
+    has_header: bool | None,
+    options: Mapping[str, str],
+    text: str = "",
+    delimiter: str = ",",
+) -> Table:
+    """`has_header` settles whether a first row that looks like data names the columns."""
+    kinds = column_kinds([row for row in rows[:_SAMPLE] if has_data(row)])
     extent = _extent(rows, kinds)
     if extent is None:
         raise FileFormatError(f"{file} holds no numbers. It needs a column of values, and one of times or dates.")
@@ -119,11 +123,11 @@ def read_table(file: str, has_header: bool | None, how_to_say: str) -> Table:
         if has_header is None and (has_header := _is_header(body, kinds)) is None:
             raise FileFormatError(
                 f"{file}, row {body[0].line}: {delimiter.join(body[0].cells)!r} may be an observation, or the numbers "
-                f"that pandas gives to unnamed columns. Say which with {how_to_say}."
+                f"that pandas gives to unnamed columns. Say which with {options['header']}."
             )
         if has_header:
             header, body = [body[0].cells], body[1:]
-            kinds = _column_kinds([row for row in body[:_SAMPLE] if _has_data(row)]) or kinds
+            kinds = column_kinds([row for row in body[:_SAMPLE] if has_data(row)]) or kinds
     width = max([len(kinds), *map(len, header)])
     for row in body:
         if len(row.cells) > width:
@@ -158,7 +162,7 @@ def _header(above: list[Row], first: Row, kinds: list[int]) -> list[list[str]]:
 
 def _commented_header(text: str, delimiter: str, first: Row, width: int) -> list[list[str]]:
     """As `numpy.savetxt` writes it."""
-    line = text.split("\n", first.line)[first.line - 2].strip() if first.line > 1 else ""
+    line = text.split("\n", first.line)[first.line - 2].strip() if text and first.line > 1 else ""
     if line.startswith("#"):
         for separator in (re.escape(delimiter), r"[,;\t]", r"\s+"):
             names = [name.strip(' "') for name in re.split(separator, line.lstrip("# "))]
@@ -182,7 +186,7 @@ def _is_header(rows: list[Row], kinds: list[int]) -> bool | None:
     return True if len(first) > 1 and rest[0].cells[0] == "0" else None
 
 
-def _column_kinds(sample: list[Row]) -> list[int]:
+def column_kinds(sample: list[Row]) -> list[int]:
     """What most cells of each column are. A few overlong rows add no column."""
     lengths, kinds = Counter(len(row.cells) for row in sample), []
     for column in range(

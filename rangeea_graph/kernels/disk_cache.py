@@ -1,26 +1,59 @@
-"""The cache of compiled code. It only saves time, so a damaged or full one must never stop a run."""
+"""The cache of compiled code. It only saves time, so a damaged, full or locked one must never stop a run."""
 
 import contextlib
-import functools
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
-from numba.core.caching import FunctionCache
+from numba.core import config
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 
-_FROZEN = {"arguments.py", "chunk.py", "faults.py", "layout.py"}
+from rangeea_graph.kernels.cache_folder import cache_folder, claim_folder
+from rangeea_graph.support.progress import COMPILING
+
 Compiled = TypeVar("Compiled")
 
 
+class _Locator:
+    """Numba's own would watch only the function's file, not those of its callees, and would write beside it."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._module = function.__module__.removeprefix("rangeea_graph.")
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], _file: str) -> "_Locator":
+        return cls(function)
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder())
+
+    def ensure_cache_path(self) -> None:
+        cache_folder().mkdir(parents=True, exist_ok=True)
+
+    def get_source_stamp(self) -> str:
+        return cache_folder().name
+
+    def get_disambiguator(self) -> str:
+        return self._module
+
+
+class _InCacheFolder(CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
 class _ForgivingCache(FunctionCache):
+    _impl_class = _InCacheFolder
+
     def load_overload(self, signature: Any, context: Any) -> Any:
+        claim_folder()
         try:
-            return super().load_overload(signature, context)
+            found = super().load_overload(signature, context)
         except Exception:  # a file that was cut short can fail in many ways
+            found = None
             with contextlib.suppress(OSError):
                 self.flush()
-            return None
+        if found is None:
+            COMPILING.begin()
+        return found
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(Exception):  # a full disk, or a damaged index that could not be replaced
@@ -28,20 +61,7 @@ class _ForgivingCache(FunctionCache):
 
 
 def with_cache(compiled: Compiled, function: Callable[..., Any]) -> Compiled:
-    """Give a numba dispatcher or C function, which has compiled nothing yet, a cache if any folder is writable."""
-    # Numba names the cache after the function and watches only its file, not those of its callees.
-    function.__qualname__ = f"{function.__name__}_{_source_digest()}"
-    with contextlib.suppress(RuntimeError, OSError):
+    """For a numba dispatcher or C function that has compiled nothing yet."""
+    if not getattr(config, "CACHE_LOCATOR_CLASSES", ""):  # that setting would replace the locator, and allow stale code
         compiled._cache = _ForgivingCache(function)  # type: ignore[attr-defined]
     return compiled
-
-
-@functools.cache
-def _source_digest() -> str:
-    """A hash of every file that holds compiled code, or constants and layouts that it freezes."""
-    digest = hashlib.sha256()
-    for file in sorted(Path(__file__).parents[1].rglob("*.py")):
-        source = file.read_bytes()
-        if b"kernels.jit" in source or file.parent.name == "kernels" or file.name in _FROZEN:
-            digest.update(source)
-    return digest.hexdigest()[:12]

@@ -12,10 +12,12 @@ from typing import Any, NoReturn, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from rangeea_graph.kernels.disk_cache import with_cache
 from rangeea_graph.kernels.linking import KERNEL_PIPELINE
+from rangeea_graph.support.progress import COMPILING
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any  # a row of a structured array, passed by reference
@@ -50,15 +52,24 @@ def inline_kernel(function: Function) -> Function:
     return _inner(function, inline=True)
 
 
+class _Entry(CPUDispatcher):
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock, COMPILING:
+            return super().compile(signature)
+
+
 def entry(function: Function) -> Function:
-    return cast(Function, with_cache(numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function), function))
+    dispatcher = with_cache(numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function), function)
+    dispatcher.__class__ = _Entry
+    return cast(Function, dispatcher)
 
 
 @functools.cache
 def native_address(function: Callable[..., float]) -> int:
     """Compile `function` for calls by address. It must report failure by NaN: a raise would return 0."""
     compiled = with_cache(CFunc(function, (_declared(function), numba.float64), {}, dict(_OPTIONS)), function)
-    compiled.compile()
+    with global_compiler_lock, COMPILING:
+        compiled.compile()
     _KEPT_ALIVE.append(compiled)
     return int(compiled.address)
 

@@ -2,9 +2,11 @@
 
 Numba optimises every function together with all that it calls, and makes machine code of the lot, which doubles
 the time to compile a deep call tree. This pipeline only links; the entry at the top optimises everything once. It
-overrides numba's internal hooks, so it is used only with the releases that it was tested on.
+overrides numba's internal hooks, so it is used only with the releases that it was tested on. Setting
+RANGEEA_PLAIN_NUMBA switches it off, to test what other releases will do.
 """
 
+import os
 from typing import Any
 
 import numba
@@ -48,4 +50,5 @@ class _LinkOnly(Compiler):
         super().__init__(typing_context, target_context, library, *arguments)
 
 
-KERNEL_PIPELINE = _LinkOnly if numba.__version__.startswith("0.68.") else Compiler
+IS_LINKING = numba.__version__.startswith("0.68.") and not os.environ.get("RANGEEA_PLAIN_NUMBA")
+KERNEL_PIPELINE = _LinkOnly if IS_LINKING else Compiler

@@ -20,17 +20,13 @@ from rangeea_graph.models.formulas.parser import parameter_values, parse, warn_o
 from rangeea_graph.models.formulas.surface import Surface
 from rangeea_graph.support.arguments import Floats, checked, not_negative, real
 from rangeea_graph.support.caching import once
+from rangeea_graph.support.scipy_laws import quantile_function
 
 _SIZE = Expr("variable", ("j",))
 
 
 def _rate(name: str, given: Any) -> Any:
     return given if isinstance(given, str) else or_curve(not_negative)(name, given)
-
-
-def quantile_function(law: Any) -> Any:
-    """Of a SciPy law, in either of its interfaces; None for anything else."""
-    return getattr(law, "ppf", None) or getattr(law, "icdf", None)
 
 
 def _size(name: str, given: Any) -> Any:

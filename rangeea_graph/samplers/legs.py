@@ -60,14 +60,14 @@ class Leg(LaneSteps):
     lag: float = 0.0  # by which the paths' clock is ahead of that
     anchor: float | None = None  # of its frame
     quiet: float = 0.0  # its length, if it is a quiet leg
-    ends_a_bridge: bool = False  # it is in a bridge's last epoch
+    is_staged: bool = False  # it is in a bridge's last epoch, which gets a stage even if it is free of time
     pinned: bool = False  # it is that bridge's last stretch
 
     moves_per_call = _LEG_MOVES
 
     @functools.cached_property
     def epoch(self) -> Epoch:
-        return epoch_of(self.model, self.since, self.ends_a_bridge)
+        return epoch_of(self.model, self.since, self.is_staged)
 
     @functools.cached_property
     def facts(self) -> LocalFacts | Stage:

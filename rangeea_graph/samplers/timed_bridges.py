@@ -153,10 +153,10 @@ def _legs_for(
     is_first: bool,
 ) -> Iterator[tuple[Leg, Any]]:
     """In a bridge's last epoch, a frame that is pinned at no boundary is chosen by its end."""
-    for (ends_a_bridge,), rows in groups(is_last.astype(float)):
-        base, positions = Leg(model, None, since, ends_a_bridge=bool(ends_a_bridge)), np.arange(len(times))[rows]
+    for (is_staged,), rows in groups(is_last.astype(float)):
+        base, positions = Leg(model, None, since, is_staged=bool(is_staged)), np.arange(len(times))[rows]
         longest_quiet = 0.5 * (stops[rows] - since) * is_first
-        aims = (stops[rows], ends[rows]) if ends_a_bridge else None
+        aims = (stops[rows], ends[rows]) if is_staged else None
         for leg, own in base.variants(times[rows], values[rows], longest_quiet, aims):
             yield leg, positions[own]
 
@@ -165,7 +165,7 @@ def _plan(model: Model, t0: float, x0: float, end: float, T: float) -> _Plan:
     epoch = epoch_of(model, t0)
     while epoch.until + TIME_ROUNDING * abs(epoch.until) < T and not epoch.failure:
         epoch = epoch_of(model, epoch.until)
-    base = Leg(model, None, epoch.since, ends_a_bridge=True)
+    base = Leg(model, None, epoch.since, is_staged=True)
     base.check_can_reach(T)
     times, values, ends, stops = np.array([[t0], [x0], [end], [T]])
     ((first, _),) = _legs_for(model, t0, np.array([epoch.since == t0]), times, values, ends, stops, is_first=True)

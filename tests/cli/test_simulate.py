@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -83,7 +84,7 @@ def test_bad_input_is_one_line_and_status_2(line, words, tmp_path, capsys):
     out.write_text("old")
     assert run(line, "--out", out) == 2
     lines = capsys.readouterr().err.splitlines()
-    (message,) = [line for line in lines if line.strip() and "Compiling" not in line and "paths/s" not in line]
+    (message,) = [line for line in lines if line.strip() and "compiling" not in line and "paths/s" not in line]
     assert words in message and out.read_text() == "old" and os.listdir(tmp_path) == ["draws.csv"]
 
 
@@ -122,7 +123,8 @@ def test_draws_that_cannot_be_written_are_kept(tmp_path, monkeypatch):
     assert next(tmp_path.glob("rangeea-*.csv")).read_text() == (tmp_path / "a").read_text()
 
 
-def test_long_work_shows_progress_and_ctrl_c_leaves_the_old_file(tmp_path):
+@pytest.mark.parametrize("number, status", [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_long_work_shows_progress_and_a_signal_leaves_the_old_file_alone(tmp_path, number, status):
     assert run(f"{WELL} -T 1") == 0  # fills the cache
     out = tmp_path / "draws.csv"
     out.write_text("old")
@@ -131,9 +133,9 @@ def test_long_work_shows_progress_and_ctrl_c_leaves_the_old_file(tmp_path):
         shown, give_up = b"", time.monotonic() + 120
         while b"paths" not in shown and process.poll() is None and time.monotonic() < give_up:
             shown += process.stderr.read1()
-        process.send_signal(signal.SIGINT)
-        assert process.wait(60) == 130
-    assert b"paths" in shown and b"Compiling" not in shown
+        process.send_signal(number)
+        assert process.wait(60) == status
+    assert b"paths" in shown and b"compiling" not in shown
     assert out.read_text() == "old" and os.listdir(tmp_path) == ["draws.csv"]
 
 
@@ -157,3 +159,53 @@ def test_time_jumps_and_moving_levels(tmp_path):
     np.testing.assert_equal(np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1).T, expected)
     header = 'at(2),"first_passage(max(1,t/2))",first_passage(2),first_exit(t/4-2;inf),exit_level(t/4-2;inf)'
     assert (tmp_path / "out.csv").read_text().splitlines()[0] == header
+
+
+def test_ranges_of_times_to_standard_output(capfd, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run(f"{WELL} -T 1 -n 3 --at 0:0.3:0.1,0.5:1:0.3 --seed 1 --out -") == 0
+    shown = capfd.readouterr()
+    header, *rows = shown.out.splitlines()
+    assert header == "at(0),at(0.1),at(0.2),at(0.3),at(0.5),at(0.8)" and "std. error" in shown.err
+    expected = rg.Diffusion(rg.models.DoubleWell(1), -1, 1).sample(3, rng=1).at([0, 0.1, 0.2, 0.3, 0.5, 0.8])
+    assert (np.loadtxt(rows, delimiter=",") == expected).all() and not os.listdir()
+
+
+def test_greek_names_for_the_catalogues_parameters(capsys):
+    assert run("simulate --model ou --param θ₁=2 --param θ2=3 --param σ=0.5 --x0 0 -T 1 -n 2") == 0
+    assert repr(rg.models.OrnsteinUhlenbeck(2, 3, 0.5)) in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "line, words",
+    [
+        (f"{WELL} -T 1 --at 1:0:0.1", "is no range"),
+        (f"{WELL} -T 1 --at 0:1", "is no range"),
+        (f"{WELL} -T 1 --at 0:1:1e-300", "Use a longer step"),
+        (f"{WELL} -T 1 --at 0:2:1", "--at"),
+        (f"{WELL} -T 1 --out draws.XLSX", "cannot write .XLSX"),
+        (f"{WELL} -T 1 --out draws.csv.gz", "cannot write .gz"),
+        (f"{WELL} -T 1 --param γ=2", "gives γ twice"),
+        (f"{WELL} -T -1", "-T "),
+        (f"{WELL} -T 1 --end 0 --jump-rate 1 --jump-to 0", "Leave out --end"),
+        (f"{WELL} -T 1 --method range --jump-rate 1 --jump-to 0", "Leave out --method and --step"),
+        ("simulate --drift a*x --x0 0 -T 1", "--param NAME=VALUE"),
+        ("simulate --drift sin(t) --x0 0 -T 1 --method range", "Without --method range and --step"),
+        ("simulate --model gbm --param mu=0 --param σ=1 --x0 -1 -T 1", "--x0"),
+    ],
+)
+def test_remedies_are_given_as_flags(line, words, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run(line) == 2 and words in capsys.readouterr().err and not os.listdir()
+
+
+@pytest.mark.parametrize(
+    "start", [[sys.executable, "-m", "rangeea_graph"], [Path(sys.executable).with_name("rangeea")]]
+)
+def test_ctrl_c_during_start_up_gives_no_traceback(start):
+    environment = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    with subprocess.Popen([*start, "models"], stderr=subprocess.PIPE, env=environment, text=True) as process:
+        assert any("numpy" in line for line in process.stderr)
+        process.send_signal(signal.SIGINT)
+        shown = process.stderr.read()
+    assert process.returncode == 130 and "rangeea: interrupted" in shown and "Traceback" not in shown

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rangeea_graph as rg
-from rangeea_graph.io import tables
+from rangeea_graph.io import sources
 
 CLEAN = "date,rate\n2020-01-15,1.5\n2020-02-15,1.25\n2020-03-16,1234.5\n"
 TIMES, VALUES = np.array([0, 31, 61]) / 365.25, [1.5, 1.25, 1234.5]
@@ -154,7 +154,7 @@ def test_bad_tables(read, content, words):
 
 
 def test_the_size_limit(read, monkeypatch):
-    monkeypatch.setattr(tables, "MOST_BYTES", 20)
+    monkeypatch.setattr(sources, "MOST_BYTES", 20)
     with pytest.raises(ValueError, match="above the limit"):
         read(CLEAN)
 

@@ -12,7 +12,8 @@ from typing import Any
 
 import attrs
 
-from rangeea_graph.models.formulas.expression import Expr, X, derivative, either, number, sign_of, substitute
+from rangeea_graph.models.formulas.calculus import derivative
+from rangeea_graph.models.formulas.expression import Expr, X, either, number, sign_of, substitute
 from rangeea_graph.models.formulas.separation import termwise
 from rangeea_graph.models.formulas.unit_form import UnitForm
 

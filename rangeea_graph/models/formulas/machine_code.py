@@ -12,8 +12,9 @@ from llvmlite import binding, ir
 from numba.core.compiler_lock import global_compiler_lock
 
 from rangeea_graph.models.bounds.layout import LOOKUP
+from rangeea_graph.models.formulas.calculus import rounding
 from rangeea_graph.models.formulas.constants import Constants, operands
-from rangeea_graph.models.formulas.expression import Expr, T, X, parameter, rounding
+from rangeea_graph.models.formulas.expression import Expr, T, X, parameter
 
 _DOUBLE, _WORD = ir.DoubleType(), ir.IntType(64)
 _LIBRARY_NAMES = {"abs": "llvm.fabs.f64", "max": "fmax"}

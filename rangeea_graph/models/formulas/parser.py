@@ -10,19 +10,8 @@ from typing import Any, NoReturn
 
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.formulas.curves import or_curve
-from rangeea_graph.models.formulas.expression import (
-    ONE,
-    SMOOTH_FUNCTIONS,
-    Expr,
-    T,
-    X,
-    add,
-    call,
-    evaluate,
-    mul,
-    number,
-    parameter,
-)
+from rangeea_graph.models.formulas.expression import ONE, Expr, T, X, add, call, evaluate, mul, number, parameter
+from rangeea_graph.models.formulas.functions import FUNCTIONS, SHORTHANDS
 from rangeea_graph.support.arguments import real
 
 MOST_CHARACTERS = 1000
@@ -30,17 +19,9 @@ MOST_DEPTH = 20
 MOST_DEGREE = 100  # the product of nested numerical exponents
 
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {
-    **{name: lambda u, name=name: call(name, u) for name in (*SMOOTH_FUNCTIONS, "abs", "sign")},
-    **{"arc" + name[1:]: lambda u, name=name: call(name, u) for name in SMOOTH_FUNCTIONS if name[0] == "a"},
-    "ln": lambda u: call("log", u),
-    "sqrt": lambda u: u**0.5,
-    "cot": lambda u: call("cos", u) / call("sin", u),
-    "coth": lambda u: call("cosh", u) / call("sinh", u),
-    "sech": lambda u: ONE / call("cosh", u),
-    "sgn": lambda u: call("sign", u),
-    **dict.fromkeys(("step", "heaviside"), lambda u: (call("sign", u) + 1) * 0.5),
-    "max": lambda u, v: Expr("max", (u, v)),
-    "min": lambda u, v: -Expr("max", (-u, -v)),
+    **{name: functools.partial(call, name) for name in FUNCTIONS},
+    **{"arc" + name[1:]: functools.partial(call, name) for name in FUNCTIONS if name[0] == "a"},
+    **SHORTHANDS,
 }
 _E = call("exp", ONE)
 _CONSTANTS = {"pi": number(math.pi), "e": _E}

@@ -10,7 +10,8 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from rangeea_graph.errors import ModelError
-from rangeea_graph.models.formulas.expression import ONE, Expr, call, evaluate, number, substitute
+from rangeea_graph.models.formulas.expression import Expr, call, evaluate, number, substitute
+from rangeea_graph.models.formulas.functions import FUNCTIONS
 from rangeea_graph.models.formulas.zeros import zeros
 from rangeea_graph.models.local_facts import Domain, point_inside
 
@@ -50,11 +51,10 @@ def _own_guard(expression: Expr, values: Mapping[str, float]) -> Guard | None:
         is_whole = exponent.is_integer()
         if args[0].varies and not (is_whole and exponent >= 0):
             return Guard(args[0], None, not exponent > 0, not is_whole)
-    if op in ("log", "log1p"):
-        return Guard(args[0] + float(op == "log1p"), None, True, True)
-    if op in ("asin", "acos", "atanh"):
-        return Guard((ONE - args[0]) * (ONE + args[0]), None, op == "atanh", True)
-    return Guard(call("cos", args[0]), None, True) if op == "tan" else None
+    function = FUNCTIONS.get(op)
+    if function and (part := function.needs_positive or function.pole_at):
+        return Guard(part(args[0]), None, bool(function.pole_at), bool(function.needs_positive))
+    return None
 
 
 def guards_in(expression: Expr, values: Mapping[str, float]) -> Iterator[Guard]:

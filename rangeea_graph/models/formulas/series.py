@@ -10,8 +10,9 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
-from rangeea_graph.models.formulas.expression import Expr, X, call, derivative, evaluate, rounding
-from rangeea_graph.models.formulas.tape import REWRITES
+from rangeea_graph.models.formulas.calculus import derivative, rounding
+from rangeea_graph.models.formulas.expression import Expr, X, call, evaluate
+from rangeea_graph.models.formulas.functions import FUNCTIONS, respelled
 
 # Coefficients by exponent. Exponents count in units of 1 / WHOLE, so that decimals and small fractions add exactly.
 Series = dict[int, Any]
@@ -205,8 +206,8 @@ class Expander:
         if op == "tanh":
             decay = call("exp", args[0] * math.copysign(2.0, -start))
             return self((decay - 1) / (decay + 1) * math.copysign(1.0, -start))
-        if op in ("tan", "sinh", "cosh", "expm1"):
-            return self(REWRITES[op](args[0]))
+        if (spelling := respelled(expression)) and not FUNCTIONS[op].needs_positive:  # else it may be singular
+            return self(spelling)
         there = self._constant(evaluate(call(op, X), {"x": start}))  # the others' slopes are made of those above
         return plus(there, integral(times(self(derivative(expression)), self._stride)))
 

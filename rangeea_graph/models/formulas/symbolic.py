@@ -11,7 +11,8 @@ from typing import Any
 
 import sympy
 
-from rangeea_graph.models.formulas.expression import SMOOTH_FUNCTIONS, Expr, add, call, evaluate, mul, number, parameter
+from rangeea_graph.models.formulas.expression import Expr, add, call, evaluate, mul, number, parameter
+from rangeea_graph.models.formulas.functions import FUNCTIONS, SHORTHANDS, respelled
 
 Symbolic = Any
 
@@ -80,14 +81,14 @@ def to_sympy(expression: Expr, state: Symbolic) -> Symbolic:
         return _exact(expression.args[0])
     if not expression.children:
         return state if op == "variable" else sympy.Symbol(expression.args[0], real=True)
-    if op in SMOOTH_FUNCTIONS and not expression.varies and not expression.parameters:
+    if op in FUNCTIONS and not expression.varies and not expression.parameters:
         return _exact(evaluate(expression, {}))
+    if (spelling := respelled(expression)) and not hasattr(sympy, op):
+        return to_sympy(spelling, state)
     args = [to_sympy(child, state) for child in expression.args]
     if op == "pow" and args[1].is_Rational and args[1].q > _FINEST_ROOT:
         args[1] = sympy.Symbol(repr(float(args[1])), positive=bool(args[1] > 0), real=True)
-    if op in ("expm1", "log1p"):
-        return sympy.exp(args[0]) - 1 if op == "expm1" else sympy.log(1 + args[0])
-    return getattr(sympy, op if op in SMOOTH_FUNCTIONS else op.capitalize())(*args)
+    return getattr(sympy, op if op in FUNCTIONS else op.capitalize())(*args)
 
 
 def from_sympy(expression: Symbolic, meanings: Mapping[Symbolic, Expr]) -> Expr:
@@ -107,7 +108,7 @@ def from_sympy(expression: Symbolic, meanings: Mapping[Symbolic, Expr]) -> Expr:
     if name == "pow":
         return args[0] ** args[1]
     if name == "cot":
-        return call("cos", args[0]) / call("sin", args[0])
-    if name in SMOOTH_FUNCTIONS or (name == "abs" and not args[0].varies):
+        return SHORTHANDS[name](args[0])
+    if name in FUNCTIONS or (name == "abs" and not args[0].varies):
         return call(name, args[0])
     raise NoCounterpart(expression)

@@ -1,15 +1,15 @@
 """Expressions as straight-line programs, for the compiled interval arithmetic to run."""
 
 import functools
-import math
-from collections.abc import Callable
 
 import numpy as np
 
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.bounds import layout
+from rangeea_graph.models.formulas.calculus import derivative
 from rangeea_graph.models.formulas.constants import Constants, operands
-from rangeea_graph.models.formulas.expression import ONE, Expr, X, call, derivative, number
+from rangeea_graph.models.formulas.expression import Expr, X, call
+from rangeea_graph.models.formulas.functions import FUNCTIONS, respelled
 
 _CODES = {
     "add": layout.ADD,
@@ -20,24 +20,7 @@ _CODES = {
     "table": layout.LOOK_UP,
     "abs": layout.ABS,
     "sign": layout.SIGN,
-    "exp": layout.EXP,
-    "log": layout.LOG,
-    "sin": layout.SIN,
-    "cos": layout.COS,
-    "tanh": layout.TANH,
-    "atan": layout.ATAN,
-    "erf": layout.ERF,
-    "asinh": layout.ASINH,
-}
-REWRITES: dict[str, Callable[[Expr], Expr]] = {
-    "tan": lambda u: call("sin", u) / call("cos", u),
-    "sinh": lambda u: (call("exp", u) - call("exp", -u)) * 0.5,
-    "cosh": lambda u: (call("exp", u) + call("exp", -u)) * 0.5,
-    "asin": lambda u: call("atan", u / (ONE - u**2) ** 0.5),
-    "acos": lambda u: number(math.pi / 2) - call("asin", u),
-    "atanh": lambda u: (call("log", ONE + u) - call("log", ONE - u)) * 0.5,
-    "expm1": lambda u: call("exp", u) - 1,
-    "log1p": lambda u: call("log", ONE + u),
+    **{name: function.bounded_by for name, function in FUNCTIONS.items() if isinstance(function.bounded_by, int)},
 }
 
 
@@ -60,8 +43,8 @@ class Tape:
             return self._append(layout.CONSTANT, self._constants.slot(expression))
         if op == "variable":
             return self._append(layout.STATE if expression == X else layout.TIME)
-        if op in REWRITES:
-            return self._register(REWRITES[op](args[0]))
+        if spelling := respelled(expression):
+            return self._register(spelling)
         if op == "pow" and args[1].varies:
             return self._register(call("exp", args[1] * call("log", args[0])))
         if op in ("add", "mul"):

@@ -13,8 +13,10 @@ from rangeea_graph.kernels.jit import entry
 from rangeea_graph.kernels.pointers import record_reader
 from rangeea_graph.models.bounds import layout
 from rangeea_graph.models.bounds.intervals import Interval, register, run
+from rangeea_graph.models.formulas.calculus import derivative
 from rangeea_graph.models.formulas.constants import Constants
-from rangeea_graph.models.formulas.expression import Expr, derivative, evaluate
+from rangeea_graph.models.formulas.expression import Expr, evaluate
+from rangeea_graph.models.formulas.functions import FUNCTIONS
 from rangeea_graph.models.formulas.tape import Tape
 
 _MOST_ZEROS = 200
@@ -41,7 +43,8 @@ def zeros(expression: Expr, values: Mapping[str, float], interval: Interval, *, 
     If they `are_times`, only the earliest is wanted.
     """
     op, args = expression.op, expression.args
-    if not expression.varies or op in ("exp", "cosh") or (op == "pow" and not args[0].varies):
+    is_positive = FUNCTIONS[op].is_positive if op in FUNCTIONS else op == "pow" and not args[0].varies
+    if is_positive or not expression.varies:
         return Zeros([], interval)
     if op in ("mul", "pow"):
         parts = [zeros(part, values, interval, are_times=are_times) for part in (args if op == "mul" else args[:1])]

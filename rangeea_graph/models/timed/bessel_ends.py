@@ -5,8 +5,9 @@ It needs a drift that is a sum of products f(t) g(x), each of which has a series
 
 from collections.abc import Mapping
 
+from rangeea_graph.models.formulas.calculus import derivative
 from rangeea_graph.models.formulas.end_forms import WIDEST
-from rangeea_graph.models.formulas.expression import ONE, ZERO, Expr, T, add, derivative, evaluate
+from rangeea_graph.models.formulas.expression import ONE, ZERO, Expr, T, add, evaluate
 from rangeea_graph.models.formulas.separation import Terms, separated, termwise, tidy
 from rangeea_graph.models.formulas.series import WHOLE, Expander, Series, within_widest
 from rangeea_graph.models.timed.fields import Motion

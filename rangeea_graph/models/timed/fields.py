@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rangeea_graph.models.formulas.calculus import derivative
 from rangeea_graph.models.formulas.constants import Constants
-from rangeea_graph.models.formulas.expression import ZERO, Expr, T, X, derivative, number, substitute
+from rangeea_graph.models.formulas.expression import ZERO, Expr, T, X, number, substitute
 from rangeea_graph.models.formulas.machine_code import MachineCode
 from rangeea_graph.models.formulas.separation import termwise
 from rangeea_graph.models.formulas.tape import Tape

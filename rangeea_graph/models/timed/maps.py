@@ -16,6 +16,7 @@ from rangeea_graph.errors import ModelError
 from rangeea_graph.models.bounds import natives
 from rangeea_graph.models.fact_finder import FactFinder
 from rangeea_graph.models.formula_facts import FormulaFacts
+from rangeea_graph.models.formulas.calculus import derivative
 from rangeea_graph.models.formulas.curves import Table
 from rangeea_graph.models.formulas.expression import (
     ONE,
@@ -25,7 +26,6 @@ from rangeea_graph.models.formulas.expression import (
     X,
     add,
     call,
-    derivative,
     evaluate,
     number,
     parameter,
