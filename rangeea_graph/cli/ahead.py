@@ -39,6 +39,8 @@ def _simulation() -> None:
     for model in (SDE("sin(x) - x^3"), SDE("-x", "sqrt(1 + x^4)"), models.DoubleWell(1), models.Brownian()):
         model.explain()
         _ask(Diffusion(model, 0.5, 1.0))
+    walk = Diffusion(models.DoubleWell(1), 0.5, 1.0).sample(rng=0)
+    walk.at(0.001), walk.at(0.002), walk.at(0.003)
     with tempfile.TemporaryDirectory() as folder:
         Diffusion(model, 0.5, 1.0).sample(rng=0).save(file := Path(folder, "path.npz"))
         load(file).max()
@@ -100,7 +102,7 @@ def _edge_laws() -> None:
         Exit(0, 0, -1, 1),
     )
     for law in every:
-        drawn = law.sample(rng=0)
+        drawn = law.sample(200, rng=0)
         law.logpdf(*(drawn if isinstance(drawn, tuple) else [drawn]))
 
 

@@ -8,6 +8,7 @@ from numba.core import config
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 
 from rangeea_graph.kernels.cache_folder import cache_folder, claim_folder
+from rangeea_graph.kernels.helper import is_helped_with, share_the_work, wait_for_helper
 from rangeea_graph.support.progress import COMPILING
 
 Compiled = TypeVar("Compiled")
@@ -45,6 +46,9 @@ class _ForgivingCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         claim_folder()
+        if is_helped_with(self._py_func):
+            COMPILING.begin()
+            wait_for_helper()
         try:
             found = super().load_overload(signature, context)
         except Exception:  # a file that was cut short can fail in many ways
@@ -53,6 +57,7 @@ class _ForgivingCache(FunctionCache):
                 self.flush()
         if found is None:
             COMPILING.begin()
+            share_the_work(self._py_func)
         return found
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

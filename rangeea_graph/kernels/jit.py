@@ -2,7 +2,7 @@
 
 A `kernel` is called from compiled code only. An `entry` is called from Python, and a `native` function through
 its address; both are cached on disk together with the kernels that they call. An entry can be called through its
-address too, so that code which few models need is compiled only for them.
+address too, so that code which few models need is compiled only for them. See also on_demand.py.
 """
 
 import functools
@@ -58,10 +58,19 @@ class _Entry(CPUDispatcher):
             return super().compile(signature)
 
 
-def entry(function: Function) -> Function:
-    dispatcher = with_cache(numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function), function)
+def _cached(function: Function, **options: bool) -> Function:
+    dispatcher = with_cache(numba.njit(no_cfunc_wrapper=True, **options, **_OPTIONS)(function), function)
     dispatcher.__class__ = _Entry
     return cast(Function, dispatcher)
+
+
+def entry(function: Function) -> Function:
+    return _cached(function, nogil=True)
+
+
+def hidden_entry(function: Function) -> Function:
+    """One that is only ever called through its address."""
+    return _cached(function, no_cpython_wrapper=True)
 
 
 @functools.cache
@@ -77,10 +86,15 @@ def native_address(function: Callable[..., float]) -> int:
 @functools.cache
 def entry_address(dispatcher: Any) -> int:
     """Compile an entry that returns a float, for `call_entry`. Unlike a native function, it may raise."""
-    dispatcher.compile(arguments := _declared(dispatcher.py_func))
-    compiled = dispatcher.overloads[arguments]
-    assert compiled.signature.return_type == numba.float64
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+    return compiled_address(dispatcher, numba.float64(*_declared(dispatcher.py_func)))
+
+
+def compiled_address(dispatcher: Any, signature: Any) -> int:
+    dispatcher.compile(signature)
+    compiled = dispatcher.overloads[signature.args]
+    assert compiled.signature.return_type == signature.return_type
+    with global_compiler_lock:
+        return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
 def _declared(function: Callable[..., float]) -> tuple[Any, ...]:

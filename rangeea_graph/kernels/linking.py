@@ -13,6 +13,23 @@ import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+# For closures, `with`, array expressions, literals, numba's own inlining and its reports, which kernels do not use.
+_UNUSED_PASSES = {
+    "WithLifting",
+    "InlineClosureLikes",
+    "RewriteSemanticConstants",
+    "DeadBranchPrune",
+    "MakeFunctionToJitFunction",
+    "InlineInlinables",
+    "FindLiterallyCalls",
+    "LiteralUnroll",
+    "LiteralPropagationSubPipelinePass",
+    "InlineOverloads",
+    "NopythonRewrites",
+    "NoPythonSupportedFeatureValidation",
+    "DumpParforDiagnostics",
+}
+
 
 class _NoEngine:
     """Numba's code generator, less the step that needs machine code."""
@@ -36,6 +53,14 @@ class _UnoptimisedLibrary(JITCodeLibrary):
                 function.attributes.add("noinline")
         super().add_ir_module(module)
 
+    def _optimize_functions(self, module: Any) -> None:
+        """As numba's own, which sets up its passes anew for each function, even one that is only declared."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
     def _optimize_final_module(self) -> None:
         """Left to the entry."""
 
@@ -48,6 +73,12 @@ class _LinkOnly(Compiler):
     def __init__(self, typing_context: Any, target_context: Any, library: Any, *arguments: Any) -> None:
         library = library or _UnoptimisedLibrary(target_context.codegen(), "kernel")
         super().__init__(typing_context, target_context, library, *arguments)
+
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in _UNUSED_PASSES]
+        pipeline.finalize()
+        return [pipeline]
 
 
 IS_LINKING = numba.__version__.startswith("0.68.") and not os.environ.get("RANGEEA_PLAIN_NUMBA")

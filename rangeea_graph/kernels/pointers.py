@@ -1,4 +1,4 @@
-"""The few things that compiled code does through raw addresses. It and vectors.py hold all LLVM-level code."""
+"""The few things that compiled code does through raw addresses. Only on_demand.py and vectors.py also emit LLVM."""
 
 from typing import Any
 
@@ -95,15 +95,18 @@ def call_entry(_: Any, address: Any, arguments: Any) -> Any:
     """The same for an entry, by numba's own convention. What it raises unwinds the callers."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        convention, kinds = context.call_conv, list(arguments)
-        function = builder.inttoptr(values[0], convention.get_function_type(types.float64, kinds).as_pointer())
-        unpacked = cgutils.unpack_tuple(builder, values[1])
-        status, result = convention.call_function(builder, function, types.float64, kinds, unpacked)
-        with builder.if_then(status.is_error, likely=False):
-            convention.return_status_propagate(builder, status)
-        return result
+        return emit_entry_call(context, builder, values[0], types.float64(*arguments), values[1])
 
     return types.float64(types.intp, arguments), generate
+
+
+def emit_entry_call(context: Any, builder: Any, address: Any, signature: Any, packed: Any) -> Any:
+    convention, kind, kinds = context.call_conv, signature.return_type, signature.args
+    function = builder.inttoptr(address, convention.get_function_type(kind, kinds).as_pointer())
+    status, result = convention.call_function(builder, function, kind, kinds, cgutils.unpack_tuple(builder, packed))
+    with builder.if_then(status.is_error, likely=False):
+        convention.return_status_propagate(builder, status)
+    return result
 
 
 @intrinsic

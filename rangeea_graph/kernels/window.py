@@ -5,6 +5,7 @@ import math
 from rangeea_graph.kernels.crossing import draw_passage
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.kernels.location import passage_ratio, split_span
+from rangeea_graph.kernels.on_demand import on_demand
 from rangeea_graph.kernels.stream import uniform
 from rangeea_graph.kernels.survival import FAR, clearance, coupling, miss
 
@@ -55,7 +56,7 @@ def exit_given_upper(
     return THROUGH_UPPER, time
 
 
-@inline_kernel
+@on_demand
 def passage_of_lower(stream: Record, span: float, x: float, z: float, lower: float, upper: float) -> float:
     """Given that the bridge reaches the lower edge, and stays below the upper one."""
     return draw_passage(stream, span, -x, -z, -upper, math.inf, -lower)

@@ -16,7 +16,7 @@ assert main(["compile"]) == 0
 entries = {found.py_func for found in gc.get_objects() if type(found) is jit._Entry and found.signatures}
 compiled = {(Path(function.__code__.co_filename), function.__name__) for function in natives | entries}
 for file in Path(rangeea_graph.__file__).parent.rglob("*.py"):
-    for name in re.findall(r"^@(?:entry|native)\\ndef (\\w+)", file.read_text(encoding="utf-8"), re.MULTILINE):
+    for name in re.findall(r"(?m)^@(?:entry|native|on_demand)\\ndef (\\w+)", file.read_text(encoding="utf-8")):
         if (file, name) not in compiled:
             print("missed", file, name)
 """

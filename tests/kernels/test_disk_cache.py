@@ -10,6 +10,7 @@ import rangeea_graph as rg
 from rangeea_graph.support import progress
 
 SCRIPT = """
+import sys; sys.frozen = True  # so that no second process is started
 import numpy as np
 from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models import calls, ornstein_uhlenbeck

@@ -6,6 +6,7 @@ from rangeea_graph.graph.coordinates import Pins, shown, shown_in_frame
 from rangeea_graph.graph.moves import has_interior
 from rangeea_graph.kernels.extremum import draw_maximum
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
+from rangeea_graph.kernels.on_demand import on_demand
 from rangeea_graph.kernels.pointers import address_of, call_native
 from rangeea_graph.kernels.stream import uniform
 from rangeea_graph.kernels.vectors import lowest_flag
@@ -84,10 +85,15 @@ def _settle_exit(lanes: Record, lane: int) -> None:
         lanes.peak[move] = max(start, end)
         if through != lanes.side and has_interior(time, lanes.next_time[move]):
             ceiling = upper if lanes.side > 0.0 else -lower
-            lanes.peak[move] = draw_maximum(lanes.stream, span, start, end, end, ceiling, -math.inf)[0]
+            lanes.peak[move] = _peak_before_exit(lanes.stream, span, start, end, ceiling)
 
 
-@kernel
+@on_demand
+def _peak_before_exit(stream: Record, span: float, start: float, end: float, ceiling: float) -> float:
+    return draw_maximum(stream, span, start, end, end, ceiling, -math.inf)[0]
+
+
+@on_demand
 def _exit_given_peak(
     lanes: Record, lane: int, span: float, x: float, z: float, lower: float, upper: float
 ) -> tuple[float, float]:
@@ -129,9 +135,7 @@ def _passes(lanes: Record, lane: int) -> bool:
         time,
         uniform(lanes.stream) if source.is_timed else 0.0,
     )
-    exact = call_native(
-        source.exact_shortfall if is_last else source.exact_share, arguments
-    )  # each takes what it needs
+    exact = call_native(source.exact_shortfall if is_last else source.exact_share, arguments)  # each uses some
     if not (exact >= 0.0 and (is_last or exact <= 1.0)):
         _report(lanes, lane, cell, exact, is_last)
     return bool(mark > exact)

@@ -4,6 +4,7 @@ import contextlib
 import math
 from typing import Any
 
+import numba
 import numpy as np
 
 from rangeea_graph.graph.chunk import EXIT
@@ -121,3 +122,9 @@ class Driver:
         if isinstance(fault, faults.DeadEnd) and isinstance(self._local, LocalFacts):
             return hazards.dead_end(self._local, evidence.time, evidence.value)
         return fault.error(evidence)
+
+
+def compile_loop() -> None:
+    """For the arguments that a Driver gives it."""
+    whole, column, table = numba.int64, numba.float64[::1], numba.float64[:, ::1]
+    loop.run.compile((*[whole] * 5, whole[::1], column, column, column, table, table))  # type: ignore[attr-defined]

@@ -11,7 +11,8 @@ from rangeea_graph.graph.index import locate
 from rangeea_graph.graph.layout import knot_at, store_at, strand_at
 from rangeea_graph.graph.moves import DOWN, UP
 from rangeea_graph.graph.queries import best_knot
-from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
+from rangeea_graph.kernels.jit import Record, inline_kernel, wide
+from rangeea_graph.kernels.on_demand import on_demand
 from rangeea_graph.kernels.pointers import address_of, call_entry, call_native, prefetch
 from rangeea_graph.kernels.stream import seed_stream
 from rangeea_graph.models.cells.layout import cell_at
@@ -68,7 +69,7 @@ def begin_job(lanes: Record, lane: int, jobs: Jobs, job: int) -> None:
     lanes.tracks &= ~(1 << lane)
 
 
-@kernel
+@on_demand
 def _resume_strand(lanes: Record, lane: int, jobs: Jobs, job: int) -> tuple[float, float]:
     store = store_at(lanes.store)
     strand = strand_at(store, jobs.sources[job])
@@ -144,7 +145,7 @@ def _toward_values(lanes: Record, lane: int, jobs: Jobs, job: int, row: int) -> 
     return False
 
 
-@kernel
+@on_demand
 def _look_ahead(lanes: Record, lane: int, strand: Record) -> None:
     """A user who walks along a path in tiny strides is better served by values inside steps of the usual length."""
     if lanes.source.point_count and sound(lanes, lane):
@@ -206,7 +207,7 @@ def _is_due_for_engine(lanes: Record, lane: int) -> bool:
     return bool(lanes.unsettled[lane] == math.inf and age > 2.0 * before)
 
 
-@kernel
+@on_demand
 def _pursuing(lanes: Record, lane: int, jobs: Jobs, job: int, row: int) -> bool:
     """An exit in which a level or the map moves. The engine asks for one only if it needs the path to go on."""
     levels, time, is_asked = jobs.arguments[row], lanes.time[lane], jobs.results.shape[1] > 0
@@ -239,7 +240,7 @@ def _checkpoint(lanes: Record, time: float) -> float:
     return stop
 
 
-@kernel
+@on_demand
 def _toward_arrival(lanes: Record, lane: int, jobs: Jobs, job: int, row: int) -> bool:
     """The first time, from a given one on and before the horizon, at which the path is within reach of the target."""
     since, target, reach = jobs.arguments[row, 0], jobs.arguments[row, 1], jobs.arguments[row, 2]

@@ -21,6 +21,7 @@ from rangeea_graph.graph.tables import add_event, add_knot, record_stay, reserve
 from rangeea_graph.graph.trials import use_stream_of
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
 from rangeea_graph.kernels.location import draw_location, free_location
+from rangeea_graph.kernels.on_demand import on_demand
 from rangeea_graph.kernels.stream import stream_at
 from rangeea_graph.kernels.vectors import highest_flag, lowest_flag
 from rangeea_graph.models.cells.layout import NO_EDGE, cell_at
@@ -47,17 +48,17 @@ def write_all(lanes: Record, strands: Integers) -> None:
         write_steps(lanes, lane, strands)
 
 
-@kernel
+@inline_kernel
 def write_steps(lanes: Record, lane: int, strands: Integers) -> None:
     """All that this lane has accepted and not yet written. A path's knots then lie together, and are quick to walk."""
+    if lanes.unwritten[lane]:
+        _write_unwritten(lanes, lane, strand_at(store_at(lanes.store), strands[lanes.job[lane]]))
+
+
+@on_demand
+def _write_unwritten(lanes: Record, lane: int, strand: Record) -> None:
     store, unwritten, kept = store_at(lanes.store), lanes.unwritten[lane], lanes.kept
-    if not unwritten:
-        return
-    strand, tracks, most = (
-        strand_at(store, strands[lanes.job[lane]]),
-        lanes.tracks >> lane & 1,
-        highest_flag(unwritten) + 1,
-    )
+    tracks, most = lanes.tracks >> lane & 1, highest_flag(unwritten) + 1
     reserve(store.knots, 2 * most)
     reserve(store.events, 3 * most + 1)
     first = left = wide(strand.last)
@@ -79,10 +80,8 @@ def write_steps(lanes: Record, lane: int, strands: Integers) -> None:
             _write_peaks(lanes, lane, strand, first, rounds_ago + new - clock, rounds_ago)
         first, clock = (new, store.knots.count) if is_last else (first, clock)
     strand.last, strand.step, lanes.unwritten[lane] = left, 0.0, 0
-    strand.proposals, strand.poisson_points = (
-        strand.proposals + kept.proposals[lane],
-        strand.poisson_points + kept.points[lane],
-    )
+    strand.proposals += kept.proposals[lane]
+    strand.poisson_points += kept.points[lane]
     lanes.proposals[lane] -= kept.proposals[lane]
     lanes.points[lane] -= kept.points[lane]
     read_stream(kept, lane, strand.growth)

@@ -6,6 +6,7 @@ from rangeea_graph.graph.chunk import ARRIVAL, EXTREMUM, VALUES
 from rangeea_graph.graph.layout import CUT_SHORT, store_at, strand_at
 from rangeea_graph.graph.tables import enter, let_python_run
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel
+from rangeea_graph.kernels.on_demand import on_demand
 from rangeea_graph.kernels.pointers import address_of, call_entry, call_native, call_python
 from rangeea_graph.kernels.vectors import lowest_flag
 from rangeea_graph.models.cells.layout import atlas_at, cell_at
@@ -132,7 +133,7 @@ def _leave_shores(lanes: Record, lane: int, jobs: Jobs) -> bool:
     return is_calm(lanes, lane) or _step_roughly(lanes, lane, jobs)
 
 
-@kernel
+@on_demand
 def _step_roughly(lanes: Record, lane: int, jobs: Jobs) -> bool:
     while True:  # until the budget is spent
         point, strand = 0 if lanes.source.is_timed else sound(lanes, lane), jobs.sources[lanes.job[lane]]
@@ -151,9 +152,7 @@ def _step_roughly(lanes: Record, lane: int, jobs: Jobs) -> bool:
 def _go_on(lanes: Record, jobs: Jobs, arrived: int) -> None:
     while arrived:
         lane, arrived = lowest_flag(arrived), arrived & arrived - 1
-        if lanes.store and (
-            lanes.query != VALUES or lanes.source.thinning.steer
-        ):  # the next goal may have other levels
+        if lanes.store and (lanes.query != VALUES or lanes.source.thinning.steer):  # the next goal has other levels
             write_steps(lanes, lane, jobs.sources)
         is_rough = lanes.source.rough_steps != 0
         has_goal = (is_rough and not has_arrived(lanes, lane)) or set_goal(lanes, lane, jobs)

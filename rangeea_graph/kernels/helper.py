@@ -1,0 +1,50 @@
+"""From an empty cache, a second process compiles the lanes' loop while this one compiles what comes before that.
+
+It hands over through the cache, so if it fails, nothing is lost but time.
+"""
+
+import atexit
+import contextlib
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from rangeea_graph.kernels.cache_folder import cache_folder
+
+_ITS_WORK = "rangeea_graph.samplers.lanes.loop", "run"
+_SCRIPT = "from rangeea_graph.samplers.lanes.driver import compile_loop; compile_loop()"
+_LONGEST_WAIT = 300.0  # seconds
+_RUNNING: dict[int, subprocess.Popen[bytes]] = {}  # by the parent's id, since a fork inherits this
+
+
+def share_the_work(missing: Callable[..., Any]) -> None:
+    """For a function that is not in the cache."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    is_python = os.path.basename(sys.executable or "").startswith("python") and not hasattr(sys, "frozen")
+    if cores > 1 and is_python and missing.__module__.startswith("rangeea_graph.models."):
+        with contextlib.suppress(OSError):
+            (cache_folder() / "helped").touch(exist_ok=False)  # once a cache, however many processes find it empty
+            environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+            streams: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+            _RUNNING[os.getpid()] = subprocess.Popen([sys.executable, "-P", "-c", _SCRIPT], env=environment, **streams)
+            atexit.register(_finish, 0.0)
+
+
+def is_helped_with(function: Callable[..., Any]) -> bool:
+    return os.getpid() in _RUNNING and (function.__module__, function.__name__) == _ITS_WORK
+
+
+def wait_for_helper() -> None:
+    _finish(_LONGEST_WAIT)
+
+
+def _finish(seconds: float) -> None:
+    if process := _RUNNING.pop(os.getpid(), None):
+        try:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(seconds)
+        finally:
+            process.kill()
+            process.wait()
