@@ -11,7 +11,9 @@ import click
 import numpy as np
 
 from rangeea_graph import laws, models
+from rangeea_graph.cli.paper import timing
 from rangeea_graph.errors import DestinationError
+from rangeea_graph.graph.views import segment_bounds
 from rangeea_graph.inference import bridges, parameters
 from rangeea_graph.inference.densities import log_likelihood
 from rangeea_graph.inference.discounts import expected_discount
@@ -33,12 +35,14 @@ def _ask(law: Any) -> None:
     paths = law.sample(8, rng=0)
     paths.at(0.5), paths.max(), paths.first_passage("1 - t/2"), paths.first_exit(0.1, 1.0), paths.skeleton()
     paths[0].at(0.25), paths[0].graph()
+    segment_bounds(paths[0]._chunk.store, paths[0]._row)  # as for a picture
 
 
 def _simulation() -> None:
     for model in (SDE("sin(x) - x^3"), SDE("-x", "sqrt(1 + x^4)"), models.DoubleWell(1), models.Brownian()):
         model.explain()
         _ask(Diffusion(model, 0.5, 1.0))
+    Diffusion(model, 0.5, 1.0).sample(8, rng=0).first_passage("1 - t/2")
     walk = Diffusion(models.DoubleWell(1), 0.5, 1.0).sample(rng=0)
     walk.at(0.001), walk.at(0.002), walk.at(0.003)
     with tempfile.TemporaryDirectory() as folder:
@@ -79,10 +83,10 @@ def _time_and_jumps() -> None:
 def _inference() -> None:
     from scipy import stats
 
-    for model in (models.CIR(1, 0.5, 0.4), models.DoubleWell(1)):
+    for model in (models.CIR(1, 0.5, 0.4), models.CKLS(1, 0.5, 0.4, 1.2)):
         log_likelihood(model, _TIMES, _VALUES, rng=0)
     expected_discount(Diffusion(model, 0.5, 1.0), Potential("x"), n=200, rng=0)
-    rng, state = np.random.default_rng(0), parameters.init(model, {"gamma": stats.expon()})
+    rng, state = np.random.default_rng(0), parameters.init(model, {"kappa": stats.expon()})
     hidden = bridges.step(bridges.init(model, _TIMES, _VALUES, rng), model, _VALUES, rng)
     parameters.step(state, hidden, _VALUES, rng)
 
@@ -113,6 +117,7 @@ _PARTS = {
     "time and jumps": _time_and_jumps,
     "inference": _inference,
     "the laws on a graph's edges": _edge_laws,
+    "the paper's timings": lambda: timing.buckets(models.DoubleWell(1), 0.2, 2, np.random.default_rng(0)),
 }
 
 

@@ -1,10 +1,12 @@
 import re
 
 import numpy as np
+import pytest
 
 from rangeea_graph.cli import main
 
 
+@pytest.mark.long
 def test_the_papers_tables_and_figures(tmp_path):
     assert main(["paper", "--replicates", "3", "--out", str(tmp_path)]) == 0
     assert [file.read_bytes()[1:4] for file in tmp_path.glob("figure*.png")] == [b"PNG"] * 3

@@ -61,6 +61,23 @@ TIMED = {
 
 
 @pytest.mark.parametrize("name", LAWS | ROUGH | TIMED)
+@pytest.mark.long(
+    but=[
+        "auto",
+        "range",
+        "bridge",
+        "concat",
+        "rejection",
+        "walls",
+        "touching",
+        "kinks",
+        "absorbed",
+        "forced",
+        "jumps",
+        "changing noise",
+        "changing dimension",
+    ]
+)
 def test_consistency(name, request):
     examples = 20 if name in LAWS else 8  # the others have far larger graphs
     testing.check_consistency((LAWS | ROUGH | TIMED)[name](), examples=examples * request.config.getoption("effort"))

@@ -59,6 +59,7 @@ def go_on(paths):
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("name", LAWS)
+@pytest.mark.long(but=["a long bridge"])
 def test_at_every_line_of_a_query(name, tmp_path):
     n = 300 if name.startswith("trimming") else 6
     expected = go_on(LAWS[name].sample(n, rng=1))
@@ -118,6 +119,7 @@ print(stops)
 """
 
 
+@pytest.mark.long
 def test_a_storm_of_timers():
     environment = os.environ | {"PYTHONMALLOC": "debug"}  # which finds any write past a table's end
     finished = subprocess.run([sys.executable, "-c", STORM], env=environment, capture_output=True, text=True)

@@ -194,6 +194,7 @@ def test_inside_another_pool(unbroken, workers):
         np.testing.assert_equal(pool.apply(in_a_worker, [workers]), unbroken.draws)
 
 
+@pytest.mark.long
 def test_workers_end_with_a_killed_parent(unbroken):
     script = "from tests.inference.test_fit import run; run(workers=2, draws=10**6)"
     with psutil.Popen([sys.executable, "-c", script]) as parent:

@@ -42,6 +42,7 @@ def assert_is_the_maximum(result, log_densities):
 
 
 @pytest.mark.parametrize("model", [CIR(100, 0.001, 50), typed_cir(1, 1, 1)])
+@pytest.mark.long(but=["model0"])
 def test_sixty_years_of_daily_rates(model):
     result = rg.maximum_likelihood(model, *TREASURY, rng=1)
     np.testing.assert_allclose(list(result.estimates.values()), [0.05275, 5.2361, 0.47901], rtol=2e-3)

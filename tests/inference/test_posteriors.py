@@ -58,6 +58,7 @@ CASES = {
 
 @pytest.mark.parametrize("gap", [0.2, 1.5])
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.long(but=["ou-1.5"])
 def test_the_posterior_is_that_of_the_closed_form_and_not_eulers(case, gap):
     model, prior, exact, euler = CASES[case]
     rng = np.random.default_rng(1)
@@ -105,6 +106,7 @@ TYPED = {
 
 
 @pytest.mark.parametrize("case", TYPED)
+@pytest.mark.long(but=["a dimension below 2", "a wall"])
 def test_typed_equations(case):
     (model, gap, logs), prior = TYPED[case], {"k": stats.lognorm(0.5), "s": stats.lognorm(0.5)}
     times = gap * np.arange(40)
@@ -160,6 +162,7 @@ def test_data_augmentation_beside_a_boundary():
     )
 
 
+@pytest.mark.long
 def test_bridges_that_cross_the_boundary_under_other_parameters_have_density_zero():
     """Halving closes in on the crossing, now and then all the way down to adjacent doubles."""
     times, values, rng = np.arange(2001.0), np.full(2001, 0.3), np.random.default_rng(9)
@@ -190,10 +193,12 @@ def joint_chain(spoil):
     return [p_chain_mean(*moment) for moment in moments]
 
 
+@pytest.mark.long
 def test_the_double_wells_joint_law():
     accept(*joint_chain(lambda model: model))
 
 
+@pytest.mark.long
 def test_the_joint_law_notices_slightly_wrong_data():
     reject(*joint_chain(lambda model: DoubleWell(model.gamma, 1.15 * model.sigma)))
 
@@ -267,6 +272,7 @@ def test_posterior_paths_that_are_absorbed(tmp_path):
     "model",
     [CIR(0.1, 5, 0.5), rg.SDE("kappa*(theta - x)", "sigma*sqrt(x)", params={"kappa": 0.1, "theta": 5, "sigma": 0.5})],
 )
+@pytest.mark.long(but=["model0"])
 def test_sixty_years_of_daily_rates(model):
     """More than half of this posterior has 4κθ/σ² < 3."""
     laws = {"kappa": (-2, 1.5), "theta": (1.5, 1), "sigma": (-1, 1)}

@@ -73,6 +73,7 @@ def test_loaded_paths_go_on_as_the_originals_would(name, before, part, tmp_path)
 
 @pytest.mark.parametrize("before", [lambda p: None, lambda p: p.at(0.4)])
 @pytest.mark.parametrize("given", [False, True])
+@pytest.mark.long(but=["True-<lambda>0"])
 def test_paths_saved_apart_stay_independent(given, before, tmp_path):
     law = rg.Diffusion(rg.models.Brownian(), 0, 1)
     paths, steps = (rg.Rejection(law, rg.Potential("t")) if given else law).sample(500, rng=1), []

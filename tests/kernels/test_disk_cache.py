@@ -27,6 +27,7 @@ def run(cache, prologue=""):
 
 
 @pytest.mark.parametrize("ending, share", [("nbi", 0), ("nbc", 0.5)])
+@pytest.mark.long(but=["nbc-0.5"])
 def test_a_damaged_cache_is_compiled_anew_and_mended(tmp_path, ending, share):
     assert run(tmp_path) == ["2.0", "0"]
     for file in tmp_path.rglob(f"*.{ending}"):

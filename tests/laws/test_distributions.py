@@ -129,6 +129,16 @@ LEVELS = [
 
 @pytest.mark.parametrize("side", [1, -1])
 @pytest.mark.parametrize("T, x, z, lower, upper, level", LEVELS)
+@pytest.mark.long(
+    but=[
+        "1-0-0-0-1-0.9-1",
+        "0.2-0.1-0-0-inf-0.6--1",
+        "1-0-0.4--inf-0.5-0.45-1",
+        "0.2-0-1-0-1-0.5-1",
+        "1-0-0.1--0.95-1.45-0.5--1",
+        "1-0-0.5--2-2-0.5-1",
+    ]
+)
 def test_crossing_and_first_passage(T, x, z, lower, upper, level, side):
     arguments = (T, side * x, side * z, *sorted([side * lower, side * upper]), side * level)
     density = partial(densities.passage, T, x, z, lower, upper, level)

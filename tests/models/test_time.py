@@ -86,6 +86,7 @@ def test_narrow_windows_and_wide_squeezes_change_no_law(setting, monkeypatch):
 
 @pytest.mark.parametrize("name", ["forced", "before 0", "from 0", "steps"])
 @pytest.mark.parametrize("length", [0.04, 2])
+@pytest.mark.long(but=["2-steps", "2-before 0", "2-forced"])
 def test_linear_bridges(name, length):
     make, *coefficients, t0 = LINEAR[name]
     times = t0 + length * np.array([0, 0.3, 0.97, 1])

@@ -29,6 +29,7 @@ def test_a_mean_that_would_run_over_the_batch():
         lambda p: p.at(GRID)[5] > 0,
     ],
 )
+@pytest.mark.long(but=["<lambda>0", "<lambda>3"])
 def test_every_path_satisfies_its_predicate(predicate):
     assert all(np.all(predicate(path)) for path in LAW.given(predicate).sample(1500, rng=2))
 

@@ -116,6 +116,7 @@ def summary(law, rng):
 
 
 @pytest.mark.parametrize("margin", [ceilings.BOX_MARGIN, 0.5, 0.05])
+@pytest.mark.long(but=["0.5"])
 def test_auto_and_range_agree_however_often_the_box_fails(margin, monkeypatch):
     monkeypatch.setattr(ceilings, "BOX_MARGIN", margin)
     by_box, by_range = (rg.Diffusion(DoubleWell(1), -1, 1.5, step=0.3, method=method) for method in ("auto", "range"))

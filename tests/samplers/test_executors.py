@@ -41,6 +41,7 @@ def test_standard_executors(law, expected, make):
         assert (law.map(lambda p: p.max(), rng=1, executor=executor) == expected).all()
 
 
+@pytest.mark.long
 def test_dask_with_a_worker_killed_mid_run(law, expected, client, tmp_path):
     def dying_once(paths):
         if paths.at(0)[0] > 1.2 and not (tmp_path / "died").exists():

@@ -102,6 +102,7 @@ def test_a_jump_frees_a_path_that_the_equation_holds_but_not_one_that_was_absorb
     assert ((paths.at(5) == 0) == (counts_of(paths) == 1)).all()
 
 
+@pytest.mark.long
 def test_jumps_in_composed_laws():
     jumping = rg.Diffusion(DoubleWell(1), 0, 1, jumps=rg.Jumps("2*t", stats.randint(-1, 2)))
     law = rg.Concat(rg.BrownianBridge(0, 0, 0.3), jumping.given(lambda path: len(path.jumps()[0]) == 1))

@@ -90,6 +90,18 @@ def p_values(name, first, model=None, n=N):
         *zip(["no closed map"] * 3, TABLES, ["max", "passage", "exit"], strict=True),
     ],
 )
+@pytest.mark.long(
+    but=[
+        "well-usual-values",
+        "well-usual-max",
+        "well-usual-argmax",
+        "well-usual-exit",
+        "well-narrow-passage",
+        "well-coarse-max",
+        "well-narrow-exit",
+        "no closed map-usual-max",
+    ]
+)
 def test_joint_laws(name, tables, first, monkeypatch):
     for knob, value in TABLES[tables].items():
         monkeypatch.setattr(atlas, knob, value)
@@ -111,6 +123,7 @@ def test_a_slightly_wrong_equation_is_rejected(formulas):
 
 @pytest.mark.parametrize("tables", TABLES)
 @pytest.mark.parametrize("query", ["end", "max", "exit"])
+@pytest.mark.long(but=["max-usual", "end-usual", "exit-usual"])
 def test_first_queries_at_millions_of_draws(query, tables, monkeypatch):
     for knob, value in TABLES[tables].items():
         monkeypatch.setattr(atlas, knob, value)

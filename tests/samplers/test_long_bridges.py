@@ -22,6 +22,7 @@ def test_ou_near_both_ends_and_in_the_middle(x0, end, method):
     assert is_long(paths[0]) and (paths.at([0, T]) == [x0, end]).all()
 
 
+@pytest.mark.long
 def test_the_last_stretch_with_many_draws():
     """Here the run's weight matters most."""
     times = [2.0, 3.4, 3.85]
@@ -30,6 +31,7 @@ def test_the_last_stretch_with_many_draws():
     assert is_long(paths[0])
 
 
+@pytest.mark.long
 def test_merely_ending_nearby_is_rejected():
     times = [3.4, 3.85]
     nearby = rg.Diffusion(OrnsteinUhlenbeck(0, 3), 1.2, 4).given(lambda p: abs(p.at(4) - 0.5) < 0.15)

@@ -69,6 +69,7 @@ def test_a_driven_neuron():
     accept(p_mean(times, 2.6296, 1e-4), p_mean(times <= 3, 0.86342, 1e-5))
 
 
+@pytest.mark.long
 def test_a_level_that_jumps():
     paths = STANDARD.sample(50_000, rng=1)
     times = paths.first_passage(PPoly([[30, 0.5, 30]], [0, 1, 1.5, 2]))

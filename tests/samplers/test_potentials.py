@@ -34,6 +34,7 @@ def test_an_infinite_potential_on_a_region_kills():
 @pytest.mark.parametrize(
     "formula, integral", [("0.5/sqrt(t + 1e-12)", 1 - 1e-6), ("1e8*exp(-(1e8*(t - 0.3))^2)", math.pi**0.5)]
 )
+@pytest.mark.long
 def test_a_peak_in_time_is_closed_in_on(formula, integral):
     accept(p_estimate(*rg.expected_discount(LAW, rg.Potential(formula), n=20_000, rng=2), math.exp(-integral)))
     paths = rg.Rejection(LAW, rg.Potential(formula)).sample(200, rng=1)

@@ -159,6 +159,9 @@ ORDERS = [
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.long(
+    but=["dimension 1.5", "dry friction", "a wall", "dimension -1", "Wright-Fisher", "two walls", "corners"]
+)
 def test_each_query_first_and_after_others(name):
     law = rg.Diffusion(CASES[name].model(), CASES[name].shown(CASES[name].y0), TIMES[2])
     n = 2500 if name == "dimension 2" else 10_000  # its minima are slow
@@ -192,6 +195,7 @@ def test_a_slightly_wrong_law_is_caught(name, wrong):
         ("a corner in the noise", -0.1),
     ],
 )
+@pytest.mark.long(but=["dimension 0.08-0", "a wall-2", "dry friction-0", "dimension -1-0.2", "two walls-0.95"])
 def test_bridges(name, end):
     case = CASES[name]
     law = rg.Bridge(case.model(), case.shown(case.y0), case.shown(end), TIMES[2])
@@ -236,6 +240,7 @@ def p_tilted(name, potential):
 
 
 @pytest.mark.parametrize("name", ["dimension 0.08", "CEV", "a wall", "dry friction"])
+@pytest.mark.long(but=["dry friction", "CEV"])
 def test_a_potential_and_a_condition(name):
     case, chain = CASES[name], CASES[name].chain()
     law, edge = rg.Diffusion(case.model(), case.shown(case.y0), 1), chain.face(case.edges[1])

@@ -111,6 +111,7 @@ def p_joint(case):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.long(but=["resetting", "bridge", "forced", "reflected", "curves", "kink", "growing noise"])
 def test_the_joint_law(name):
     accept(p_joint(CASES[name]()))
 

@@ -71,6 +71,7 @@ def test_a_chunk_that_travels_takes_the_same_steps():
     assert (pickle.loads(pickle.dumps(chunk)).sample(rng=1).at(1) == chunk.sample(rng=1).at(1)).all()
 
 
+@pytest.mark.long
 def test_forgetting_cells_changes_nothing():
     """So many starts, so far apart, fill the atlas several times over."""
     model, starts = rg.SDE("3*sin(x)"), np.arange(40_000) * 2.1
@@ -101,6 +102,7 @@ def test_a_spent_budget_keeps_the_steps_so_far(model, first):
 @pytest.mark.parametrize(
     "law", [rg.Diffusion(DoubleWell(1), -1, 130), rg.Diffusion(rg.SDE("-3*sign(x) - 15*x"), 0, 130)]
 )
+@pytest.mark.long(but=["law1-<lambda>0-1", "law1-<lambda>1-3", "law1-<lambda>2-6"])
 def test_ctrl_c_in_the_first_run_or_in_the_second(law, first, stop_at, monkeypatch):
     calls = itertools.count(1)
     unbroken, paths = law.sample(30, rng=1), law.sample(30, rng=1)
