@@ -40,9 +40,23 @@ def measure(work):
     return json.loads(subprocess.check_output([sys.executable, "-c", SETUP.format(work=work)]))
 
 
-def start_up(environment):
-    first_answer = "import rangeea_graph as rg; rg.Diffusion(rg.models.DoubleWell(1), -1, 4).sample().max()"
-    return seconds(lambda: subprocess.check_call([sys.executable, "-c", first_answer], env=environment))
+def start_up(cache, *arguments, cores=None):
+    environment, pin = {**os.environ, "NUMBA_CACHE_DIR": cache}, cores and partial(os.sched_setaffinity, 0, cores)
+    options = {"env": environment, "preexec_fn": pin, "check": True, "capture_output": True}
+    return seconds(lambda: subprocess.run([sys.executable, *arguments], **options))
+
+
+def start_ups():
+    first = "-c", "import rangeea_graph as rg; rg.Diffusion(rg.SDE('x - x^3'), -1, 4).sample(1000).at([1, 4])"
+    job = "-m rangeea_graph simulate --model double-well --param gamma=1 --x0 -1 -T 4 -n 100000 --at 0.5,4 --max"
+    with tempfile.TemporaryDirectory() as cache:
+        report("a typed equation's first values, compiling (seconds)", start_up(cache, *first), 15)
+        report("    from the cache", min(start_up(cache, *first) for _ in range(3)), 2)
+    with tempfile.TemporaryDirectory() as cache:
+        report("    compiling on one core", start_up(cache, *first, cores={min(os.sched_getaffinity(0))}))
+    with tempfile.TemporaryDirectory() as cache:
+        report("the README's job, compiling (seconds)", compiling := start_up(cache, *job.split()))
+        report("rangeea compile (seconds)", compiling + start_up(cache, "-m", "rangeea_graph", "compile"))
 
 
 def slowest_new_parameters():
@@ -61,10 +75,7 @@ def slowest_new_parameters():
 
 def main():
     describe_machine()
-    with tempfile.TemporaryDirectory() as cache:
-        environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
-        report("first answer, compiling (seconds)", start_up(environment), 45)
-        report("first answer, from the cache (seconds)", min(start_up(environment) for _ in range(3)), 2)
+    start_ups()
     measure('rg.Diffusion(rg.SDE("-x"), 0, 1).sample().max()')
     formula = 'rg.Diffusion(rg.SDE("x - x^3 + sin(4*x)", "0.7"), 0, 1).sample().max()'
     report("a new formula, to its first answer (seconds)", measure(formula)["seconds"], 5)

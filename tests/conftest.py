@@ -26,6 +26,7 @@ def pytest_collection_modifyitems(config, items):
         mark = item.get_closest_marker("long")
         return not mark or (hasattr(item, "callspec") and item.callspec.id in mark.kwargs.get("but", ()))
 
+    items.sort(key=lambda item: item.name == "test_compile_covers_all_the_compiled_code")  # last, when most is cached
     if not config.getoption("long"):
         config.hook.pytest_deselected(items=[item for item in items if not is_quick(item)])
         items[:] = filter(is_quick, items)

@@ -28,9 +28,8 @@ def _is_terminal() -> bool:
 def tell(remark: str) -> None:
     if _has_standard_error():
         with contextlib.suppress(OSError):
-            print(
-                "\r\033[K" * _is_terminal() + remark, file=sys.stderr, flush=True
-            )  # over any bar, which is drawn again
+            over_any_bar = "\r\033[K" * _is_terminal()  # the bar is drawn again below
+            print(over_any_bar + remark, file=sys.stderr, flush=True)
 
 
 class _Compiling:

@@ -17,7 +17,7 @@ def is_one_continuous_law(law: Any) -> bool:
         return False
     if np.ndim(law.support()[0]):
         return False
-    return hasattr(law, "dist") or not (hasattr(law, "pmf") and law.pmf(law.median()) > 0)
+    return hasattr(law, "dist") or law.logpdf(law.icdf(0.4)) < np.inf  # it is infinite if the law is discrete
 
 
 def family_name(law: Any) -> str:

@@ -56,7 +56,7 @@ def test_a_bridge_and_the_default_column(tmp_path):
         (f"{WELL} -T 1 --t0 2", "t0 = 2.0 is after T"),
         (f"{WELL} -T 1 --jump-rate 1", "either --jump-size"),
         (f"{WELL} -T 1 --jump-rate 1 --jump-size cauchy:1", "--jump-size cauchy:1 is not one of"),
-        (f"{WELL} -T 1 --jump-rate 1 --jump-to 0 --end 1", "cannot have jumps"),
+        (f"{WELL} -T 1 --jump-rate 1 --jump-to 0 --end 1", "Leave out --end, or the jumps"),
         (f"{WELL} -T 1 --first-exit 1", "LOWER,UPPER"),
         (f"{WELL} -T 1 --param gamma=2", "twice"),
         (f"{WELL} -T nan", "NaN"),
@@ -73,10 +73,7 @@ def test_a_bridge_and_the_default_column(tmp_path):
         ("simulate --drift 0 --domain 0,inf --boundary absorb,absorb --x0 1 -T 1", "Give --boundary absorb,none."),
         ("simulate --drift 0 --domain 0,1 --boundary stick --x0 1 -T 1", "such as --boundary reflect,none"),
         (WELL, "Missing option '-T'"),
-        (
-            f"{WELL} -T 60 --step 60 --budget 1e5",
-            "Use a shorter step, or step=None to have it chosen. Or raise --budget",
-        ),
+        (f"{WELL} -T 60 --step 60 --budget 1e5", "Use a shorter --step, or none to have it chosen. Or raise --budget"),
     ],
 )
 def test_bad_input_is_one_line_and_status_2(line, words, tmp_path, capsys):
@@ -187,7 +184,6 @@ def test_greek_names_for_the_catalogues_parameters(capsys):
         (f"{WELL} -T 1 --out draws.csv.gz", "cannot write .gz"),
         (f"{WELL} -T 1 --param γ=2", "gives γ twice"),
         (f"{WELL} -T -1", "-T "),
-        (f"{WELL} -T 1 --end 0 --jump-rate 1 --jump-to 0", "Leave out --end"),
         (f"{WELL} -T 1 --method range --jump-rate 1 --jump-to 0", "Leave out --method and --step"),
         ("simulate --drift a*x --x0 0 -T 1", "--param NAME=VALUE"),
         ("simulate --drift sin(t) --x0 0 -T 1 --method range", "Without --method range and --step"),
