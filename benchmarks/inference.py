@@ -69,9 +69,10 @@ def mixing():
         run(name, 10, draws=10)  # may compile
         pace, rate = np.median([run(name, 300, seed=seed) for seed in (1, 2, 3)], axis=0)
         report(f"{name}, 300 observations: effective samples a second", rate, near, at_least=True)
-        rate = np.median([run(name, 101, 1.5, seed=seed)[1] for seed in (1, 2, 3)])
-        report("    the same for 100 gaps of 1.5", rate, wide, at_least=True)
-        report("    time for 3,000 observations over 300", run(name, 3_000)[0] / pace, 15)
+        if wide:
+            rate = np.median([run(name, 101, 1.5, seed=seed)[1] for seed in (1, 2, 3)])
+            report("    the same for 100 gaps of 1.5", rate, wide, at_least=True)
+        report("    time an iteration for 3,000 observations over 300", run(name, 3_000, draws=500)[0] / pace, 15)
     report("peak memory for 10 times the draws", peak_memory(3_000) / peak_memory(300))
 
 

@@ -4,6 +4,7 @@ Each gap has a seed. A proposal renews some of them and keeps the rest, so most 
 parameters' stationary law is the true posterior, whatever the effort.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from rangeea_graph.errors import NumericalError
 from rangeea_graph.inference.density.estimator import Effort, Estimator, new_seeds
 from rangeea_graph.inference.density.lands import Gaps
+from rangeea_graph.inference.density.layout import MOST_NODES
 from rangeea_graph.inference.efforts import Survey
 from rangeea_graph.models.model import Model
 from rangeea_graph.support.arguments import Integers
@@ -61,17 +63,23 @@ def tuned(estimator: Estimator, models: list[Model], gaps: Gaps, rng: np.random.
         return PseudoMarginal(estimator, model, gaps, effort, float(survey.slices.any()))
     share = _lasting_share(estimator, models, gaps, effort._replace(draws=survey.draws_for(20.0)), rng)
 
-    def cost(draws: Integers, renewal: float) -> float:
+    surveys = [survey]
+    if survey.slices.max() > 1:  # finer slices cost more, but spare draws, most of all in the posterior's tails
+        finer = np.where(survey.slices > 1, np.minimum(7 * survey.slices // 4, MOST_NODES // 2), survey.slices)
+        surveys.append(Survey(estimator, models, gaps, rng, finer))
+
+    def cost(own: Survey, draws: Integers, renewal: float) -> float:
         """Of an independent draw, roughly. Noise lowers the acceptance, and old seeds hold the parameters near."""
-        variance = survey.variance_of(draws)
+        variance = own.variance_of(draws)
         noise, memory = variance * (share + renewal * (1 - share)), variance * share * (1 / renewal - 1)
-        return (_MODEL_COST + survey.cost_of(draws)) * math.exp(min(noise, 100) ** 0.7) * (1 + 1.5 * memory)
+        return (_MODEL_COST + own.cost_of(draws)) * math.exp(min(noise, 100) ** 0.7) * (1 + 1.5 * memory)
 
     options = [
-        (survey.draws_for(2.0**power), 0.5**halvings) for power in np.arange(-4, 7, 0.5) for halvings in range(7)
+        (own, own.draws_for(2.0**power), 0.5**halvings)
+        for own, power, halvings in itertools.product(surveys, np.arange(-4, 7, 0.5), range(7))
     ]
-    draws, renewal = min(options, key=lambda option: cost(*option))
-    effort = effort._replace(draws=draws)
+    survey, draws, renewal = min(options, key=lambda option: cost(*option))
+    effort = effort._replace(draws=draws, slices=survey.slices)
     # Given the parameters the seeds are independent, each weighted by its estimate. These steps take them toward that.
     logs = estimator(model, gaps, effort).logs
     for _ in range(_SETTLING_SWEEPS):
