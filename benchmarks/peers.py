@@ -163,6 +163,7 @@ def main():
     ax = figure.subplots()
     for name, (method, sizes) in methods.items():
         report(f"{name}: one maximum{'' if method is exact else ' of 32 steps'}", cost(method(10**5, 32), 10**5, 3))
+        print(f"    its mean is off by {method(10**5, 32)().mean() / truth - 1:+.1%}")
         ax.loglog(*zip(*(point(method(*size), truth) for size in sizes), strict=True), "o-", label=name)
     ax.set(xlabel="seconds", ylabel="error of the estimate", title="The mean maximum of an Ornstein-Uhlenbeck path")
     ax.legend(frameon=False)
