@@ -60,6 +60,7 @@ class _Replay:
         self.rough_step: RoughEdges | None = None  # if that step is rough: the laws of its moves
         self.open_trial: tuple[int, list[int]] | None = None  # the first place, and the nodes, of a step
         self.trial_law: Any = None  # of its acceptance
+        self.trial_stop = math.nan
 
     def run(self) -> "networkx.DiGraph":
         log = [(row, 1, place) for row, place in self.place_of.items()]

@@ -81,13 +81,12 @@ def stage_adoption(
     knots, events, strands, owners = extract(scratch, strand_rows, store.count("knots"), store.count("events"))
     renumber_recipes(strands, events, lambda number: store.recipe_number(scratch.recipes[number]))
     shifts = (store.start_times(placeholders, 0.0) - scratch.start_times(heads, 0.0))[paths]
-    started = strands["last"] != NONE
+    started, is_head = strands["last"] != NONE, np.diff(paths, prepend=-1) > 0
     if shifts.any():
         _shift(store, Extract(knots, events, strands, owners), shifts)
-        firsts = strands["first"][np.diff(paths, prepend=-1) > 0] - store.count("knots")
+        firsts = strands["first"][is_head] - store.count("knots")
         knots["time"][firsts] = store.start_times(placeholders, 0.0)  # which rounding may have missed
 
-    is_head = np.diff(paths, prepend=-1) > 0
     new_strand = np.where(is_head, placeholders[paths], store.count("strands") + np.cumsum(~is_head) - 1)
     strands["next"] = np.where(np.roll(is_head, -1), waiting["next"][paths], np.roll(new_strand, -1))
     for tally in ("proposals", "poisson_points"):

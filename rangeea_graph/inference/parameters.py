@@ -23,9 +23,9 @@ __all__ = ["Info", "State", "init", "step"]
 
 
 def init(model: Model, prior: Any) -> State:
-    """`prior` maps the names of the free parameters to frozen `scipy.stats` distributions."""
+    """`prior` maps the names of the free parameters to continuous `scipy.stats` distributions."""
     prior = Prior(checked_model("model", model), prior)
-    widths = [1.0 if np.isfinite(law.support()).any() else np.diff(law.interval(0.5))[0] for law in prior.laws.values()]
+    widths = np.where(prior.scale.is_bounded, 1.0, np.ptp(prior.quantiles(0.25, 0.75), axis=0))
     return metropolis.state_at(prior, model, 0.1 * np.diag(widths))
 
 

@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -89,4 +90,4 @@ def text_of(value: Any, decimal: str | None) -> str:
         return value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, float | np.floating):
         return "" if math.isnan(value) else repr(float(value)).removesuffix(".0").replace(".", decimal or ".")
-    return str(value).strip()
+    return unicodedata.normalize("NFKC", str(value)).replace("\u200b", "").strip()

@@ -6,7 +6,7 @@ infinite. A bridge from x to y in time t misses one bound with chance 1 - exp(-q
 
     S = miss(q_lower) · miss(q_upper) · K.
 
-The *coupling* K is the only series in this package. It lies in (0, 1], stays positive when an end sits on a
+The *coupling* K is the only series that these laws need. It lies in (0, 1], stays positive when an end sits on a
 bound, and is 1 when either bound is far. See docs/mathematics.md.
 """
 

@@ -77,6 +77,7 @@ def test_priors_in_scipys_newer_interface(new, frozen, tmp_path):
     mean = np.average(grid, weights=np.exp(logs))
     accept(p_chain_mean(draws, mean))
     reject(p_chain_mean(draws, mean + 0.15))
+    assert rg.inference.parameters.init(MODEL, {"theta1": new}).model == MODEL
     assert (rg.fit(MODEL, YEARS, VALUES, prior={"theta1": new}, **options).draws["theta1"] == draws).all()
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from rangeea_graph.graph.moves import has_interior, midpoint
 from rangeea_graph.graph.rough_moves import distance_of, unit_at
+from rangeea_graph.graph.tables import MOVES_PER_HEARTBEAT
 from rangeea_graph.inference.density import terms
 from rangeea_graph.inference.density.layout import DEPENDS_ON_TIME, IS_IMPOSSIBLE, site_at
 from rangeea_graph.inference.density.leaves import Leaf, log_gaussian, log_leaf, plan_leaf
@@ -23,7 +24,6 @@ from rangeea_graph.samplers.faults import BudgetSpent, DeadEnd
 
 _DEEPEST = 1100
 _new_stack = stack_allocator(2 * _DEEPEST)
-_MOVES_PER_HEARTBEAT = 1 << 15
 _MANY_LEAVES, _FIRST_LOSS, _LOSS_STEP, _LOG_ODDS = 256, 30.0, 4.0, 1.5
 _MOST_TILT = 3.0  # in deviations
 
@@ -31,7 +31,7 @@ _MOST_TILT = 3.0  # in deviations
 @inline_kernel
 def count_move(work: Record) -> None:
     work.moves += 1
-    if work.moves % _MOVES_PER_HEARTBEAT == 0:
+    if work.moves % MOVES_PER_HEARTBEAT == 0:
         call_python(work.heartbeat, (0.0,))
         if work.moves > work.deadline:
             raise BudgetSpent

@@ -157,7 +157,7 @@ def _rough_product(work: Record, land: Record, slab: Interval, ends: Interval, l
     """`ends` are distances from the point."""
     stream, reference, annex = work.stream, work.reference, annex_of(work.reference)
     span, distance, elapsed, product = slab[1] - slab[0], ends[0], 0.0, 1.0
-    while True:  # for about MOST_POINTS at most
+    while True:  # for about _MOST_ROUGH_POINTS at most
         left = span - elapsed
         wait = min(exponential(stream) / rate, left)
         is_last = not elapsed + wait < span or wait == left
