@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 # In a process of its own, where nothing else has been compiled.
 SCRIPT = """
 import gc, re
@@ -22,6 +24,7 @@ for file in Path(rangeea_graph.__file__).parent.rglob("*.py"):
 """
 
 
+@pytest.mark.long
 def test_compile_covers_all_the_compiled_code():
     shown = subprocess.check_output([sys.executable, "-c", SCRIPT], text=True)
     assert "The compiled code is in" in shown and "missed" not in shown, shown

@@ -65,6 +65,7 @@ def test_a_foreign_file_is_not_taken_for_a_checkpoint(tmp_path):
     assert (tmp_path / "notes").read_text() == "mine"
 
 
+@pytest.mark.long
 def test_tuning_stops_with_the_warm_up():
     model, rng = OrnsteinUhlenbeck(0.5, 1, 0.5), np.random.default_rng(0)
     hidden, state = rg.inference.bridges.init(model, TIMES, VALUES, rng), rg.inference.parameters.init(model, PRIOR)

@@ -146,6 +146,7 @@ def test_jumps_on_the_plain_scale_keep_the_law_and_find_a_long_tail():
     reject(p_chain_mean(kept, 0.2))
 
 
+@pytest.mark.long
 def test_data_augmentation_beside_a_boundary():
     """With data this near 0, most gaps have no finite bound until they are halved."""
     times, values = np.arange(8) * 0.3, np.array([0.05, 0.002, 0.2, 0.01, 0.0005, 0.3, 0.04, 0.1])

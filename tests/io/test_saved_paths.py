@@ -250,6 +250,7 @@ def test_a_cut_or_flipped_file_is_refused_or_whole(tmp_path_factory, share, cut)
 
 
 @given(st.data())
+@pytest.mark.long
 def test_an_edited_table_never_crashes_a_kernel(tmp_path_factory, data):
     arrays, file = (
         contents(data.draw(st.sampled_from(["paths_v1", "paths_v2", "rough_v2", "timed_v2"]))),
