@@ -8,6 +8,7 @@ nav:
   - boundaries.md
   - time.md
   - inference.md
+  - tables.md
   - command_line.md
   - reference.md
   - exactness.md
