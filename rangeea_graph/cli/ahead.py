@@ -124,12 +124,17 @@ _PARTS = {
 @click.command("compile")
 def compile_ahead() -> None:
     """Compile everything now, so that no later run waits for it."""
+    if (folder := cache_folder()) is None:
+        raise DestinationError(
+            "There is no cache to keep the code in. If there is no home folder, set NUMBA_CACHE_DIR. In a frozen "
+            "program, bundle the package's source files too."
+        )
     try:
-        cache_folder().mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=cache_folder()).close()
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise DestinationError(
-            f"The cache {cache_folder()} cannot be written: {error.strerror}. Set NUMBA_CACHE_DIR to a folder that can."
+            f"The cache {folder} cannot be written: {error.strerror}. Set NUMBA_CACHE_DIR to a folder that can."
         ) from None
     with warnings.catch_warnings(action="ignore"), COMPILING.unannounced():
         for name, job in _PARTS.items():
@@ -137,4 +142,4 @@ def compile_ahead() -> None:
             began = time.perf_counter()
             job()
             click.echo(f" {time.perf_counter() - began:.0f} s")
-    click.echo(f"The compiled code is in {cache_folder().parent}")
+    click.echo(f"The compiled code is in {folder.parent}")

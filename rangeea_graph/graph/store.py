@@ -2,7 +2,6 @@
 
 import ctypes
 import math
-import threading
 import weakref
 from typing import Any, NamedTuple, Protocol
 
@@ -22,6 +21,7 @@ from rangeea_graph.graph.strands import (
 from rangeea_graph.graph.tables import make_room
 from rangeea_graph.kernels.stream import Key
 from rangeea_graph.support.arguments import Floats, Integers
+from rangeea_graph.support.forks import QueryLock
 from rangeea_graph.support.interrupts import check_cancelled
 from rangeea_graph.support.memory import require_memory
 
@@ -84,7 +84,7 @@ class Store:
         self._tables, self.header = self._buffers.tables, self._buffers.raw.view(STORE)
         self.address: int = self.header.ctypes.data
         self.key = self.header["key"] = self.header["spare_stream"] = key
-        self.lock = lock or threading.RLock()
+        self.lock = lock or QueryLock()
         self.recipes: list[Any] = []
         self.has_frames = False  # whether any recipe's map moves in time
         self._recipe_numbers: dict[Recipe, int] = {}

@@ -9,26 +9,33 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from rangeea_graph.kernels.cache_folder import cache_folder
-
 _ITS_WORK = "rangeea_graph.samplers.lanes.loop", "run"
-_SCRIPT = "from rangeea_graph.samplers.lanes.driver import compile_loop; compile_loop()"
+_SCRIPT = """
+import sys
+parent, *sys.path[:] = sys.argv[1:]
+from rangeea_graph.support.interrupts import tie_to_parent
+tie_to_parent(int(parent))
+from rangeea_graph.samplers.lanes.driver import compile_loop
+compile_loop()
+"""
 _LONGEST_WAIT = 300.0  # seconds
 _RUNNING: dict[int, subprocess.Popen[bytes]] = {}  # by the parent's id, since a fork inherits this
 
 
-def share_the_work(missing: Callable[..., Any]) -> None:
-    """For a function that is not in the cache."""
+def share_the_work(missing: Callable[..., Any], folder: Path) -> None:
+    """For a function that is not in the cache's folder."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     is_python = os.path.basename(sys.executable or "").startswith("python") and not hasattr(sys, "frozen")
     if cores > 1 and is_python and missing.__module__.startswith("rangeea_graph.models."):
         with contextlib.suppress(OSError):
-            (cache_folder() / "helped").touch(exist_ok=False)  # once a cache, however many processes find it empty
-            environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+            (folder / "helped").touch(exist_ok=False)  # once a cache, however many processes find it empty
+            places = [place for place in sys.path if isinstance(place, str)]  # imports ignore any other
+            command = [sys.executable, "-P", "-c", _SCRIPT, str(os.getpid()), *places]
             streams: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-            _RUNNING[os.getpid()] = subprocess.Popen([sys.executable, "-P", "-c", _SCRIPT], env=environment, **streams)
+            _RUNNING[os.getpid()] = subprocess.Popen(command, **streams)
             atexit.register(_finish, 0.0)
 
 

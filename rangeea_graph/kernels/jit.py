@@ -11,13 +11,23 @@ from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite.binding import ffi
 from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from rangeea_graph.kernels.disk_cache import with_cache
 from rangeea_graph.kernels.linking import KERNEL_PIPELINE
+from rangeea_graph.support.forks import await_at_forks
 from rangeea_graph.support.progress import COMPILING
+from rangeea_graph.support.start_up import refuse_to_start
+
+if numba.config.DISABLE_JIT:
+    refuse_to_start(
+        "rangeea_graph cannot run with NUMBA_DISABLE_JIT set, since its samplers exist only as compiled code. Unset "
+        "it, or set it to 0, before numba is imported."
+    )
+await_at_forks(global_compiler_lock, ffi.lib._lock)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any  # a row of a structured array, passed by reference

@@ -5,7 +5,6 @@ query: before anything else looks at the store, it runs the same numbers again, 
 to the engine, and the strands that block it are grown by their recipes.
 """
 
-import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -23,6 +22,7 @@ from rangeea_graph.samplers.faults import BudgetSpent, Fault, budget_error, evid
 from rangeea_graph.samplers.lanes.driver import Driver
 from rangeea_graph.samplers.lanes.goals import MOST_TIMES, Starts
 from rangeea_graph.support.arguments import Floats, Integers
+from rangeea_graph.support.forks import QueryLock
 
 DEFAULT_BUDGET = 10**7  # a second's work, or a few
 _MOST_BUDGET = 2**61
@@ -74,7 +74,7 @@ class Runner:
         self.budget, self.heads = budget, np.arange(len(seeds))
         self.is_scratch = is_scratch  # whether its paths are proposals, and not the user's own
         self._key, self._seeds, self._begin, self._reuse, self._shortcut = key, seeds, begin, reuse, shortcut
-        self._lock = threading.RLock()
+        self._lock = QueryLock()
         self._store: Store | None = None
         self._owed: tuple[Question, int, int] | None = None  # with its columns of results, and its moves
         self._pointed_to: Any = None

@@ -9,6 +9,8 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from rangeea_graph.support.forks import await_at_forks
+
 _QUIET_SECONDS = 2.0
 _PATIENCE = 1.5  # seconds of compiling, after which it is announced
 _FIRST_REMARK = (
@@ -85,7 +87,9 @@ COMPILING = _Compiling()
 @contextlib.contextmanager
 def progress_bar(total: int, unit: str, done: int = 0, *, show: bool = True) -> Iterator[Any]:
     """A bar that appears only for long work, not counting compiling. Its clock runs even while one long piece does."""
-    from tqdm import tqdm
+    from tqdm import std, tqdm
+
+    await_at_forks(std.TqdmDefaultWriteLock.th_lock)
 
     class Bar(tqdm):
         start_t: float

@@ -1,9 +1,9 @@
-"""Ctrl-C while the `rangeea` command is still importing the package, which is before it can catch anything."""
+"""Ctrl-C and errors while the `rangeea` command is still importing the package, before it can catch anything."""
 
 import os
 import signal
 import sys
-from typing import Any
+from typing import Any, NoReturn
 
 
 def _leave(*_: Any) -> None:
@@ -14,6 +14,13 @@ def _leave(*_: Any) -> None:
 def end_start_up() -> None:
     if signal.getsignal(signal.SIGINT) is _leave:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def refuse_to_start(problem: str) -> NoReturn:
+    if _is_the_command():
+        print(f"rangeea: error: {problem}", file=sys.stderr)
+        sys.exit(2)
+    raise ImportError(problem)
 
 
 def _is_the_command() -> bool:
