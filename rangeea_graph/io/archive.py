@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -16,6 +17,7 @@ from rangeea_graph.io.atomic import replacing
 from rangeea_graph.support.memory import require_memory
 
 FORMAT, VERSION = "rangeea_graph", 2
+_DIRECTORY_ENTRY = b"PK\x01\x02"
 _DAMAGE = (
     ArithmeticError,
     AttributeError,
@@ -26,6 +28,7 @@ _DAMAGE = (
     TypeError,
     ValueError,
     OSError,
+    tokenize.TokenError,
     zipfile.BadZipFile,
     zlib.error,
 )
@@ -43,13 +46,29 @@ def write_archive(file: Any, kind: str, header: Mapping[str, Any], arrays: Mappi
         np.savez(stream, header=np.frombuffer(text.encode(), np.uint8), **arrays)
 
 
+def _verified(archive: zipfile.ZipFile) -> zipfile.ZipFile:
+    """Before anything is parsed, or concluded from a member's absence.
+
+    Opening a member compares its name with the directory's, and reading to its end checks its CRC.
+    """
+    for member in archive.infolist():
+        if _DIRECTORY_ENTRY in member.extra + member.comment:
+            raise zipfile.BadZipFile("a wrong length in the directory hides members")
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise zipfile.BadZipFile("numpy does not compress in this way")
+        with archive.open(member) as stream:
+            while stream.read(1 << 20):
+                pass
+    return archive
+
+
 class Archive:
     """An open file. Inside the `with` block, whatever goes wrong in reading it is reported as damage."""
 
     def __init__(self, file: Any, kind: str) -> None:
         self.file, self._stream = checked_file(file), open(file, "rb")  # noqa: SIM115
         try:
-            self._zip = zipfile.ZipFile(self._stream)
+            self._zip = _verified(zipfile.ZipFile(self._stream))
             self.header = json.loads(self.array("header", np.uint8, (None,)).tobytes())
             found = self.header["format"], int(self.header["version"]), self.header["kind"]
         except _DAMAGE:
