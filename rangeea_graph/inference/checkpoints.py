@@ -14,7 +14,7 @@ from rangeea_graph.inference.metropolis import Tuning
 from rangeea_graph.io.archive import Archive, write_archive
 from rangeea_graph.models.formulas.curves import curves_in
 from rangeea_graph.support.arguments import Floats
-from rangeea_graph.support.scipy_laws import family_name, quantile_function
+from rangeea_graph.support.scipy_laws import family_name, fingerprint, has_fingerprint, quantile_function
 
 KIND = "checkpoint"
 _ARRAYS = ("done", "parameters", "position", "counts", "stream")
@@ -50,7 +50,8 @@ def write(file: Any, problem: Problem, states: list[Chain], kept: Floats) -> Non
         named = {name: getattr(state, name) for name in _ARRAYS} | state.tuning._asdict()
         named |= {"renewal": state.renewal, **state.effort._asdict()} if state.effort else {}
         arrays |= {f"{state.number}/{name}": array for name, array in named.items()}
-    write_archive(file, KIND, _settings(problem, len(states)) | {"draws": problem.draws}, arrays)
+    extras = {"draws": problem.draws, "fingerprints": list(map(fingerprint, problem.prior.values()))}
+    write_archive(file, KIND, _settings(problem, len(states)) | extras, arrays)
 
 
 def read(file: Any, problem: Problem, kept: Floats, *, is_seeded: bool) -> tuple[Problem, list[Chain]]:
@@ -58,6 +59,8 @@ def read(file: Any, problem: Problem, kept: Floats, *, is_seeded: bool) -> tuple
     with Archive(file, KIND) as archive:
         entropy = archive.array("entropy", np.int64, (4,))
         differing = [name for name, value in _settings(problem, len(kept)).items() if archive.header[name] != value]
+        if not all(map(has_fingerprint, problem.prior.values(), archive.header.get("fingerprints", ()))):
+            differing.append("prior")
         if differing or (is_seeded and not np.array_equal(entropy, problem.entropy)):
             raise ArgumentError(
                 f"The checkpoint {file} is from a fit with another {differing[0] if differing else 'rng'}. Repeat that "

@@ -1,6 +1,7 @@
 """Exact Bayesian inference for a model's parameters, from a series of observations."""
 
 import contextlib
+import functools
 import os
 import sys
 import time
@@ -25,7 +26,7 @@ from rangeea_graph.support.arguments import Floats, count, generator
 from rangeea_graph.support.interrupts import tie_to_parent
 from rangeea_graph.support.memory import require_memory
 from rangeea_graph.support.progress import progress_bar, tell
-from rangeea_graph.support.workers import processes_allowed
+from rangeea_graph.support.workers import processes_allowed, send
 
 _WORTH_PROCESSES = 6.0  # seconds of work; starting the processes takes about two
 _SECONDS_PER_CHECKPOINT = 10.0
@@ -156,15 +157,15 @@ def _in_processes(problem: Problem, states: list[Chain], processes: int) -> Iter
     from loky import ProcessPoolExecutor  # unlike the standard one, it does not run the user's script again
 
     pool = ProcessPoolExecutor(processes, initializer=tie_to_parent, initargs=(os.getpid(),))
-    end = problem.warmup + problem.draws
+    end, stretch = problem.warmup + problem.draws, functools.partial(run_stretch, problem)
     try:
-        running = {pool.submit(run_stretch, problem, state) for state in states if state.done < end}
+        running = {send(pool, stretch, state) for state in states if state.done < end}
         while running:
             finished, running = wait(running, return_when=FIRST_COMPLETED)
             for future in finished:
                 state, new = future.result()
                 if state.done < end:
-                    running.add(pool.submit(run_stretch, problem, state))
+                    running.add(send(pool, stretch, state))
                 yield state, new
     finally:
         pool.shutdown(kill_workers=True)

@@ -38,9 +38,8 @@ def _write(paths: Paths, file: Any, is_single: bool) -> None:
         chunks.append(header)
     batch = {"single": is_single, "workers": paths._workers, "origin": paths._origin, "chunks": chunks}
     batch |= {"x0": encoder.encode(paths._x0), "horizon": encoder.encode(paths._horizon)}
-    write_archive(
-        file, KIND, batch | {"objects": encoder.objects, "functions": encoder.functions}, arrays | encoder.arrays
-    )
+    batch |= {"objects": encoder.objects, "functions": encoder.functions, "fingerprints": encoder.fingerprints}
+    write_archive(file, KIND, batch, arrays | encoder.arrays)
 
 
 def _describe(runner: Runner, rows: Integers, encoder: Encoder) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -1,8 +1,14 @@
 """SciPy's laws in both of its interfaces: frozen ones such as `norm(0, 1)`, and objects such as `Normal()`."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
+
+_SHARES = np.array(
+    [0.0013, 0.0229, 0.1587, 0.3085, 0.4801, 0.6915, 0.8413, 0.9771, 0.9987]
+)  # none is a discrete law's step
+_TOLERANCE = 1e-7  # other machines and releases round otherwise
 
 
 def quantile_function(law: Any) -> Any:
@@ -22,3 +28,38 @@ def is_one_continuous_law(law: Any) -> bool:
 
 def family_name(law: Any) -> str:
     return str(law.dist.name) if hasattr(law, "dist") else type(law).__name__
+
+
+def fingerprint(law: Any) -> list[list[float]]:
+    """Some quantiles, with the distribution function and the density there, as far as the law has those.
+
+    A law can depend on more than its arguments, so this is what shows that one which was built again is the same.
+    """
+    with np.errstate(all="ignore"):
+        quantiles = np.asarray(quantile_function(law)(_SHARES.copy()), float).reshape(_SHARES.shape)
+        rows = [quantiles]
+        for name in ("cdf", "pdf"):
+            with contextlib.suppress(
+                Exception
+            ):  # with only quantiles defined, SciPy's defaults call each other for ever
+                rows.append(getattr(law, name)(quantiles))
+    return np.nan_to_num(np.array(rows, float), nan=-1.0, posinf=1e300, neginf=-1e300).tolist()  # for JSON
+
+
+def has_fingerprint(law: Any, expected: Any) -> bool:
+    found, expected = np.array(fingerprint(law)), np.array(expected, float)
+    if found.shape != expected.shape:
+        return False
+    scales = np.abs(expected)
+    scales[0] = np.abs(expected[0] - np.median(expected[0])) + expected[0, -3] - expected[0, 2]  # not the location's
+    return bool((np.abs(found - expected) <= _TOLERANCE * scales + 4 * np.spacing(np.abs(expected))).all())
+
+
+def settings_of(family: Any) -> dict[str, Any]:
+    """The options that a family's class declares, such as the `parameterization` of `levy_stable`."""
+    names = [name for name, default in vars(type(family)).items() if name[0] != "_" and _is_plain(default)]
+    return {name: getattr(family, name) for name in names}
+
+
+def _is_plain(value: Any) -> bool:
+    return value is None or isinstance(value, int | float | str)

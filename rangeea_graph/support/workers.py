@@ -1,6 +1,7 @@
 """Running tasks on threads or on an executor, with results in order and few of them held at a time."""
 
 import contextlib
+import io
 import multiprocessing
 import os
 import pickle
@@ -9,10 +10,11 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.support.interrupts import cancellable
+from rangeea_graph.support.scipy_laws import family_name, fingerprint, has_fingerprint, quantile_function
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -47,9 +49,7 @@ def on_executor(
             if len(running) == most:
                 yield running.popleft().result()
             is_local = isinstance(executor, ThreadPoolExecutor)
-            running.append(
-                executor.submit(on_thread, task) if is_local else executor.submit(_unpack, _pack(work, task))
-            )
+            running.append(executor.submit(on_thread, task) if is_local else send(executor, work, task))
         while running:
             yield running.popleft().result()
     finally:
@@ -69,11 +69,28 @@ def processes_allowed(asked: int | None) -> int:
     return asked or (1 if is_worker else os.cpu_count() or 1)
 
 
+def send(executor: Any, work: Callable[[Task], Result], task: Task) -> Future[Result]:
+    """To another process, which checks that each of SciPy's laws in them is the same there as here."""
+    return cast(Future[Result], executor.submit(_unpack, _pack(work, task)))
+
+
 def _pack(work: Any, task: Any) -> bytes:
     import cloudpickle  # unlike pickle, it takes lambdas
 
+    laws = []
+
+    class Packer(cloudpickle.Pickler):
+        def reducer_override(self, item: Any) -> Any:
+            if quantile_function(type(item)):
+                with contextlib.suppress(Exception):  # a family, an array of laws, or no law at all
+                    laws.append((item, fingerprint(item)))
+            return super().reducer_override(item)
+
     try:
-        return bytes(cloudpickle.dumps((work, task)))
+        packer = Packer(packed := io.BytesIO())
+        packer.dump((work, task))
+        packer.dump(laws.copy())  # it refers to what was just written
+        return packed.getvalue()
     except (TypeError, pickle.PicklingError) as error:
         raise ArgumentError(
             f"The law and the function must be sent to the executor's workers, but {error}. Remove what they refer "
@@ -83,5 +100,13 @@ def _pack(work: Any, task: Any) -> bytes:
 
 def _unpack(packed: bytes) -> Any:
     """On the worker, for what `_pack` made in the user's own process."""
-    work, task = pickle.loads(packed)
+    unpacker = pickle.Unpickler(io.BytesIO(packed))
+    work, task = unpacker.load()
+    for law, expected in unpacker.load():
+        if not has_fingerprint(law, expected):
+            raise ArgumentError(
+                f"The law {family_name(law)} is another law in a worker process. It depends on something that is not "
+                "sent with it, such as an attribute of its class or the release of SciPy. Set that on the law itself, "
+                "or use one process."
+            )
     return work(task)
