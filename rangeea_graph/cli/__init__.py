@@ -1,6 +1,7 @@
 """The `rangeea` command."""
 
 import contextlib
+import io
 import signal
 import sys
 import threading
@@ -17,6 +18,7 @@ from rangeea_graph.cli.remedies import in_flags
 from rangeea_graph.cli.simulate import simulate
 from rangeea_graph.errors import RangeEAError
 from rangeea_graph.support.start_up import end_start_up
+from rangeea_graph.support.text import SPELLED
 
 _COMMANDS = [simulate, fit, models, check, compile_ahead, paper]
 
@@ -30,6 +32,8 @@ def rangeea() -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0, or 2 after one line on what went wrong, or 130 after Ctrl-C and 143 after SIGTERM."""
     terminated = threading.Event()
+    for stream in (sys.stdout, sys.stderr):
+        _spell_what_is_lacking(stream)
     try:
         with _terminating_like_ctrl_c(terminated):
             end_start_up()
@@ -46,6 +50,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     return 0
+
+
+def _spell_what_is_lacking(stream: Any) -> None:
+    """On Windows, a pipe has a code page with no Greek letters."""
+    if isinstance(stream, io.TextIOWrapper) and not stream.closed:
+        stream.reconfigure(errors=SPELLED)
 
 
 @contextlib.contextmanager

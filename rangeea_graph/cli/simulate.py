@@ -22,7 +22,7 @@ from rangeea_graph.samplers.runner import DEFAULT_BUDGET
 from rangeea_graph.support.arguments import Floats, count
 from rangeea_graph.support.extras import require
 from rangeea_graph.support.progress import progress_bar
-from rangeea_graph.support.text import table
+from rangeea_graph.support.text import csv_line, table
 
 _PLOTTED_PATHS = 2000
 _ROWS_PER_WRITE = 1024
@@ -120,7 +120,7 @@ def _draw(
         stack.enter_context(contextlib.closing(chunks))
         bar = stack.enter_context(progress_bar(size, " paths"))
         if out:
-            out.write(",".join(f'"{name}"' if "," in name else name for name in columns.names()).encode() + b"\n")
+            out.write(csv_line(columns.names()))
         for rows, draws in chunks:
             for column, moment in zip(draws.T, moments, strict=True):
                 moment.add(column)
