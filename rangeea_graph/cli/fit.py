@@ -139,7 +139,7 @@ def _check_mode(given: dict[str, Any]) -> None:
 def _series(file: str, given: dict[str, Any], model: Model, report: IO[str]) -> tuple[Floats, Floats]:
     counted: dict[str, Any] = {name: _column(given[name]) for name in ("time", "value", "sheet")}
     choices = Choices(*((given | counted)[name] for name in Choices._fields))
-    times, values, lines, description, notices = read_series(file, choices, _OPTIONS)
+    times, values, lines, description, notices, _ = read_series(file, choices, _OPTIONS)
     lower, upper = model._equation.domain
     if (outside := (values < lower) | (values > upper)).any():
         raise FileFormatError(

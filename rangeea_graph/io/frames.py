@@ -3,7 +3,7 @@
 from typing import Any
 
 from rangeea_graph.errors import FileFormatError
-from rangeea_graph.io.cells import DATE, text_of
+from rangeea_graph.io.cells import DATE, cell_of
 from rangeea_graph.io.choices import Choices
 from rangeea_graph.io.tables import TIME_NAME, Row, Table, column_kinds
 
@@ -19,8 +19,8 @@ def pandas_table(name: str, source: Any, choices: Choices) -> tuple[Table, Choic
     if index.name is not None or index.nlevels > 1 or index.dtype.kind not in "iu":
         columns += [index.get_level_values(level) for level in range(index.nlevels)]
         labels += [["index" if level is None else str(level)] for level in index.names]
-    texts = [[text_of(value, choices.decimal) for value in column] for column in columns]
-    rows = [Row(line, list(cells)) for line, cells in enumerate(zip(*texts, strict=True))]
+    by_column = [list(map(cell_of, column)) for column in columns]
+    rows = [Row(line, list(cells)) for line, cells in enumerate(zip(*by_column, strict=True))]
     kinds = column_kinds(rows)
     is_timely = [kind == DATE or bool(TIME_NAME.match(label[-1])) for kind, label in zip(kinds, labels, strict=True)]
     time, value = (_position(wanted, frame.columns) for wanted in (choices.time, choices.value))
@@ -28,7 +28,7 @@ def pandas_table(name: str, source: Any, choices: Choices) -> tuple[Table, Choic
         value = 0
     if time is None and choices.dt is None and len(columns) == width + 1 and (width == 1 or not any(is_timely[:width])):
         time = width
-    return Table(",", labels, True, kinds, rows, 0, 0), choices._replace(time=time, value=value)
+    return Table("\t", labels, True, kinds, rows, 0, 0), choices._replace(time=time, value=value)
 
 
 def _position(wanted: Any, labels: Any) -> Any:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from rangeea_graph.errors import ArgumentError
-from rangeea_graph.io.cells import SECONDS_PER_YEAR
 
+SECONDS_PER_YEAR = 365.25 * 86_400
+_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _UNITS_PER_YEAR = {"Y": 1, "M": 12}  # numpy's, which have no fixed length
 
 
@@ -38,6 +39,19 @@ def in_years(name: str, times: Any) -> Any:
     if unit == "generic":
         raise ArgumentError(f"{name} holds time deltas without a unit. Give them one, or give numbers.")
     return raw / np.timedelta64(1, "s") / SECONDS_PER_YEAR
+
+
+def nanoseconds_of(item: Any) -> int:
+    """Of a time delta, or since 1970. A date without a zone is taken as UTC."""
+    item = getattr(item, "asm8", item)  # pandas keeps nanoseconds
+    if isinstance(item, np.datetime64 | np.timedelta64):
+        whole = item.astype(f"{item.dtype.kind}8[s]")  # nanoseconds overflow beyond 292 years
+        rest = 0 if np.datetime_data(item.dtype)[0] in _UNITS_PER_YEAR else (item - whole) // np.timedelta64(1, "ns")
+        return 10**9 * int(whole.astype(np.int64)) + int(rest)
+    if isinstance(item, datetime.date):
+        moment = item if isinstance(item, datetime.datetime) else datetime.datetime.combine(item, datetime.time())
+        item = moment.replace(tzinfo=moment.tzinfo or datetime.UTC) - _EPOCH
+    return 1000 * int(item // datetime.timedelta(microseconds=1))
 
 
 def _is_instant(item: Any) -> bool:

@@ -31,6 +31,7 @@ class Series(NamedTuple):
     lines: Integers
     description: str  # which columns were used, and the unit of time
     notices: list[str]
+    origin: float | None  # if the times were dates, that of time 0, in seconds since 1970
 
 
 def read_observations(
@@ -83,10 +84,10 @@ def read_series(file: Any, choices: Choices, options: Mapping[str, str]) -> Seri
         columns.fail("it has fewer than two observations.")
     values = columns.numbers(observed, value_column)
     if choices.dt is None and time_column is not None:
-        times, unit, notice = columns.times(observed, time_column)
+        times, unit, notice, origin = columns.times(observed, time_column)
         unit = f"times from {columns.listed([time_column])}, {unit}"
     else:
-        times, unit, notice = _evenly_spaced(columns, time_column, np.array(kept))
+        times, unit, notice, origin = _evenly_spaced(columns, time_column, np.array(kept))
     order, lines = np.argsort(times, kind="stable"), np.array([row.line for row in observed])
     if (repeated := np.diff(times[order]) == 0).any():
         first, second = lines[order][np.argmax(repeated) :][:2]
@@ -103,7 +104,7 @@ def read_series(file: Any, choices: Choices, options: Mapping[str, str]) -> Seri
     }
     description = f"Values from {columns.listed([value_column])}; {unit}."
     due = [f"{columns.file}: {text}" for text, is_due in notices.items() if is_due]
-    return Series(times[order], values[order], lines[order], description, due)
+    return Series(times[order], values[order], lines[order], description, due, origin)
 
 
 def _evenly_spaced(columns: Columns, time_column: int | None, rows: Integers) -> Times:

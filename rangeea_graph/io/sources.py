@@ -7,7 +7,8 @@ from typing import Any
 from rangeea_graph.errors import ArgumentError, FileFormatError
 from rangeea_graph.io.choices import Choices
 from rangeea_graph.io.frames import pandas_table
-from rangeea_graph.io.tables import Table, table_of_rows, text_table
+from rangeea_graph.io.tables import Table, table_of_rows
+from rangeea_graph.io.texts import text_table
 from rangeea_graph.io.workbooks import sheet_rows
 
 MOST_BYTES = 20_000_000
