@@ -7,6 +7,7 @@ import numpy as np
 from rangeea_graph.kernels.jit import entry
 from rangeea_graph.kernels.pointers import call_native
 from rangeea_graph.support.arguments import Floats
+from rangeea_graph.support.interrupts import in_short_parts
 
 
 def call_once(function: int, parameters: int, *numbers: float) -> float:
@@ -17,7 +18,9 @@ def call_each(function: int, parameters: int, first: Any, second: Any = 0.0) -> 
     """Over arrays that broadcast. A function of one number ignores the second."""
     pairs = np.empty((2, *np.broadcast(first, second).shape))
     pairs[0], pairs[1] = first, second
-    _overwrite_first(function, parameters, pairs.reshape(2, -1))
+    columns = pairs.reshape(2, -1)
+    for start, stop in in_short_parts(columns.shape[1]):
+        _overwrite_first(function, parameters, columns, start, stop)
     return pairs[0, ...]
 
 
@@ -27,6 +30,6 @@ def _call(function: int, arguments: tuple[Any, ...]) -> float:
 
 
 @entry
-def _overwrite_first(function: int, parameters: int, pairs: Floats) -> None:
-    for column in range(pairs.shape[1]):
+def _overwrite_first(function: int, parameters: int, pairs: Floats, start: int, stop: int) -> None:
+    for column in range(start, stop):
         pairs[0, column] = call_native(function, (parameters, pairs[0, column], pairs[1, column]))

@@ -11,14 +11,14 @@ from rangeea_graph.errors import ModelError
 from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models.block_facts import CertifiedFacts
 from rangeea_graph.models.bounds import certify, natives, survey
-from rangeea_graph.models.bounds.layout import ANCHORS, BLOCK, Verdict
+from rangeea_graph.models.bounds.layout import BLOCK, Verdict
+from rangeea_graph.models.bounds.panels import FittedMap
 from rangeea_graph.models.calls import call_once
 from rangeea_graph.models.formulas.end_forms import EndForm, drives_to_end, end_form
 from rangeea_graph.models.formulas.expression import Expr, evaluate
 from rangeea_graph.models.formulas.pieces import Piece
 from rangeea_graph.models.formulas.unit_form import UnitForm
 from rangeea_graph.models.local_facts import point_inside
-from rangeea_graph.support.arguments import Floats
 from rangeea_graph.support.caching import once
 
 _REASONS = {
@@ -54,11 +54,11 @@ def failure(verdict: int, where: float) -> ModelError:
 
 
 class Spelling(NamedTuple):
-    """One form of a piece, with its block and the arrays that the block points to."""
+    """One form of a piece, with its block and all that the block points to."""
 
     form: UnitForm
     block: NDArray[np.void]
-    pointed_to: tuple[Floats, ...]
+    pointed_to: tuple[object, ...]
 
     @property
     def trouble(self) -> float:
@@ -121,11 +121,10 @@ class PieceFacts:
 
     def _spelled(self, form: UnitForm) -> Spelling:
         constants, domain = form.code.constants.values(self._values), self.piece.domain
-        anchors = np.empty(0 if form.to_user and not form.map_is_claimed else 2 * ANCHORS)
         block = form.code.blank_block.copy().view(BLOCK)
-        block["constants"], block["anchors"] = constants.ctypes.data, anchors.ctypes.data
+        block["constants"] = constants.ctypes.data
         block["lower"], block["upper"], block["inside"] = *domain, point_inside(domain)
-        spelling = Spelling(form, block, (constants, anchors))
+        spelling = Spelling(form, block, (constants,))
         if not form.noise.varies:
             block["unit_lower"], block["unit_upper"] = np.divide(domain, evaluate(form.noise, self._values))
             return spelling
@@ -133,9 +132,12 @@ class PieceFacts:
             block["functions"]["to_unit"] = block["functions"]["to_user"] = 0
         if not survey.find_map(block.ctypes.data):
             raise failure(Verdict.NOISE_VANISHES, spelling.trouble)
-        if not block["functions"]["to_unit"][0]:
-            self._map_ends_by_series(block)
-        return spelling
+        if block["functions"]["to_unit"][0]:
+            return spelling
+        fitted_map = FittedMap(block)
+        survey.find_unit_ends(block.ctypes.data)
+        self._map_ends_by_series(block)
+        return spelling._replace(pointed_to=(constants, fitted_map))
 
     def _misses_a_root(self, block: NDArray[np.void]) -> bool:
         """Whether the closed map has its root an ulp outside an end, which in unit coordinates is far."""

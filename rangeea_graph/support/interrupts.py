@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError
 
 _WATCH_SECONDS = 0.5
+_FIRST_PART, _PART_SECONDS = 256, 0.02
 _thread = threading.local()
 
 
@@ -43,3 +44,14 @@ def check_cancelled() -> None:
     cancelled = getattr(_thread, "cancelled", None)
     if cancelled is not None and cancelled.is_set():
         raise CancelledError
+
+
+def in_short_parts(count: int) -> Iterator[tuple[int, int]]:
+    """The starts and stops of parts of range(count), for a compiled loop. They grow while each takes little time."""
+    start, size = 0, _FIRST_PART
+    while start + size < count:
+        began = time.monotonic()
+        yield start, start + size
+        check_cancelled()
+        start, size = start + size, 4 * size if time.monotonic() - began < _PART_SECONDS else size
+    yield start, count

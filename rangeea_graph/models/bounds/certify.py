@@ -4,6 +4,7 @@ import math
 
 from rangeea_graph.kernels.jit import Record, entry, kernel, wide
 from rangeea_graph.kernels.pointers import doubles_at
+from rangeea_graph.kernels.signals import heed_signals
 from rangeea_graph.models.bounds.layout import BIN_LEVELS, BINS, Verdict, block_at
 from rangeea_graph.models.bounds.maps import unit_value, user_interval, user_value, value_of
 from rangeea_graph.models.bounds.search import Tolerance, farthest_reach, least_between, least_on, least_on_tail
@@ -124,6 +125,8 @@ def _tabulate(block: Record, bins: int, count: int, start: float, stop: float, b
     table, width = doubles_at(bins), (stop - start) / (count - 2)
     table[0], table[count - 1] = below, above
     for number in range(1, count - 1):
+        if not number % _FEW_BINS:
+            heed_signals()
         table[number] = bound_between(
             block, start + (number - 1.001) * width, start + (number + 0.001) * width, _BIN_EFFORT
         )

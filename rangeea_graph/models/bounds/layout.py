@@ -19,7 +19,6 @@ TAPE = np.dtype([("address", "i8"), ("value", "i8"), ("slope", "i8")])  # the re
 LOOKUP = np.dtype([("value", "i8"), ("bound", "i8"), ("data", "i8")])
 
 BINS, BIN_LEVELS = 512, 10
-ANCHORS = 2049
 
 TAPES = ("drift", "slope", "psi", "integrand", "stretch")
 FUNCTIONS = ("to_unit", "to_user", "drift", "slope", "psi", "integral", "integrand", "stretch")
@@ -54,7 +53,8 @@ BLOCK = np.dtype(
         ("lower_end", END),
         ("upper_end", END),
         ("inside", "f8"),  # some point of the domain
-        ("anchors", "i8"),  # address of points (user value, unit value) of a map without a closed form
+        ("fitted_map", "i8"),  # for a map without a closed form, the address of its panels
+        ("ask_map", "i8"),  # and of the native function that reads them: see panels.py
         ("lower_zone", COARSE_ZONE),
         ("upper_zone", COARSE_ZONE),
         ("is_flat", "i8"),  # 1 if α is constant
@@ -70,6 +70,7 @@ BLOCK = np.dtype(
         ("last_bin", "f8"),
     ]
 )
+TO_UNIT, TO_USER, UNIT_END = 0.0, 1.0, 2.0  # what `ask_map` can be asked
 
 
 class Verdict(enum.IntEnum):

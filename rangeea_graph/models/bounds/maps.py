@@ -1,16 +1,15 @@
-"""A formula model's two coordinates, and the integral A, by closed forms or else by quadrature."""
+"""A formula model's two coordinates, and the integral A, by closed forms or else by panels and quadrature."""
 
 import math
 
 import numpy as np
 
-from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
-from rangeea_graph.kernels.pointers import address_of, call_native, doubles_at
+from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
+from rangeea_graph.kernels.pointers import address_of, call_native
 from rangeea_graph.models.bounds.expansions import DISTANCE, place_at, series_at
-from rangeea_graph.models.bounds.layout import ANCHORS, BLOCK_BYTES, CORNER, block_at
-from rangeea_graph.models.bounds.quadrature import integrate
+from rangeea_graph.models.bounds.layout import BLOCK_BYTES, CORNER, TO_UNIT, TO_USER, block_at
+from rangeea_graph.models.bounds.quadrature import NOTHING, integrate
 
-_ANCHOR_SPACING = 0.125  # in unit coordinates
 _MAP_ROUNDING = 2.0**-36
 
 
@@ -123,8 +122,7 @@ def _unit_inside(block: Record, value: float) -> float:
     if block.upper - value < block.upper_end.radius:
         place = math.log((block.upper - value) / block.upper_end.radius)
         return float(block.unit_upper - series_at(block.upper_end, DISTANCE, place))
-    anchors, near = doubles_at(block.anchors), max(_anchor_below(block, wide(0), value), 0)
-    return float(anchors[2 * near + 1] + unit_distance(block, anchors[2 * near], value) + block.shift)
+    return ask_map(block, TO_UNIT, value) + float(block.shift)
 
 
 @inline_kernel
@@ -159,48 +157,18 @@ def _integral_within(block: Record, start: float, stop: float) -> float:
 
 @kernel
 def unit_distance(block: Record, start: float, stop: float) -> float:
-    return integrate(block.tapes.stretch, block.functions.stretch, block.constants, 0.0, start, stop)
+    return integrate(block.tapes.stretch, block.functions.stretch, block.constants, 0.0, start, stop, NOTHING)
 
 
-@kernel
-def _stride(block: Record, value: float, units: float) -> float:
-    """About `units` further on, but less than the whole way to an end of the domain."""
-    further = value + units / value_of(block, block.functions.stretch, value)
-    return min(max(further, 0.5 * (value + block.lower)), 0.5 * (value + block.upper))
-
-
-@kernel
-def lay_anchors(block: Record) -> None:
-    """Points from which the map's quadrature is short. They stop moving where doubles run out."""
-    anchors, middle = doubles_at(block.anchors), ANCHORS // 2
-    anchors[2 * middle], anchors[2 * middle + 1] = block.inside, 0.0
-    for side in (-1, 1):
-        for count in range(1, middle + 1):
-            at, before = 2 * (middle + side * count), 2 * (middle + side * (count - 1))
-            value = _stride(block, anchors[before], side * _ANCHOR_SPACING)
-            is_usable = min(value - block.lower, block.upper - value) > 2.0**-20 * abs(value) and abs(value) < 1e100
-            distance = unit_distance(block, anchors[before], value) if is_usable else math.nan
-            if math.isnan(distance):
-                for rest in range(count, middle + 1):
-                    at = 2 * (middle + side * rest)
-                    anchors[at], anchors[at + 1] = anchors[before], anchors[before + 1]
-                break
-            anchors[at], anchors[at + 1] = value, anchors[before + 1] + distance
-
-
-@kernel
-def _anchor_below(block: Record, column: int, key: float) -> int:
-    """-1 if there is none."""
-    anchors, below, above = doubles_at(block.anchors), -1, ANCHORS
-    while above - below > 1:
-        middle = (below + above) // 2
-        below, above = (middle, above) if anchors[2 * middle + column] <= key else (below, middle)
-    return below
+@inline_kernel
+def ask_map(block: Record, question: float, number: float) -> float:
+    """By address, so that the panels' code is compiled only for the models that need it."""
+    return float(call_native(block.ask_map, (block.fitted_map, question, number)))
 
 
 @kernel
 def _invert(block: Record, unit: float) -> float:
-    """By an end's series; else by Newton's method, inside a bracket that it tightens."""
+    """By an end's series; else by the panels."""
     if unit - block.unit_lower < block.lower_end.reach:
         return float(
             block.lower + block.lower_end.radius * math.exp(place_at(block.lower_end, unit - block.unit_lower))
@@ -209,16 +177,4 @@ def _invert(block: Record, unit: float) -> float:
         return float(
             block.upper - block.upper_end.radius * math.exp(place_at(block.upper_end, block.unit_upper - unit))
         )
-    unit -= block.shift
-    anchors, near = doubles_at(block.anchors), max(_anchor_below(block, wide(1), unit), 0)
-    value, remaining = anchors[2 * near], unit - anchors[2 * near + 1]
-    low, high = block.lower, block.upper
-    for _ in range(300):
-        low, high = (value, high) if remaining > 0.0 else (low, value)
-        trial = _stride(block, value, remaining)
-        if abs(remaining) <= 2.0**-40 or trial == value:  # what is left is its square
-            return float(trial)
-        if not low < trial < high:
-            trial = 0.5 * (low + high)
-        value, remaining = trial, remaining - unit_distance(block, value, trial)
-    return math.nan
+    return ask_map(block, TO_USER, unit - block.shift)

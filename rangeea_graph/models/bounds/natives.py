@@ -23,12 +23,13 @@ from rangeea_graph.models.bounds.maps import (
     user_value,
     value_of,
 )
-from rangeea_graph.models.bounds.search import Tolerance, least_between
+from rangeea_graph.models.bounds.search import NATIVE_EFFORT, Tolerance, least_between
 
 MOST_CURVATURE = 0.9  # the tangent envelope serves while span · L is below this
 _SMALLEST_NORMAL = 2.0**-1022
 _MOST_TRIALS = 10**6
 _BOX_EFFORT, _PUSH_EFFORT = wide(24), wide(200)
+assert max(_BOX_EFFORT, _PUSH_EFFORT) <= NATIVE_EFFORT
 _LEVELS = np.array([max(length, 1).bit_length() - 1 for length in range(BINS + 1)])
 
 

@@ -1,48 +1,38 @@
 """Integrals without a closed form, to rounding.
 
-Sampling alone could step over a narrow spike. So a panel is first cut until interval arithmetic shows that no
-function in the formula sweeps far on it; then two Gauss rules must agree.
+Sampling alone could step over a narrow spike. So a panel is first cut until it is resolved, as resolution.py has it;
+then two Gauss rules must agree.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
 from rangeea_graph.kernels.pointers import call_native
-from rangeea_graph.models.bounds import layout
-from rangeea_graph.models.bounds.intervals import enclose, magnitude, register, run
+from rangeea_graph.models.bounds.intervals import enclose
+from rangeea_graph.models.bounds.resolution import is_resolved, rounding_at
 
 _RULES = 2, 3, 8, 16  # their numbers of nodes
 _NODES = np.hstack([np.polynomial.legendre.leggauss(points) for points in _RULES])  # with their weights
 _FIRST_NODES = np.cumsum([0, *_RULES])
 _EXACT_AGREEMENT = 2.0**-48
 _AGREEMENT = 1e-9  # the coarse rule's error; the fine rule's is about its square
-_MOST_PANELS = 100_000
+MOST_ROUNDING = 2.0**-13  # of a formula whose terms cancel, beside its value
+_HARMLESS_ROUNDING = 2.0**-33  # of a panel's integral, whatever its size
+_MOST_ROUNDED_PANELS = 64  # that have more than either. Cutting them does not help, unless one point is the cause
+MOST_WORK = wide(1 << 22)  # in instructions; a few tenths of a second, during which no signal is heeded
+_PANEL_WORK = 32  # besides its formula's
+NEGLIGIBLE_RISE = 2.0**-52  # A is an exponent, so its error counts absolutely
+NOTHING = 1e-300
 
 
-@kernel
-def _is_resolved(tape: Record, constants: int, time: float, low: float, high: float) -> bool:
-    registers = layout.new_intervals()
-    run(tape, constants, tape.value, (low, high), (time, time), registers)
-    for number in range(tape.value + 1):
-        instruction = layout.instruction_at(tape, number)
-        if instruction.code < layout.POW:
-            continue
-        argument = register(registers, instruction.first)
-        nearest, sweep = magnitude(argument)[0], argument[1] - argument[0]
-        if instruction.code in (layout.POW, layout.LOG):
-            exponent = register(registers, instruction.second)[0] if instruction.code == layout.POW else -1.0
-            resolved = sweep <= nearest or (exponent >= 0.0 and exponent == math.floor(exponent))
-        elif instruction.code in (layout.ATAN, layout.ASINH):
-            resolved = sweep <= max(1.0, nearest)
-        elif instruction.code in (layout.TANH, layout.ERF):
-            resolved = sweep <= 1.5 or nearest > 40.0
-        else:
-            resolved = sweep <= 4.0 or (instruction.code == layout.EXP and argument[1] < -120.0)
-        if not resolved:
-            return False
-    return True
+class Integrand(NamedTuple):
+    function: int
+    constants: int
+    time: float
+    negligible: float  # an error that is allowed on each panel, besides rounding
 
 
 @kernel
@@ -58,32 +48,64 @@ def _gauss(
 
 
 @inline_kernel
-def _panel(function: int, constants: int, time: float, low: float, high: float) -> tuple[float, bool]:
-    """The integral, and whether two rules agree on it. The short ones serve polynomials of low degree."""
+def _panel(tape: Record, integrand: Integrand, low: float, high: float) -> tuple[float, bool, bool]:
+    """The integral; whether two rules agree on it; and if not, whether the formula's own rounding is the cause.
+
+    The short rules serve polynomials of low degree.
+    """
+    function, constants, time, negligible = integrand
     fine, size, noise = _gauss(function, constants, time, low, high, wide(1))
     if abs(fine - _gauss(function, constants, time, low, high, wide(0))[0]) <= _EXACT_AGREEMENT * size + noise:
-        return fine, True
+        return fine, True, False
     fine, size, noise = _gauss(function, constants, time, low, high, wide(3))
-    coarse = _gauss(function, constants, time, low, high, wide(2))[0]
-    return fine, abs(fine - coarse) <= _AGREEMENT * size + noise + 2.0**-52
+    gap = abs(fine - _gauss(function, constants, time, low, high, wide(2))[0])
+    if gap <= _AGREEMENT * size + noise + negligible:
+        return fine, True, False
+    rounding = (high - low) * rounding_at(tape, constants, time, low + 0.5 * (high - low))
+    return fine, gap <= rounding <= max(MOST_ROUNDING * size, _HARMLESS_ROUNDING), gap <= rounding
 
 
 @kernel
-def integrate(tape: Record, function: int, constants: int, time: float, start: float, stop: float) -> float:
-    """Over x. NaN if it cannot be had to rounding."""
-    low, end = min(start, stop), max(start, stop)
-    total, width = 0.0, end - low
-    for _ in range(_MOST_PANELS):
-        if not low < end:
-            return total if start <= stop else -total
-        high = min(max(low + width, np.nextafter(low, end)), end)
+def integrate_toward(
+    tape: Record, integrand: Integrand, start: float, stop: float, most_panels: int, work: int
+) -> tuple[float, float, int]:
+    """Over x, for as far as it can be had to rounding: how far that is, the integral, and what is left of `work`."""
+    _, constants, time, negligible = integrand
+    total, lost, stride, rounded_panels = 0.0, 0.0, stop - start, 0
+    while start != stop and most_panels > 0 and work > 0 and rounded_panels < _MOST_ROUNDED_PANELS:
+        far = stop if abs(stride) >= abs(stop - start) else start + stride
+        far = float(np.nextafter(start, stop)) if far == start else far
+        low, high, work = min(start, far), max(start, far), work - tape.value - _PANEL_WORK
         is_finest = not low < low + 0.5 * (high - low) < high  # as beside a boundary other than 0
         if is_finest and math.isnan(enclose(tape, constants, (low, high), (time, time))[0]):
             break
-        if is_finest or _is_resolved(tape, constants, time, low, high):
-            fine, is_agreed = _panel(function, constants, time, low, high)
-            if is_finest or is_agreed:
-                total, low, width = total + fine, high, 2.0 * (high - low)
-                continue
-        width = 0.5 * (high - low)
-    return math.nan
+        stride = 0.5 * (far - start)
+        if is_finest or is_resolved(tape, constants, time, low, high, negligible):
+            fine, is_agreed, is_rounded = _panel(tape, integrand, low, high)
+            if is_finest and not math.isfinite(fine):
+                break
+            if is_finest or (is_agreed and math.isfinite(fine)):
+                term = math.copysign(1.0, far - start) * fine - lost  # Kahan's sum
+                total, lost = total + term, (total + term - total) - term
+                start, stride, most_panels = far, 2.0 * (far - start), most_panels - 1
+            else:
+                rounded_panels += is_rounded
+    return start, total, work
+
+
+@kernel
+def integrate(
+    tape: Record,
+    function: int,
+    constants: int,
+    time: float,
+    start: float,
+    stop: float,
+    negligible: float = NEGLIGIBLE_RISE,
+) -> float:
+    """Over x. NaN if it cannot be had to rounding."""
+    low, high, integrand = min(start, stop), max(start, stop), Integrand(function, constants, time, negligible)
+    if not math.isfinite(stop - start):
+        return 0.0 if start == stop else math.nan
+    reached, total, _ = integrate_toward(tape, integrand, low, high, MOST_WORK, MOST_WORK)
+    return math.nan if reached != high else total if start <= stop else -total

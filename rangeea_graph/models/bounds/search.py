@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
+from rangeea_graph.kernels.signals import heed_signals
 from rangeea_graph.models.bounds import layout
 from rangeea_graph.models.bounds.intervals import Interval, enclose, magnitude, plus, register, run, times
 from rangeea_graph.models.bounds.tails import on_tail, span_of
@@ -21,6 +22,8 @@ Best = tuple[float, float]  # the least value seen, and where
 
 NO_TIME = (0.0, 0.0)
 _MOST_CELLS = wide(100_000)
+NATIVE_EFFORT = 255  # the most cells that a native function may allow: a longer search heeds signals, and may raise
+_CELLS_PER_CHECK = 256
 _FARTHEST = 2.0**64
 _TAIL_SLACK = 1e-3
 
@@ -62,8 +65,11 @@ def least_between(
     """A lower bound on a finite interval. If it is NaN, `best` says where f may be undefined."""
     pending, count, floor = layout.new_cells(), 1, math.inf
     pending[0], pending[1] = span
+    is_long = most_cells > NATIVE_EFFORT
     while count:
         count, most_cells = count - 1, most_cells - 1
+        if is_long and not most_cells % _CELLS_PER_CHECK:
+            heed_signals()
         low, high = pending[2 * count], pending[2 * count + 1]
         bound, seen = _on_cell(tape, constants, side, low, high)
         best = seen if seen[0] < best[0] else best

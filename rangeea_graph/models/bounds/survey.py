@@ -3,9 +3,8 @@
 import math
 
 from rangeea_graph.kernels.jit import Record, entry, kernel, wide
-from rangeea_graph.kernels.pointers import doubles_at
-from rangeea_graph.models.bounds.layout import ANCHORS, block_at
-from rangeea_graph.models.bounds.maps import lay_anchors, unit_distance, unit_value, value_of
+from rangeea_graph.models.bounds.layout import UNIT_END, block_at
+from rangeea_graph.models.bounds.maps import ask_map, unit_distance, unit_value, value_of
 from rangeea_graph.models.bounds.search import Tolerance, farthest_reach, least_between
 from rangeea_graph.models.bounds.tails import growth, leading, on_tail
 
@@ -36,12 +35,17 @@ def find_map(address: int) -> bool:
         block.unit_upper = value_of(block, block.functions.to_unit, block.upper)
     if block.map_is_claimed and not (block.unit_lower < block.unit_upper and _map_is_sound(block)):
         block.functions.to_unit = block.functions.to_user = 0
-    if not block.functions.to_unit:
-        lay_anchors(block)
-        block.unit_lower, block.unit_upper = _unit_end(block, block.lower, 1.0), _unit_end(block, block.upper, -1.0)
-    _lay_zone(block, block.lower_zone, block.lower, 1.0)
-    _lay_zone(block, block.upper_zone, block.upper, -1.0)
+    if block.functions.to_unit:
+        _lay_zones(block)
     return True
+
+
+@entry
+def find_unit_ends(address: int) -> None:
+    """The rest of `find_map`, for a block that it left without a closed form, and that has been given panels."""
+    block = block_at(address)
+    block.unit_lower, block.unit_upper = _unit_end(block, block.lower, 1.0), _unit_end(block, block.upper, -1.0)
+    _lay_zones(block)
 
 
 @kernel
@@ -94,15 +98,13 @@ def _unit_end(block: Record, end: float, inward: float) -> float:
     integrated = scale[0], scale[1] + (1.0 if math.isinf(end) else -1.0), scale[2] + 1.0
     if factor[0] > 0.0 and growth(integrated) >= 0.0:
         return -inward * math.inf
-    anchors, last = doubles_at(block.anchors), 0 if inward > 0.0 else 2 * (ANCHORS - 1)
-    value, unit = anchors[last], anchors[last + 1]
-    for _ in range(2100):  # enough halvings or doublings to pass every double
-        further = 0.5 * (value + end) if math.isfinite(end) else value - inward * max(abs(value), 1.0)
-        distance = unit_distance(block, value, further) if abs(further - end) > 1e-300 and abs(further) < 1e300 else 0.0
-        if not (unit + distance != unit and math.isfinite(distance)):
-            break
-        value, unit = further, unit + distance
-    return float(unit)
+    return ask_map(block, UNIT_END, end)
+
+
+@kernel
+def _lay_zones(block: Record) -> None:
+    _lay_zone(block, block.lower_zone, block.lower, 1.0)
+    _lay_zone(block, block.upper_zone, block.upper, -1.0)
 
 
 @kernel

@@ -104,7 +104,7 @@ def _with_zero(a: Interval) -> Interval:
 
 
 @kernel
-def _slopes(code: int, a: Interval) -> Interval:
+def slopes_of(code: int, a: Interval) -> Interval:
     """The function's derivative on an interval."""
     one, minus = (1.0, 1.0), (-1.0, -1.0)
     if code == layout.EXP:
@@ -155,7 +155,7 @@ def _apply(code: int, a: Tail, reach: float) -> Tail:
         limit = at_point(code, offset)
         limit = 0.0 if code in (layout.SIN, layout.COS) and abs(limit) < _SAME * abs(offset) else limit
         around = plus(_point(offset), _with_zero(span_of((0.0, a[1]), reach)))
-        return limit, (scale, times(factor, _slopes(code, around)))
+        return limit, (scale, times(factor, slopes_of(code, around)))
     span = span_of(a, reach)
     if growth(scale) > 0.0 and code == layout.EXP:
         return _exponential(a, reach)

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from rangeea_graph.graph.store import free_with
 from rangeea_graph.kernels.jit import entry, native_address
 from rangeea_graph.kernels.pointers import aligned_record, call_native
+from rangeea_graph.kernels.signals import heed_signals
 from rangeea_graph.models.cells.layout import ATLAS, BRANCH, CELL, atlas_at, cell_at
-from rangeea_graph.models.cells.tree import NO_MEMORY, find_cell, has_room, start_afresh
+from rangeea_graph.models.cells.tree import NO_MEMORY, NOT_YET, find_cell, has_room, start_afresh
 
 # Neither changes a law, which the tests check by making them bad: see the fields of ATLAS.
 REACH = BLUR = 0.0
@@ -47,4 +48,7 @@ def _length_at(address: int, finder: int, unit: float, time: float) -> float:
     if not has_room(atlas_at(address), 1):
         start_afresh(atlas_at(address))
     found = int(call_native(finder, (address, unit, time)))
+    while found == NOT_YET:
+        heed_signals()
+        found = int(call_native(finder, (address, unit, time)))
     return float(cell_at(found).length) if found > NO_MEMORY else math.nan

@@ -64,6 +64,7 @@ ATLAS = np.dtype(
         ("narrowest", "f8"),  # of the places; a path that needs a narrower one has reached a dead end
         ("is_refuted", "i8"),  # 1 if the last search found a user's bound on α' violated
         ("made", "i8"),  # cells so far, forgotten ones included
+        ("work", "i8"),  # on making them, since the last pause
         ("slot_rate", "f8"),  # slots in a unit of length
         ("votes", "i8"),  # for more of them, less those for fewer
         ("quorum", "i8"),

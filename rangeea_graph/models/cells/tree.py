@@ -16,7 +16,8 @@ from rangeea_graph.models.bounds.maps import next_piece
 from rangeea_graph.models.cells.bounding import make_cell, make_flat_cell
 from rangeea_graph.models.cells.layout import CELL, SLOTS, atlas_at, branch_at, cell_at
 
-NO_CELL, NO_MEMORY = 0, 1
+NOT_YET, NO_CELL, NO_MEMORY = -1, 0, 1
+_WORK_PER_PAUSE, _ATTEMPT_WORK = 1 << 14, 32  # in instructions of the formulas, which each attempt runs many times
 _CELL_BYTES = CELL.itemsize
 _FIRST_CELLS = 512
 FIRST_QUORUM = 256
@@ -43,7 +44,10 @@ def clear_slots(atlas: Record) -> None:
 
 @native
 def find_cell(address: int, unit: float) -> float:
-    """The cell's address; or NO_CELL if no step can be taken from there, or NO_MEMORY. Needs room for one cell."""
+    """The cell's address; or NO_CELL if no step can be taken from there, or NO_MEMORY. Needs room for one cell.
+
+    Or NOT_YET: the caller is to heed signals and ask again, and the search then goes on where it was.
+    """
     atlas = atlas_at(address)
     made, atlas.is_refuted = atlas.made, False
     found = _descend(atlas, block_at(atlas.block), unit)
@@ -62,6 +66,14 @@ def keep_cell(atlas: Record) -> int:
     address = address_of(next_cell(atlas))
     atlas.cells.count, atlas.made = atlas.cells.count + 1, atlas.made + 1
     return int(address)
+
+
+@inline_kernel
+def must_pause(atlas: Record, instructions: int) -> bool:
+    """Before an attempt to make a cell. A native function cannot raise, so it returns to let Python see Ctrl-C."""
+    is_due = atlas.work >= _WORK_PER_PAUSE
+    atlas.work = 0 if is_due else atlas.work + instructions + _ATTEMPT_WORK
+    return bool(is_due)
 
 
 @kernel
@@ -109,6 +121,8 @@ def _descend(atlas: Record, block: Record, unit: float) -> int:
         start, stop = (cut, stop) if side else (start, cut)
         child, cut = branch_at(atlas, branch).children[side], cut_between(start, stop)
         if not child:
+            if must_pause(atlas, block.tapes.psi.slope):
+                return NOT_YET
             first, last = max(start, lowest), min(stop, highest)
             if last - first < math.inf and make_cell(atlas, block, next_cell(atlas), first, last):
                 child = -keep_cell(atlas)

@@ -17,10 +17,12 @@ from rangeea_graph.models.cells.tree import (
     FIRST_QUORUM,
     NO_CELL,
     NO_MEMORY,
+    NOT_YET,
     add_branch,
     clear_slots,
     cut_between,
     keep_cell,
+    must_pause,
     next_cell,
 )
 from rangeea_graph.models.timed.bounding import FINEST_SLAB
@@ -94,6 +96,8 @@ def find_cell(address: int, unit: float, time: float) -> float:
         )
         child = branch.children[side]
         if not child:
+            if must_pause(atlas, field.last):
+                return float(NOT_YET)
             verdict = HALVE_PLACE if place[1] - place[0] == math.inf else HALVE_SLAB
             if place[1] - place[0] < math.inf and slab[1] < math.inf:
                 verdict = judge(atlas, field, slab, place, slab[0] - stage.since, next_cell(atlas))

@@ -13,12 +13,13 @@ from rangeea_graph.graph.moves import DOWN, UP
 from rangeea_graph.graph.queries import best_knot
 from rangeea_graph.kernels.jit import Record, inline_kernel, wide
 from rangeea_graph.kernels.on_demand import on_demand
-from rangeea_graph.kernels.pointers import address_of, call_entry, call_native, prefetch
+from rangeea_graph.kernels.pointers import address_of, call_entry, prefetch
 from rangeea_graph.kernels.stream import seed_stream
 from rangeea_graph.models.cells.layout import cell_at
 from rangeea_graph.models.cells.tree import NO_MEMORY
 from rangeea_graph.samplers.faults import NeverThere
 from rangeea_graph.samplers.lanes.doubts import pins_at, write_stream
+from rangeea_graph.samplers.lanes.finding import cell_for
 from rangeea_graph.samplers.lanes.soundings import sound
 from rangeea_graph.samplers.lanes.thinning import TO_AIM, TO_TEST
 from rangeea_graph.samplers.steps import LAST_TIME
@@ -150,7 +151,7 @@ def _look_ahead(lanes: Record, lane: int, strand: Record) -> None:
     """A user who walks along a path in tiny strides is better served by values inside steps of the usual length."""
     if lanes.source.point_count and sound(lanes, lane):
         return
-    time, found = lanes.time[lane], int(call_native(lanes.source.find_cell, (lanes.atlas, lanes.value[lane])))
+    time, found = lanes.time[lane], cell_for(lanes, lanes.value[lane], lanes.time[lane])
     if found > NO_MEMORY:
         stride = 0.5 * min(cell_at(found).length, time - knot_at(store_at(lanes.store), strand.first).time)
         if lanes.stop[lane] < time + 0.25 * stride:

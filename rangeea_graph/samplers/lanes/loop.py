@@ -4,15 +4,16 @@ import math
 
 from rangeea_graph.graph.chunk import ARRIVAL, EXTREMUM, VALUES
 from rangeea_graph.graph.layout import CUT_SHORT, store_at, strand_at
-from rangeea_graph.graph.tables import enter, let_python_run
+from rangeea_graph.graph.tables import enter
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel
 from rangeea_graph.kernels.on_demand import on_demand
-from rangeea_graph.kernels.pointers import address_of, call_entry, call_native, call_python
+from rangeea_graph.kernels.pointers import address_of, call_entry, call_native
 from rangeea_graph.kernels.vectors import lowest_flag
 from rangeea_graph.models.cells.layout import atlas_at, cell_at
 from rangeea_graph.models.cells.tree import has_room, start_afresh
 from rangeea_graph.samplers.faults import BudgetSpent, Explodes
 from rangeea_graph.samplers.lanes.doubts import settle_doubts
+from rangeea_graph.samplers.lanes.finding import pause
 from rangeea_graph.samplers.lanes.goals import Jobs, Starts, begin_job, end_run, set_goal
 from rangeea_graph.samplers.lanes.journal import ROUNDS_PER_WRITE, write_all, write_steps
 from rangeea_graph.samplers.lanes.layout import AT_GOAL, HANDED_OVER, LANES, OFF_SHORE, RING, workspace_at
@@ -29,7 +30,6 @@ from rangeea_graph.support.arguments import Floats, Integers
 
 _FIRST_PATIENCE = 1 << 14
 _ROUNDS_PER_CHECK = 1 << 9
-_CELLS_PER_CHECK = 256  # making one costs as much as a hundred rounds
 _MOVES_PER_CELL = 30  # charged to a very long job, which could otherwise take minutes to spend its budget
 _MOVES_PER_TIMED_CELL = 8  # a long path is in a new one at nearly every step
 _SUSPICIOUS_AGE = 1 << 12  # a job is examined for an explosion at this age, and at each doubling of it
@@ -59,7 +59,6 @@ def run(
     if store:
         enter(store)
     _forget_cells(lanes)
-    made = atlas_at(atlas).made
     while True:  # until the jobs are done, or one has spent the budget
         _make_room_for_cells(lanes, sources)
         _take_jobs(lanes, jobs)
@@ -83,8 +82,7 @@ def run(
             write_all(lanes, sources)
         if lanes.round > lanes.deadline:
             _check_budgets(lanes)
-        if not lanes.round & _ROUNDS_PER_CHECK - 1 or atlas_at(atlas).made > made + _CELLS_PER_CHECK:
-            made = atlas_at(atlas).made
+        if not lanes.round & _ROUNDS_PER_CHECK - 1:
             _supervise(lanes, jobs)
 
 
@@ -195,12 +193,7 @@ def _give_up(lanes: Record, lane: int) -> None:
 @kernel
 def _supervise(lanes: Record, jobs: Jobs) -> None:
     """Let Python see Ctrl-C, look for explosions, and keep one endless job from costing 64 budgets."""
-    if lanes.store:
-        let_python_run(store_at(lanes.store))
-    else:
-        call_python(lanes.source.heartbeat, (0.0,))
-    if lanes.round & _ROUNDS_PER_CHECK - 1:
-        return
+    pause(lanes)
     flags, can_restart = lanes.busy, not (lanes.store and (lanes.pursuer or lanes.source.thinning.steer))
     while flags:
         lane, flags = lowest_flag(flags), flags & flags - 1

@@ -3,7 +3,6 @@
 import math
 
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
-from rangeea_graph.kernels.pointers import call_native
 from rangeea_graph.kernels.variates import half_turn_sine, minus_log, next_words, rough_log, small_float, uniforms
 from rangeea_graph.kernels.vectors import (
     ROUNDER,
@@ -42,6 +41,7 @@ from rangeea_graph.models.cells.layout import (
 from rangeea_graph.models.cells.tree import NO_MEMORY
 from rangeea_graph.samplers.faults import DeadEnd, StepTooShort
 from rangeea_graph.samplers.lanes.doubts import shown_at
+from rangeea_graph.samplers.lanes.finding import cell_for
 from rangeea_graph.samplers.lanes.layout import COIN_DIGIT, FINEST_STEP, HEIGHT_DIGIT, LANES
 from rangeea_graph.support.arguments import Integers
 
@@ -95,7 +95,7 @@ def draw_variates(lanes: Record) -> None:
 def _find_cells(lanes: Record, flags: int) -> None:
     while flags:
         lane, flags = lowest_flag(flags), flags & flags - 1
-        found = int(call_native(lanes.source.find_cell, (lanes.atlas, lanes.start_value[lane], lanes.start_time[lane])))
+        found = cell_for(lanes, lanes.start_value[lane], lanes.start_time[lane])
         if found == NO_MEMORY:
             raise MemoryError("No memory is left for a model's cells.")
         if found < NO_MEMORY:
