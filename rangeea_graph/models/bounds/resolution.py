@@ -37,10 +37,12 @@ def _scaled(amount: float, factor: Interval) -> float:
 
 @inline_kernel
 def _hidden_in(code: int, a: Interval, b: Interval, in_a: float, in_b: float) -> float:
-    """Of an instruction's result, given the same for its arguments. Infinite if only its range can tell."""
+    """Of an instruction's result, given the same for its arguments. Infinite or NaN if only its range can tell."""
     if code >= layout.POW and not _sweeps_little(code, a, b[0]):
         return math.inf
-    if code in (layout.ADD, layout.EITHER, layout.MAX):
+    if code == layout.EITHER:  # one spelling is enough, since both are the same function
+        return in_a if in_a <= in_b or math.isnan(in_b) else in_b
+    if code in (layout.ADD, layout.MAX):
         return in_a + in_b
     if code == layout.MUL:
         return _scaled(in_a, b) + _scaled(in_b, a)
@@ -64,7 +66,7 @@ def is_resolved(tape: Record, constants: int, time: float, low: float, high: flo
             first, second, result = wide(instruction.first), wide(instruction.second), register(registers, number)
             a, b = register(registers, first), register(registers, second)
             amount = _hidden_in(wide(instruction.code), a, b, hidden[first], hidden[second])
-            amount = amount if not amount or amount < result[1] - result[0] else result[1] - result[0]
+            amount = amount if amount <= result[1] - result[0] else result[1] - result[0]
         hidden[number] = amount
     amount, least = hidden[tape.value], magnitude(register(registers, tape.value))[0]
     return bool(amount * (high - low) <= negligible or amount <= 2.0**-48 * least)

@@ -14,6 +14,7 @@ from rangeea_graph.models.cells.terms import Point, drift_at, drift_range, point
 MOST_POINTS = 6.0  # expected in one proposal
 _USUAL_REACH = 2.6
 _PLACE_SHARE = 0.18  # the widest place, beside the distance that a step covers
+_FAR_PULL, _FAR_SHARE = 32.0, 0.5  # the same from this |c|√Δ on, where making cells costs more than using them
 _EXIT_MOVES = 22.0  # what a proposal that meets the window's edge costs, with the near misses that go with it
 _STEP_MOVES = 0.7  # the same for writing a step down
 _SAMPLES = 4  # on each side
@@ -64,7 +65,8 @@ def window_of(place: Place, shape: Shape) -> tuple[float, float]:
 def shortest_length(place: Place) -> float:
     """Below it, the place is too wide: width = share · (√Δ + |c| Δ / 2)."""
     distance = (place.stop - place.start) / _PLACE_SHARE
-    return (2.0 * distance / (1.0 + math.sqrt(1.0 + 2.0 * abs(place.drift) * distance))) ** 2
+    usual = (2.0 * distance / (1.0 + math.sqrt(1.0 + 2.0 * abs(place.drift) * distance))) ** 2
+    return min(usual, max((place.stop - place.start) / (_FAR_SHARE * abs(place.drift)), (_FAR_PULL / place.drift) ** 2))
 
 
 @kernel

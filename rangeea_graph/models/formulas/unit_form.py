@@ -37,7 +37,7 @@ class Code:
         self.constants = Constants()
         bounded = {"drift": form.drift, "slope": form.slope, "psi": form.psi}
         self.tapes = {name: Tape(formula, self.constants, with_slope=True) for name, formula in bounded.items()}
-        integrated = {"integrand": _last_quotient(form.drift, form.noise), "stretch": _last_quotient(ONE, form.noise)}
+        integrated = {"integrand": form.drift / form.noise, "stretch": _last_quotient(ONE, form.noise)}
         self.tapes |= {name: Tape(formula, self.constants, with_slope=False) for name, formula in integrated.items()}
         formulas = bounded | {
             "to_unit": form.to_unit,
@@ -57,7 +57,7 @@ class Code:
 
 
 def _last_quotient(above: Expr, below: Expr) -> Expr:
-    """Of the last spellings, which have no removable singularity for quadrature to close in on."""
+    """Of the last spellings, in which terms that cancel are gone."""
     above, below = (part.args[1] if part.op == "either" else part for part in (above, below))
     return above / below
 
