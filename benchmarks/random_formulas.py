@@ -49,13 +49,7 @@ NOISES = {
         *("{a}*sqrt(x*(1 - x)*(1 + {b}*x))", "{a}*(1 + abs(x - 0.4))"),
     ],
 }
-IN_TIME = [
-    "(1 + 0.5*sin({b}*t))",
-    "exp(-{b}*t)",
-    "(1 + {b}*t)",
-    "(1 + step(t - 0.3))",
-    "(1 + sech({k}*(t - 0.4)))",
-]
+IN_TIME = ["(1 + 0.5*sin({b}*t))", "exp(-{b}*t)", "(1 + {b}*t)", "(1 + step(t - 0.3))", "(1 + sech({k}*(t - 0.4)))"]
 
 
 class Case(NamedTuple):

@@ -34,9 +34,10 @@ def test_both_ways_against_mpmath(noise, domain, values, features):
     code = compile(noise, "formula", "eval")
 
     def unit_of(value):
-        low, high = sorted((origin, value))
-        cuts = sorted({*np.linspace(low, high, 20), *(place for place in features if low < place < high)})
-        return math.copysign(mpmath.quad(lambda x: 1 / eval(code, {**vars(mpmath), "x": x}), cuts), value - origin)
+        width = mpmath.mpf(value) - origin  # taken out, because mpmath's tolerance is absolute
+        shares = [(place - origin) / width for place in features]
+        cuts = sorted({*np.linspace(0, 1, 20), *(share for share in shares if 0 < share < 1)})
+        return float(width * mpmath.quad(lambda u: 1 / eval(code, {**vars(mpmath), "x": origin + u * width}), cuts))
 
     with mpmath.workdps(25):
         units = np.array(list(map(unit_of, values)))
