@@ -51,8 +51,8 @@ class _Cache(NullCache):
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if self._folder and not compiled.library.has_dynamic_globals:  # addresses hold in this process only
-            file, stored = self._folder / self._name(signature, compiled.codegen), dumps(compiled._reduce())
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(Exception):  # a full disk, or code that cannot be serialised
+                file, stored = self._folder / self._name(signature, compiled.codegen), dumps(compiled._reduce())
                 self._folder.mkdir(parents=True, exist_ok=True)
                 file.unlink(missing_ok=True)  # a damaged one may be another user's
                 file.write_bytes(_seal(file.name, stored) + stored)

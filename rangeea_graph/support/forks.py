@@ -8,6 +8,7 @@ import _imp
 import _thread
 import contextlib
 import functools
+import itertools
 import os
 import sys
 import threading
@@ -48,10 +49,9 @@ def _is_another_thread_importing() -> bool:
     """On the library's behalf: it loads sympy and much of SciPy on first use."""
     for thread, innermost in sys._current_frames().items():
         if thread != threading.get_ident():
-            packages = {
-                str(frame.f_globals.get("__name__")).split(".")[0] for frame, _ in traceback.walk_stack(innermost)
-            }
-            if "rangeea_graph" in packages and packages & {"importlib", "_frozen_importlib"}:
+            modules = (str(frame.f_globals.get("__name__")) for frame, _ in traceback.walk_stack(innermost))
+            importers = itertools.dropwhile(lambda module: "importlib" not in module, modules)
+            if any(module.startswith("rangeea_graph") for module in importers):
                 return True
     return False
 

@@ -84,6 +84,24 @@ def test_a_fork_waits_for_an_import(tmp_path, monkeypatch):
     thread.join()
 
 
+def test_a_fork_does_not_wait_for_a_module_that_calls_the_library(tmp_path, monkeypatch):
+    source = """
+import threading
+from rangeea_graph.support.workers import in_order
+is_forked = threading.Event()
+(was_in_time,) = in_order(lambda _: is_forked.wait(30), [0], 1)
+"""
+    (tmp_path / "long_to_import.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    (thread := threading.Thread(target=importlib.import_module, args=("long_to_import",))).start()
+    while not hasattr(sys.modules.get("long_to_import"), "is_forked"):
+        time.sleep(0.01)
+    assert succeeds_in_a_child(int)
+    sys.modules["long_to_import"].is_forked.set()
+    thread.join()
+    assert sys.modules["long_to_import"].was_in_time
+
+
 def test_only_what_another_thread_was_querying_is_refused():
     def job():
         take(idle), take(own)
