@@ -56,7 +56,9 @@ def has_fingerprint(law: Any, expected: Any) -> bool:
 
 
 def settings_of(family: Any) -> dict[str, Any]:
-    """The options that a family's class declares, such as the `parameterization` of `levy_stable`."""
+    """The options of `levy_stable`, such as its `parameterization`. SciPy documents none for other families."""
+    if family.name != "levy_stable":
+        return {}
     names = [name for name, default in vars(type(family)).items() if name[0] != "_" and _is_plain(default)]
     return {name: getattr(family, name) for name in names}
 
