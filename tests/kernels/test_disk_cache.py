@@ -108,7 +108,9 @@ def test_the_digest_covers_every_file_whose_constants_are_frozen():
     covered = {"rangeea_graph." + name.removesuffix(".py").replace("/", ".") for name in sources}
     for file, source in sources.items():
         for module, name in imported_constants(source):
-            assert not module.startswith("rangeea_graph") or {module, f"{module}.{name}"} & covered, (file, name)
+            is_by_name = f"serialize_object({name})".encode() in source  # Python looks it up when the code runs
+            if module.startswith("rangeea_graph") and not is_by_name:
+                assert {module, f"{module}.{name}"} & covered, (file, name)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="names the folder as Linux does")
