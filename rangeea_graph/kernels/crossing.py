@@ -7,6 +7,7 @@ from rangeea_graph.kernels.extremum import draw_maximum
 from rangeea_graph.kernels.height import log_chance_below
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.kernels.location import passage_ratio, split_span
+from rangeea_graph.kernels.squeeze_checks import confirmed, is_checking
 from rangeea_graph.kernels.stream import MOST_TRIALS, exponential, uniform
 from rangeea_graph.kernels.survival import clearance, coupling, miss
 from rangeea_graph.kernels.value import draw_value
@@ -32,9 +33,10 @@ def draw_crossing(stream: Record, span: float, x: float, z: float, lower: float,
     """The coin: it crosses if exp(-E) < P(crossing) ≤ exp(-q_level) / miss(q_lower)."""
     excess = exponential(stream)
     lower_is_clear = 2.0 * (x - lower) * (z - lower) > _CLEAR * span
-    if lower_is_clear and 2.0 * (level - x) * (level - z) > (excess + _CLEAR_PENALTY) * span:
+    may_cross = not (lower_is_clear and 2.0 * (level - x) * (level - z) > (excess + _CLEAR_PENALTY) * span)
+    if not (may_cross or is_checking()):
         return False
-    return math.log(miss(excess)) > log_chance_of_staying(span, x, z, lower, upper, level)
+    return confirmed(may_cross, math.log(miss(excess)) > log_chance_of_staying(span, x, z, lower, upper, level))
 
 
 @kernel

@@ -14,6 +14,7 @@ import math
 
 from rangeea_graph.errors import NumericalError
 from rangeea_graph.kernels.jit import inline_kernel, kernel
+from rangeea_graph.kernels.squeeze_checks import check_squeeze, is_checking
 
 DECAY = math.pi**2 / 2  # of the slowest mode on an interval of width 1
 LONG = 0.25  # from this time on, at width 1, modes converge faster than images
@@ -148,8 +149,11 @@ def under_couplings(
     if level >= 1.0:
         return False
     inverse_area = 1.0 / (low + high) ** 2
-    floor_after = least_coupling(after * inverse_area)
-    if level < least_coupling(before * inverse_area) * floor_after:
+    floor_before, floor_after = least_coupling(before * inverse_area), least_coupling(after * inverse_area)
+    if is_checking():
+        check_squeeze(coupling(x_low, x_high, low, high, before) * ENVELOPE_SLACK >= floor_before)
+        check_squeeze(coupling(z_low, z_high, low, high, after) * ENVELOPE_SLACK >= floor_after)
+    if level < floor_before * floor_after:
         return True
     first = coupling(x_low, x_high, low, high, before)
     if level < first * floor_after:

@@ -11,6 +11,7 @@ import numpy as np
 
 from rangeea_graph.errors import NumericalError
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
+from rangeea_graph.kernels.squeeze_checks import confirmed, is_checking
 from rangeea_graph.kernels.stream import MOST_TRIALS, exponential, normal, truncated_exponential, uniform
 from rangeea_graph.kernels.survival import (
     FAR,
@@ -63,9 +64,11 @@ def draw_value(stream: Record, before: float, after: float, x: float, z: float, 
         # Reject if exp(-E) < 1 - S·S, and 1 - S·S ≤ 4 exp(-least clearance).
         excess = exponential(stream)
         needed = excess + _LOG_FOUR
-        if nearest_before > needed * before and nearest_after > needed * after:
+        may_fail = not (nearest_before > needed * before and nearest_after > needed * after)
+        if not (may_fail or is_checking()):
             return y
-        if _free_value_survives(excess, (x - lower, upper - x, z - lower, upper - z), low, high, before, after):
+        ends = x - lower, upper - x, z - lower, upper - z
+        if not confirmed(may_fail, not _free_value_survives(excess, ends, low, high, before, after)):
             return y
     raise NumericalError("The ICB sampler accepted nothing: an argument is NaN or out of range.")
 

@@ -6,6 +6,7 @@ from rangeea_graph.kernels.crossing import draw_passage
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.kernels.location import passage_ratio, split_span
 from rangeea_graph.kernels.on_demand import on_demand
+from rangeea_graph.kernels.squeeze_checks import confirmed, is_checking
 from rangeea_graph.kernels.stream import uniform
 from rangeea_graph.kernels.survival import FAR, clearance, coupling, miss
 
@@ -29,10 +30,11 @@ def draw_exit(
         x, z, lower, upper = -x, -z, -upper, -lower
     near, far = clearance(upper - x, upper - z, span), clearance(x - lower, z - lower, span)
     to_upper = math.exp(-near) if near > 0.0 else 1.0
+    may_leave = _may_be_below(coin - to_upper, far)
     if coin < to_upper or near <= 0.0:
         through, time = exit_given_upper(stream, span, x, z, lower, upper)
-    elif _may_be_below(coin - to_upper, far) and 1.0 - coin > miss(near) * miss(far) * coupling(
-        x - lower, upper - x, z - lower, upper - z, span
+    elif (may_leave or is_checking()) and confirmed(
+        may_leave, 1.0 - coin > miss(near) * miss(far) * coupling(x - lower, upper - x, z - lower, upper - z, span)
     ):
         through, time = THROUGH_LOWER, passage_of_lower(stream, span, x, z, lower, upper)
     else:
@@ -51,7 +53,9 @@ def exit_given_upper(
     if far < FAR:  # seen from its end it is a Bessel bridge, which gets that far with a chance below 10 w² exp(-q) / t
         coin = uniform(stream)
         is_close = far < 2.0 or _may_be_below(coin * time / (10.0 * width * width), far)
-        if is_close and 1.0 - coin > miss(far) * coupling(low, upper - x, width, 0.0, time):
+        if (is_close or is_checking()) and confirmed(
+            is_close, 1.0 - coin > miss(far) * coupling(low, upper - x, width, 0.0, time)
+        ):
             return THROUGH_LOWER, passage_of_lower(stream, time, x, upper, lower, upper)
     return THROUGH_UPPER, time
 

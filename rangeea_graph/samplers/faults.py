@@ -15,6 +15,9 @@ from rangeea_graph.errors import (
 from rangeea_graph.support.arguments import time_error
 
 BUDGET_REMEDY = "Or raise the budget: sample(..., budget=), or set paths.budget and ask again."
+NOT_REPEATED = (
+    "A path that was run again to be written down did not repeat itself. Please report the call that did this."
+)
 
 
 class Evidence(NamedTuple):

@@ -1,8 +1,8 @@
 """One chunk of paths at work.
 
 A first query on plain diffusion paths is answered by the lanes, which write nothing down. The runner then *owes* that
-query: before anything else looks at the store, it runs the same numbers again, and writes them. Every other query goes
-to the engine, and the strands that block it are grown by their recipes.
+query: before anything else looks at the store, it runs the same numbers again, writes them, and checks that they give
+the same answer. Every other query goes to the engine, and the strands that block it are grown by their recipes.
 """
 
 from collections.abc import Callable
@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from rangeea_graph.errors import RangeEAError
+from rangeea_graph.errors import NumericalError, RangeEAError
 from rangeea_graph.graph.chunk import EXIT, EXTREMUM, VALUES
 from rangeea_graph.graph.layout import EVENT, KNOT, NONE, STRAND
 from rangeea_graph.graph.store import Buffers, Store
 from rangeea_graph.kernels.jit import entry_address
 from rangeea_graph.kernels.stream import Key
 from rangeea_graph.samplers import engine, pursuit
-from rangeea_graph.samplers.faults import BudgetSpent, Fault, budget_error, evidence_in
+from rangeea_graph.samplers.faults import NOT_REPEATED, BudgetSpent, Fault, budget_error, evidence_in
 from rangeea_graph.samplers.lanes.driver import Driver
 from rangeea_graph.samplers.lanes.goals import MOST_TIMES, Starts
 from rangeea_graph.support.arguments import Floats, Integers
@@ -49,6 +49,19 @@ class Shortcut(NamedTuple):
     starts: Starts
 
 
+class _Debt(NamedTuple):
+    """A first query that was answered without writing."""
+
+    question: Question
+    columns: int  # of its results
+    checksum: int  # of those
+    moves: int
+
+
+def _checksum(results: Floats) -> int:
+    return int(results.view(np.uint64).sum())
+
+
 @attrs.define
 class Reuse:
     """What the short-lived runners of one `map`, or of one conditioned law, pass on to each other."""
@@ -76,7 +89,7 @@ class Runner:
         self._key, self._seeds, self._begin, self._reuse, self._shortcut = key, seeds, begin, reuse, shortcut
         self._lock = QueryLock()
         self._store: Store | None = None
-        self._owed: tuple[Question, int, int] | None = None  # with its columns of results, and its moves
+        self._owed: _Debt | None = None  # until there is a store
         self._pointed_to: Any = None
         self._single = (
             np.empty(1, np.int64),
@@ -91,21 +104,27 @@ class Runner:
             if self._store is None:
                 store = Store(self._key, self._reuse.spares if self._reuse else None, self._lock)
                 self._begin(store, store.add_heads(self._seeds))
-                self._store = store
-            if self._owed:
-                question, columns, moves = self._owed
-                self._store.expect(moves)
-                self._write(self._store, question, np.empty((len(self.heads), columns)), _MOST_BUDGET)
-                self._owed = None
-                if self._reuse:
-                    self._reuse.writes_at_once = True
+                if self._owed:
+                    self._repay(store, self._owed)
+                self._store = store  # only now, so that a replay that is cut short starts again
             return self._store
+
+    def _repay(self, store: Store, debt: _Debt) -> None:
+        results = np.empty((len(self.heads), debt.columns))
+        store.expect(debt.moves)
+        if (self._write(store, debt.question, results, _MOST_BUDGET), _checksum(results)) != (
+            debt.moves,
+            debt.checksum,
+        ):
+            raise NumericalError(NOT_REPEATED)
+        if self._reuse:
+            self._reuse.writes_at_once = True
 
     @property
     def nbytes(self) -> int:
         if self._store is not None:
             return self._store.nbytes
-        return len(self.heads) * STRAND.itemsize + self._owed[2] * _BYTES_PER_MOVE if self._owed else 0
+        return len(self.heads) * STRAND.itemsize + self._owed.moves * _BYTES_PER_MOVE if self._owed else 0
 
     @property
     def usable_budget(self) -> int:
@@ -144,7 +163,7 @@ class Runner:
             except RangeEAError:
                 pass  # it comes again below, with all that was revealed before it written down
             else:
-                self._owed = question, results.shape[1], moves
+                self._owed = _Debt(question, results.shape[1], _checksum(results), moves)
                 return
         self._write(self.store, question, results, self.usable_budget)
 
@@ -156,11 +175,12 @@ class Runner:
             self._answer_from_store(question.of(is_open), rows[is_open], settled)
             results[is_open] = settled
 
-    def _write(self, store: Store, question: Question, results: Floats, budget: int) -> None:
+    def _write(self, store: Store, question: Question, results: Floats, budget: int) -> int:
         assert self._shortcut
-        self._shortcut.driver.grow(store, self.heads, *question, results, budget)
+        moves = self._shortcut.driver.grow(store, self.heads, *question, results, budget)
         if results.size >= _WORTH_TRIMMING:
             store.trim()
+        return moves
 
     def _answer_from_store(self, question: Question, rows: Integers, results: Floats) -> None:
         store = self.store
@@ -205,7 +225,7 @@ class Runner:
     def value(self, row: int, time: float) -> float:
         rows, question, results, blockers = self._single
         with self._lock:
-            store = self.store if self._owed or self._store is None else self._store
+            store = self._store or self.store
             rows[0], question.arguments[0, 0], blockers[0] = row, time, NONE
             if not self._ask_engine(store, question, rows, results, blockers):
                 return results.item()

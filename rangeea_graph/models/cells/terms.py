@@ -102,10 +102,8 @@ def _ranges_across(piece: Record, first: Point, second: Point) -> tuple[Interval
         drifts = hull(drifts, enclose(piece.tapes.drift, piece.constants, span, NO_TIME))
         slopes = hull(slopes, enclose(piece.tapes.slope, piece.constants, span, NO_TIME))
         psis = hull(psis, enclose(piece.tapes.psi, piece.constants, span, NO_TIME))
-        if high <= piece.upper:
-            return drifts, slopes, psis
-        if piece.upper_end.join != layout.CORNER:
-            return UNDEFINED, UNDEFINED, UNDEFINED
+        if high < piece.upper or piece.upper_end.join != layout.CORNER:
+            return (drifts, slopes, psis) if high <= piece.upper else (UNDEFINED, UNDEFINED, UNDEFINED)
         piece = next_piece(piece, 1)
 
 
@@ -121,9 +119,15 @@ def drift_range(block: Record, first: Point, second: Point) -> Interval:
 
 @kernel
 def chord_errors(block: Record, first: Point, second: Point) -> tuple[float, Interval]:
-    """How far ψ may lie from its chord between two points, and the range of A less its own chord."""
+    """How far ψ may lie from its chord between two points, and the range of A less its own chord.
+
+    ψ jumps at a corner, and on one it may be either piece's. So points that touch a corner count as across it.
+    """
     width, block = second[0] - first[0], _piece_above(block, first[0])
-    if block.upper_end.join and second[0] > block.unit_upper:
+    if first[0] == block.unit_lower and block.lower_end.join == layout.CORNER:
+        block = next_piece(block, -1)
+    touches = second[0] == block.unit_upper and block.upper_end.join == layout.CORNER
+    if touches or (block.upper_end.join and second[0] > block.unit_upper):
         _, curvatures, values = _ranges_across(block, first, second)
         return values[1] - values[0], _sag(width, curvatures)
     if is_coarse(block, first[0]) or is_coarse(block, second[0]):

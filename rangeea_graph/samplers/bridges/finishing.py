@@ -37,6 +37,7 @@ from rangeea_graph.kernels.pointers import address_of, call_entry
 from rangeea_graph.kernels.stream import exponential, scramble, seed_stream
 from rangeea_graph.samplers.bridges.plans import Plans
 from rangeea_graph.samplers.bridges.routes import FORWARD, cheapest_route, confine_last, log_kernel, rise
+from rangeea_graph.samplers.faults import NOT_REPEATED
 from rangeea_graph.samplers.steps import test_segment
 from rangeea_graph.support.arguments import Floats, Integers
 
@@ -108,7 +109,7 @@ def finish_bridges(address: int, scratch_address: int, strands: Integers, plans:
         strand, scout = strand_at(store, strands[row]), strand_at(scratch, row)
         confine_last(recipe_at(scratch, 0), plans[row].target, plans[row].last)
         if not _try_last_stretch(scratch, scout, plans[row], scout.seed, wide(scout.last))[0]:
-            raise NumericalError("A long bridge's scout did not repeat itself. Please report the call that did this.")
+            raise NumericalError(NOT_REPEATED)
         if store.moves >= store.next_heartbeat:
             let_python_run(store)
         _lay_flat(store, strand, scratch, wide(scout.first), plans[row])

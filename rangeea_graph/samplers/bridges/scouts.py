@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rangeea_graph.errors import ModelError
+from rangeea_graph.errors import ModelError, NumericalError
 from rangeea_graph.graph.chunk import ARRIVAL
 from rangeea_graph.graph.layout import NONE
 from rangeea_graph.graph.store import Buffers, Openings, Recipe, Store
@@ -15,8 +15,8 @@ from rangeea_graph.samplers.bridges.finishing import finish_bridges, judge_scout
 from rangeea_graph.samplers.bridges.near_points import improve_plans, try_rough_stretch
 from rangeea_graph.samplers.bridges.plans import PLAN
 from rangeea_graph.samplers.bridges.routes import NO_WAY
-from rangeea_graph.samplers.faults import Fault, budget_error, evidence_in
-from rangeea_graph.samplers.lanes.driver import NO_RESULTS, Driver
+from rangeea_graph.samplers.faults import NOT_REPEATED, Fault, budget_error, evidence_in
+from rangeea_graph.samplers.lanes.driver import Driver
 from rangeea_graph.samplers.lanes.goals import Starts
 from rangeea_graph.support.arguments import Floats, Integers
 
@@ -45,7 +45,7 @@ class Scouts:
         while len(strands):
             copies = max(min(copies, _MOST_SCOUTS // len(strands)), -(-WIDTH // len(strands)))
             seeds = store.proposal_seeds(strands, copies).reshape(-1, copies)
-            winners, tallies, moves = self._race(plans, seeds)
+            winners, tallies, runs, moves = self._race(plans, seeds)
             has_won = winners != NONE
             losers = store.table("strands")[strands[~has_won]]
             losers["attempts"] += copies
@@ -56,7 +56,9 @@ class Scouts:
             if len(won) and not kept:
                 store.expect(len(strands) * moves // seeds.size)
             for part in (won[first : first + size] for first in range(0, len(won), size)):
-                self._keep(strands[part], plans[part], seeds[part, winners[part]], tallies[part])
+                self._keep(
+                    strands[part], plans[part], seeds[part, winners[part]], runs[part, winners[part]], tallies[part]
+                )
             kept += len(won)
             wasted = 0 if len(won) else wasted + moves + seeds.size
             if wasted > self._budget:
@@ -83,7 +85,7 @@ class Scouts:
             )
         return plans[np.cumsum(is_new) - 1]
 
-    def _race(self, plans: Any, seeds: Seeds) -> tuple[Integers, Integers, int]:
+    def _race(self, plans: Any, seeds: Seeds) -> tuple[Integers, Integers, Floats, int]:
         each = np.repeat(plans, seeds.shape[1])
         starts, arguments = Starts(each["start"].copy(), each["source"].copy(), each["stop"].copy()), _arrivals(each)
         runs, words = np.empty((seeds.size, 4)), seeds.ravel().view(np.int64)
@@ -92,11 +94,13 @@ class Scouts:
         winners, tallies = np.empty(len(plans), np.int64), np.empty((len(plans), 2), np.int64)
         self._call(scratch, judge_scouts, scratch.address, plans, seeds, runs, winners, tallies)
         self._store.header["moves"] += moves
-        return winners, tallies, moves
+        return winners, tallies, runs.reshape(*seeds.shape, -1), moves
 
-    def _keep(self, strands: Integers, plans: Any, seeds: Seeds, tallies: Integers) -> None:
-        scratch = self._scratch(plans, seeds)
-        self._driver.grow(scratch, np.arange(len(plans)), ARRIVAL, _arrivals(plans), NO_RESULTS, self._budget)
+    def _keep(self, strands: Integers, plans: Any, seeds: Seeds, runs: Floats, tallies: Integers) -> None:
+        scratch, again = self._scratch(plans, seeds), np.empty_like(runs)
+        self._driver.grow(scratch, np.arange(len(plans)), ARRIVAL, _arrivals(plans), again, self._budget)
+        if (again[:, :2] != runs[:, :2]).any():  # the time and the value of the arrival
+            raise NumericalError(NOT_REPEATED)
         self._call(scratch, finish_bridges, self._store.address, scratch.address, strands, plans, tallies)
 
     def _scratch(self, plans: Any, seeds: Seeds) -> Store:

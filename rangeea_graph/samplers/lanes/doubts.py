@@ -8,7 +8,9 @@ from rangeea_graph.kernels.extremum import draw_maximum
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.kernels.on_demand import on_demand
 from rangeea_graph.kernels.pointers import address_of, call_native
+from rangeea_graph.kernels.squeeze_checks import check_squeeze, is_checking
 from rangeea_graph.kernels.stream import uniform
+from rangeea_graph.kernels.survival import clearance, coupling, miss
 from rangeea_graph.kernels.vectors import lowest_flag
 from rangeea_graph.kernels.window import (
     INSIDE,
@@ -20,7 +22,7 @@ from rangeea_graph.kernels.window import (
     passage_of_lower,
 )
 from rangeea_graph.models.cells.layout import BINS, SQUEEZE_BITS, SQUEEZE_MASK, SQUEEZE_UNIT, atlas_at, cell_at
-from rangeea_graph.samplers.faults import BadEnvelope, BadPotential
+from rangeea_graph.samplers.faults import BadEnvelope, BadPotential, DeadEnd
 from rangeea_graph.samplers.lanes.layout import COIN_DIGIT, HEIGHT_DIGIT
 
 
@@ -93,6 +95,11 @@ def _peak_before_exit(stream: Record, span: float, start: float, end: float, cei
     return draw_maximum(stream, span, start, end, end, ceiling, -math.inf)[0]
 
 
+@inline_kernel
+def _free_peak(span: float, x: float, z: float, lift: float) -> float:
+    return max(x, z) + 0.5 * (math.sqrt(2.0 * span * lift + (z - x) ** 2) - abs(z - x))
+
+
 @on_demand
 def _exit_given_peak(
     lanes: Record, lane: int, span: float, x: float, z: float, lower: float, upper: float
@@ -101,7 +108,7 @@ def _exit_given_peak(
     side = lanes.side
     if side < 0.0:
         x, z, lower, upper = -x, -z, -upper, -lower
-    peak = max(x, z) + 0.5 * (math.sqrt(2.0 * span * lanes.lift[lane] + (z - x) ** 2) - abs(z - x))
+    peak = _free_peak(span, x, z, lanes.lift[lane])
     if max(peak, lanes.peak[lanes.ring + lane]) >= upper:
         through, time = exit_given_upper(lanes.stream, span, x, z, lower, upper)
         return side * through, time
@@ -111,40 +118,89 @@ def _exit_given_peak(
 
 
 @inline_kernel
-def _passes(lanes: Record, lane: int) -> bool:
+def _mark(lanes: Record, lane: int, cell: Record, is_last: int) -> float:
     """A point passes if its height is above the share; an end with chance exp(-(Ĝ - G)) · exp(-(h⁺Δ - hτ))."""
-    cell, z, is_last = cell_at(lanes.cell[lane]), lanes.next_value[lanes.ring + lane], lanes.ends >> lane & 1
-    mark = lanes.height[lane]
-    if is_last:
-        length, span = lanes.length[lane], lanes.span[lane]
-        mark = (
-            lanes.gap[lane] - cell.rate * span - (max(cell.gain, 0.0) * length - cell.gain * (lanes.used[lane] + span))
-        )
+    if not is_last:
+        return float(lanes.height[lane])
+    length, span = lanes.length[lane], lanes.span[lane]
+    slack = max(cell.gain, 0.0) * length - cell.gain * (lanes.used[lane] + span)
+    return float(lanes.gap[lane] - cell.rate * span - slack)
+
+
+@inline_kernel
+def _squeeze_at(cell: Record, z: float, is_last: int) -> tuple[float, float]:
     position = (z - cell.lower) * (BINS / (cell.upper - cell.lower))
     number = min(int(position), BINS - 1)
     squeeze = cell.squeezes[is_last * BINS + number]
     left, right = int(squeeze) & SQUEEZE_MASK, int(squeeze) >> SQUEEZE_BITS & SQUEEZE_MASK
     least = (left + (position - number) * (right - left)) * SQUEEZE_UNIT - 1.0
-    if not least <= mark <= least + (int(squeeze) >> 2 * SQUEEZE_BITS & 2 * SQUEEZE_MASK + 1) * SQUEEZE_UNIT:
-        return bool(mark > least)
-    source, time = lanes.source, lanes.next_time[lanes.ring + lane]
-    arguments = (
-        atlas_at(lanes.atlas).block,
-        address_of(cell),
-        z,
-        time,
-        uniform(lanes.stream) if source.is_timed else 0.0,
-    )
+    return least, least + (int(squeeze) >> 2 * SQUEEZE_BITS & 2 * SQUEEZE_MASK + 1) * SQUEEZE_UNIT
+
+
+@kernel
+def _exact(lanes: Record, lane: int, cell: Record, is_last: int, share: float) -> float:
+    """What the mark must be above, from the formulas. With time, they need a uniform `share`."""
+    source, move = lanes.source, lanes.ring + lane
+    arguments = atlas_at(lanes.atlas).block, address_of(cell), lanes.next_value[move], lanes.next_time[move], share
     exact = call_native(source.exact_shortfall if is_last else source.exact_share, arguments)  # each uses some
     if not (exact >= 0.0 and (is_last or exact <= 1.0)):
         _report(lanes, lane, cell, exact, is_last)
-    return bool(mark > exact)
+    return float(exact)
+
+
+@inline_kernel
+def _passes(lanes: Record, lane: int) -> bool:
+    cell, is_last = cell_at(lanes.cell[lane]), lanes.ends >> lane & 1
+    mark = _mark(lanes, lane, cell, is_last)
+    least, most = _squeeze_at(cell, lanes.next_value[lanes.ring + lane], is_last)
+    if least <= mark <= most:
+        return mark > _exact(lanes, lane, cell, is_last, uniform(lanes.stream) if lanes.source.is_timed else 0.0)
+    if is_checking():
+        _check_test(lanes, lane, mark > least)
+    return mark > least
+
+
+@on_demand
+def check_verdicts(lanes: Record) -> None:
+    """Of the lanes in which the vector pass left no doubt."""
+    flags = lanes.busy & ~lanes.doubtful
+    while flags:
+        lane, flags = lowest_flag(flags), flags & flags - 1
+        check_squeeze(lanes.coin[lane] >= _chance_of_leaving(lanes, lane))
+        _check_test(lanes, lane, (lanes.passes >> lane & 1) == 1)
+
+
+@on_demand
+def _check_test(lanes: Record, lane: int, has_passed: bool) -> None:
+    """The squeeze must also hold the formula, so that a bad one shows without a variate that falls between them."""
+    cell, is_last = cell_at(lanes.cell[lane]), lanes.ends >> lane & 1
+    least, most = _squeeze_at(cell, lanes.next_value[lanes.ring + lane], is_last)
+    exact = _exact(lanes, lane, cell, is_last, 0.5 + 0.5 * lanes.sine[lane])  # the bounds hold for any share
+    check_squeeze(least <= exact <= most and has_passed == (_mark(lanes, lane, cell, is_last) > exact))
+
+
+@kernel
+def _chance_of_leaving(lanes: Record, lane: int) -> float:
+    """The window, during this move; given its peak, if it has one."""
+    (lower, upper), side, span = window_at(lanes, lane, cell_at(lanes.cell[lane])), lanes.side, lanes.span[lane]
+    x, z = lanes.value[lane], lanes.next_value[lanes.ring + lane]
+    if side < 0.0:
+        x, z, lower, upper = -x, -z, -upper, -lower
+    if side:
+        peak = _free_peak(span, x, z, lanes.lift[lane])
+        return 1.0 if peak >= upper else chance_of_touching(span, x - lower, z - lower, peak - lower)
+    if not lower < z < upper:
+        return 1.0
+    stays = miss(clearance(x - lower, z - lower, span)) * miss(clearance(upper - x, upper - z, span))
+    return 1.0 - stays * coupling(x - lower, upper - x, z - lower, upper - z, span)
 
 
 @kernel
 def _report(lanes: Record, lane: int, cell: Record, exact: float, is_last: int) -> None:
     evidence, move = lanes.evidence, lanes.ring + lane
-    evidence.time = lanes.next_time[move]
+    evidence.time, evidence.value = lanes.next_time[move], lanes.next_value[move]
+    if lanes.source.is_timed and math.isnan(exact):  # as beside a boundary at which doubles are coarse
+        raise DeadEnd
     evidence.x = shown_at(lanes, lane, evidence.time, lanes.next_value[move])
     evidence.value, evidence.ceiling = exact * cell.rate, cell.rate
     if is_last:

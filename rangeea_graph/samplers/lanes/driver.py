@@ -84,11 +84,9 @@ class Driver:
         """For new paths, writing nothing down. Returns the moves that this took."""
         return self._run(key, 0, query, budget, seeds, *starts, arguments, results)
 
-    def grow(
-        self, store: Store, strands: Integers, query: int, arguments: Floats, results: Floats, budget: int
-    ) -> None:
-        """Take distinct strands as far as the query needs. Results are right only for strands that had no steps yet."""
-        self._run(None, store.address, query, budget, strands, *_NO_STARTS, arguments, results)
+    def grow(self, store: Store, strands: Integers, query: int, arguments: Floats, results: Floats, budget: int) -> int:
+        """The same for distinct strands, which it writes on. Results are right only for those that had no steps yet."""
+        return self._run(None, store.address, query, budget, strands, *_NO_STARTS, arguments, results)
 
     def _run(self, key: Key | None, store: int, query: int, budget: int, *arrays: Any) -> int:
         pursuer = entry_address(pursue) if query == EXIT and (arrays[-2].shape[1] > 2 or self.has_frame) else 0

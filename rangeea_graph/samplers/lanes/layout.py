@@ -56,7 +56,8 @@ SOURCE = np.dtype(
         ("heartbeat", "i8"),  # id of a Python function
     ]
 )
-WORKSPACE = np.dtype(
+# All that the jobs in the lanes need to go on. It is set aside, bit for bit, while one of them is finished alone.
+_JOBS = np.dtype(
     [
         *_each("u8", "a", "b", "c", "counter"),  # the streams
         *_each("f8", "time", "value", "used"),  # the proposal so far, and how much of its step that is
@@ -79,7 +80,6 @@ WORKSPACE = np.dtype(
         *_each("f8", "candidate", "ceiling"),  # the time at which it may jump, and the bound on the rate that gave it
         *_each("f8", "aimed_at", "aimed_from"),  # the time and the value at which it entered the box of that bound
         *_each("i8", "job", "column", "born"),  # the next time asked for, and the round in which the job was taken
-        *_each("i8", "returned"),  # jobs that were put back
         *_each("f8", "next_time", "next_value", "peak", rounds=RING),  # the moves' ends, and their free maxima
         *_each("i8", "past_cell", rounds=RING),
         ("past_ends", "i8", (RING,)),
@@ -92,15 +92,20 @@ WORKSPACE = np.dtype(
         ("tracks", "i8"),  # the lane is inside the window of an extremum
         ("round", "i8"),
         ("ring", "i8"),  # where this round's moves are in the ring
+        ("deadline", "i8"),  # no job has spent its budget by this round
+    ]
+)
+JOB_WORDS = _JOBS.itemsize // 8
+WORKSPACE = np.dtype(
+    [
+        *_JOBS.descr,
         ("next_job", "i8"),
-        ("returned_count", "i8"),
         ("patience", "i8"),  # a job older than this is finished alone, in case it never ends
         ("is_alone", "i8"),
         ("made_before", "i8"),  # the atlas's count of cells, when that began
         ("rough_moves", "i8"),  # since Python last ran
         ("work", "i8"),  # moves of finished jobs
         ("budget", "i8"),
-        ("deadline", "i8"),  # no job has spent it by this round
         ("query", "i8"),
         ("side", "f8"),  # of an extremum; else 0
         ("store", "i8"),  # address of the store to write in; 0 to write nothing
@@ -112,6 +117,7 @@ WORKSPACE = np.dtype(
         ("key", STREAM),
         ("stream", STREAM),  # one lane's, while it is settled
         ("evidence", EVIDENCE),
+        ("set_aside", "f8", (JOB_WORDS,)),
     ]
 )
 workspace_at = record_reader(WORKSPACE)

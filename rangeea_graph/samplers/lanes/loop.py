@@ -2,21 +2,23 @@
 
 import math
 
+from rangeea_graph.errors import NumericalError
 from rangeea_graph.graph.chunk import ARRIVAL, EXTREMUM, VALUES
-from rangeea_graph.graph.layout import CUT_SHORT, store_at, strand_at
+from rangeea_graph.graph.layout import CUT_SHORT, MUST_JUMP, store_at, strand_at
 from rangeea_graph.graph.tables import enter
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel
 from rangeea_graph.kernels.on_demand import on_demand
-from rangeea_graph.kernels.pointers import address_of, call_entry, call_native
+from rangeea_graph.kernels.pointers import address_of, call_entry, call_native, doubles_at
+from rangeea_graph.kernels.squeeze_checks import is_checking
 from rangeea_graph.kernels.vectors import lowest_flag
 from rangeea_graph.models.cells.layout import atlas_at, cell_at
 from rangeea_graph.models.cells.tree import has_room, start_afresh
 from rangeea_graph.samplers.faults import BudgetSpent, Explodes
-from rangeea_graph.samplers.lanes.doubts import settle_doubts
+from rangeea_graph.samplers.lanes.doubts import check_verdicts, settle_doubts
 from rangeea_graph.samplers.lanes.finding import pause
 from rangeea_graph.samplers.lanes.goals import Jobs, Starts, begin_job, end_run, set_goal
 from rangeea_graph.samplers.lanes.journal import ROUNDS_PER_WRITE, write_all, write_steps
-from rangeea_graph.samplers.lanes.layout import AT_GOAL, HANDED_OVER, LANES, OFF_SHORE, RING, workspace_at
+from rangeea_graph.samplers.lanes.layout import AT_GOAL, HANDED_OVER, JOB_WORDS, LANES, OFF_SHORE, RING, workspace_at
 from rangeea_graph.samplers.lanes.passes import (
     apply_verdicts,
     count_moves,
@@ -52,7 +54,7 @@ def run(
     """Do the jobs, and return the moves that they took. With `store` = 0 nothing is written but the results."""
     lanes, jobs = workspace_at(address), Jobs(sources, Starts(times, x0, horizons), arguments, results)
     lanes.atlas, lanes.store, lanes.query, lanes.budget, lanes.patience = atlas, store, query, budget, _FIRST_PATIENCE
-    lanes.busy = lanes.round = lanes.ring = lanes.next_job = lanes.returned_count = lanes.is_alone = lanes.work = 0
+    lanes.busy = lanes.round = lanes.ring = lanes.next_job = lanes.is_alone = lanes.work = 0
     tracks_extremum = query == EXTREMUM and not lanes.source.coordinates.frame  # else it is not that of unit values
     lanes.deadline, lanes.side, lanes.levels[0] = budget, arguments[0, 2] if tracks_extremum else 0.0, math.nan
     lanes.calm[0] = lanes.calm[1] = 0.0
@@ -60,6 +62,8 @@ def run(
         enter(store)
     _forget_cells(lanes)
     while True:  # until the jobs are done, or one has spent the budget
+        if lanes.is_alone and not lanes.busy:
+            _resume_the_others(lanes)
         _make_room_for_cells(lanes, sources)
         _take_jobs(lanes, jobs)
         if not lanes.busy:
@@ -71,6 +75,8 @@ def run(
         draw_variates(lanes)
         propose(lanes)
         squeeze(lanes)
+        if is_checking():
+            check_verdicts(lanes)
         if lanes.doubtful:
             settle_doubts(lanes)
         if store or query == ARRIVAL:
@@ -107,16 +113,9 @@ def _forget_cells(lanes: Record) -> None:
 
 @kernel
 def _take_jobs(lanes: Record, jobs: Jobs) -> None:
-    while lanes.busy != -1 and not lanes.is_alone:
-        if lanes.returned_count:
-            lanes.returned_count -= 1
-            job = lanes.returned[lanes.returned_count]
-        elif lanes.next_job < jobs.sources.size:
-            job, lanes.next_job = lanes.next_job, lanes.next_job + 1
-        else:
-            return
-        lane = lowest_flag(~lanes.busy)
-        begin_job(lanes, lane, jobs, job)
+    while lanes.busy != -1 and not lanes.is_alone and lanes.next_job < jobs.sources.size:
+        lane, lanes.next_job = lowest_flag(~lanes.busy), lanes.next_job + 1
+        begin_job(lanes, lane, jobs, lanes.next_job - 1)
         has_goal = set_goal(lanes, lane, jobs)
         if has_goal and lanes.source.rough_steps:
             has_goal = _leave_shores(lanes, lane, jobs)
@@ -148,30 +147,39 @@ def _step_roughly(lanes: Record, lane: int, jobs: Jobs) -> bool:
 
 @kernel
 def _go_on(lanes: Record, jobs: Jobs, arrived: int) -> None:
+    """Goals come before all rough steps, which may raise: a step that ends on a jump's candidate must not be kept
+    without its test."""
+    is_rough, going = lanes.source.rough_steps != 0, 0
     while arrived:
         lane, arrived = lowest_flag(arrived), arrived & arrived - 1
         if lanes.store and (lanes.query != VALUES or lanes.source.thinning.steer):  # the next goal has other levels
             write_steps(lanes, lane, jobs.sources)
-        is_rough = lanes.source.rough_steps != 0
-        has_goal = (is_rough and not has_arrived(lanes, lane)) or set_goal(lanes, lane, jobs)
-        if not has_goal or (is_rough and not _leave_shores(lanes, lane, jobs)):
+        if (is_rough and not has_arrived(lanes, lane)) or set_goal(lanes, lane, jobs):
+            going |= int(is_rough) << lane
+        else:
+            _finish(lanes, lane, jobs)
+    while going:
+        lane, going = lowest_flag(going), going & going - 1
+        if not _leave_shores(lanes, lane, jobs):
             _finish(lanes, lane, jobs)
 
 
 @inline_kernel
 def _finish(lanes: Record, lane: int, jobs: Jobs) -> None:
-    if lanes.store and lanes.query == VALUES:
-        write_steps(lanes, lane, jobs.sources)
+    if lanes.store:
         strand = strand_at(store_at(lanes.store), jobs.sources[lanes.job[lane]])
-        strand.step = max(strand.step, CUT_SHORT)
+        if lanes.query == VALUES:
+            write_steps(lanes, lane, jobs.sources)
+            strand.step = max(strand.step, CUT_SHORT)
+        if strand.growth.counter != lanes.counter[lane] and strand.step < MUST_JUMP:
+            raise NumericalError("A path would use its random numbers twice. Please report the call that did this.")
     _release(lanes, lane)
 
 
 @inline_kernel
 def _release(lanes: Record, lane: int) -> None:
     age = lanes.round - lanes.born[lane]
-    lanes.busy, lanes.work, lanes.is_alone = lanes.busy & ~(1 << lane), lanes.work + age, 0
-    lanes.patience = max(lanes.patience, 4 * age)
+    lanes.busy, lanes.work, lanes.patience = lanes.busy & ~(1 << lane), lanes.work + age, max(lanes.patience, 4 * age)
 
 
 @kernel
@@ -194,7 +202,7 @@ def _give_up(lanes: Record, lane: int) -> None:
 def _supervise(lanes: Record, jobs: Jobs) -> None:
     """Let Python see Ctrl-C, look for explosions, and keep one endless job from costing 64 budgets."""
     pause(lanes)
-    flags, can_restart = lanes.busy, not (lanes.store and (lanes.pursuer or lanes.source.thinning.steer))
+    flags = lanes.busy
     while flags:
         lane, flags = lowest_flag(flags), flags & flags - 1
         age = lanes.round - lanes.born[lane]
@@ -204,8 +212,8 @@ def _supervise(lanes: Record, jobs: Jobs) -> None:
                 raise Explodes
             end_run(lanes, lane, jobs, math.nan)  # such a run cannot become a bridge
             _release(lanes, lane)
-        elif age > lanes.patience and not lanes.is_alone and can_restart:  # goals on the way are not written down
-            _finish_alone(lanes, lane)
+        elif age > lanes.patience and not lanes.is_alone:
+            _finish_alone(lanes, lane, jobs.sources)
             return
         elif lanes.is_alone and age + _cost_of_cells(lanes) > lanes.budget:
             _give_up(lanes, lane)
@@ -229,11 +237,19 @@ def _explodes(lanes: Record, lane: int) -> bool:
 
 
 @kernel
-def _finish_alone(lanes: Record, lane: int) -> None:
-    """The other jobs are put back. They go on from their last written step, or start again, to the same numbers."""
-    flags = lanes.busy & ~(1 << lane)
-    while flags:
-        other, flags = lowest_flag(flags), flags & flags - 1
-        lanes.returned[lanes.returned_count] = lanes.job[other]
-        lanes.returned_count += 1
+def _finish_alone(lanes: Record, lane: int, strands: Integers) -> None:
+    if lanes.store:
+        write_all(lanes, strands)
+    lanes.busy &= ~(1 << lane)
+    for word in range(JOB_WORDS):
+        lanes.set_aside[word] = doubles_at(address_of(lanes))[word]
     lanes.busy, lanes.is_alone, lanes.made_before = 1 << lane, 1, atlas_at(lanes.atlas).made
+
+
+@kernel
+def _resume_the_others(lanes: Record) -> None:
+    """As if no round had passed. Their cells may be gone by now."""
+    for word in range(JOB_WORDS):
+        doubles_at(address_of(lanes))[word] = lanes.set_aside[word]
+    lanes.is_alone = 0
+    _forget_cells(lanes)
