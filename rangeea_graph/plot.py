@@ -89,7 +89,7 @@ def path(path: Path, *, fill: int = 0, ax: Any = None) -> Any:
     last = _last_time(path) if fill else math.nan
     ax, (times, values) = _axes(ax), path.skeleton()
     segments = segment_bounds(path._chunk.store, path._row)
-    (jumps,) = known_jumps(path._chunk.store, np.array([path._row]))
+    (jumps,) = known_jumps(path._chunk.store, np.array([path._row]), np.array([-np.inf]), np.array([np.inf]))
     if len(times) <= _MOST_MARKED:
         nodes = path.graph().nodes
         places = {node: (known["time"], known["value"]) for node, known in nodes.items() if "time" in known}

@@ -160,8 +160,9 @@ class Paths:
         found: list[Floats] = [np.empty((3, 0))] * self._size
         starts, stops = np.broadcast_to(start, self._size), np.broadcast_to(stop, self._size)
         for chunk, rows, positions in self._parts:
-            for place, known in zip(self._places(positions), known_jumps(chunk.store, rows), strict=True):
-                found[place] = known[:, (starts[place] < known[0]) & (known[0] <= stops[place])]
+            own = known_jumps(chunk.store, rows, np.array(starts[positions], float), np.array(stops[positions], float))
+            for place, known in zip(self._places(positions), own, strict=True):
+                found[place] = known
         return [known[0] for known in found], [known[1] for known in found], [known[2] for known in found]
 
     def skeleton(self) -> tuple[list[Floats], list[Floats]]:

@@ -9,7 +9,7 @@ from rangeea_graph.graph.coordinates import bound_to_user, into_unit_at, knot_to
 from rangeea_graph.graph.layout import JUMP, MUST_JUMP, NONE, START, UNBOUNDED, knot_at, recipe_at, strand_at
 from rangeea_graph.graph.tables import add_knot, enter, reserve
 from rangeea_graph.graph.trials import FOR_JUMP, FOR_NEXT_LEG, FOR_PROPOSALS, FOR_SEQUEL
-from rangeea_graph.kernels.jit import Record, entry, inline_kernel
+from rangeea_graph.kernels.jit import Record, entry, inline_kernel, wide
 from rangeea_graph.kernels.stream import scramble, seed_stream, uniform
 from rangeea_graph.support.arguments import Floats, Integers
 
@@ -146,3 +146,20 @@ def list_knots(address: int, strands: Integers, knots: Integers, values: Floats,
             knots[total], values[total] = knot, knot_to_user(store, strand, knot)
             knot, total = knot_at(store, knot).next, total + 1
         counts[row] = total - before
+
+
+@entry
+def list_jumps(address: int, heads: Integers, starts: Floats, stops: Floats, counts: Integers, jumps: Floats) -> None:
+    """Count each path's jumps in its window. As far as `jumps` has columns, fill in their (time, before, after)."""
+    store, total = enter(address), 0
+    for row in range(heads.size):
+        strand, counts[row] = strand_at(store, heads[row]), 0
+        while strand.stop < stops[row] and strand.next != NONE and strand_at(store, strand.next).first != NONE:
+            before, strand = strand, strand_at(store, strand.next)
+            if strand.stop > starts[row]:
+                first = knot_at(store, strand.first)
+                if first.kind == JUMP and starts[row] < first.time <= stops[row]:
+                    if total < jumps.shape[1]:
+                        jumps[0, total], jumps[2, total] = first.time, strand.x0
+                        jumps[1, total] = knot_to_user(store, before, wide(before.last))
+                    total, counts[row] = total + 1, counts[row] + 1

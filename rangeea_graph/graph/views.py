@@ -6,7 +6,7 @@ import numpy as np
 
 from rangeea_graph.graph import layout
 from rangeea_graph.graph.store import Store
-from rangeea_graph.graph.strands import map_bounds_to_user
+from rangeea_graph.graph.strands import list_jumps, map_bounds_to_user
 from rangeea_graph.support.arguments import Floats, Integers
 
 
@@ -30,17 +30,13 @@ def skeletons(store: Store, heads: Integers) -> list[tuple[Floats, Floats]]:
     return [known[position] for position in positions]
 
 
-def known_jumps(store: Store, heads: Integers) -> list[Floats]:
-    """For each path, three rows: the times of its jumps, and the values before and after them."""
+def known_jumps(store: Store, heads: Integers, starts: Floats, stops: Floats) -> list[Floats]:
+    """For each path, three rows: the times of its jumps in (start, stop], and the values before and after them."""
+    counts = np.empty(len(heads), np.int64)
     with store.lock:
-        rows, owners = store.chains(heads)
-        started = store.table("strands")["first"][rows] != layout.NONE
-        rows, owners = rows[started], owners[started]
-        strands = store.table("strands")[rows]
-        starts = store.table("knots")[strands["first"]]
-        places = np.flatnonzero(starts["kind"] == layout.JUMP)
-        jumps = np.array([starts["time"][places], store.frontiers(rows[places - 1])[1], strands["x0"][places]])
-    return np.split(jumps, np.searchsorted(owners[places], np.arange(1, len(heads))), axis=1)[: len(heads)]
+        list_jumps(store.address, heads, starts, stops, counts, np.empty((3, 0)))
+        list_jumps(store.address, heads, starts, stops, counts, jumps := np.empty((3, counts.sum())))
+    return np.split(jumps, np.cumsum(counts), axis=1)[:-1]
 
 
 def segment_bounds(store: Store, head: int) -> Floats:
