@@ -140,8 +140,11 @@ def curve_of(name: str, given: Any) -> Curve:
         return given
     from scipy import interpolate
 
-    if isinstance(given, interpolate.BSpline):
-        given = interpolate.PPoly.from_spline(given) if given.c.ndim == 1 else given
+    if isinstance(given, interpolate.BSpline) and given.c.ndim == 1:
+        base = given.t[given.k : len(given.t) - given.k]  # the knots beyond these only shape it
+        breaks = np.unique(base)
+        taylor = [given(breaks[:-1], order) / math.factorial(order) for order in range(given.k, -1, -1)]
+        given = interpolate.PPoly(np.array(taylor), breaks)
     elif isinstance(given, interpolate.BPoly):
         given = interpolate.PPoly.from_bernstein_basis(given)
     if not isinstance(given, interpolate.PPoly) or given.c.ndim != 2 or given.x[0] > given.x[-1]:
