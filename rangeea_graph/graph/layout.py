@@ -32,8 +32,10 @@ IN_TRIAL = _kind(128)  # added to the kind of what a step revealed before it was
 WINDOW = _kind(5 | IN_TRIAL)
 # The two kinds of annex; a rough step, and one that stops at a touch; a touch's coin; a change to Brownian segments.
 BESSEL, DRIFTED, ROUGH_STEP, STOPPED_STEP, UNTOUCHED, TOUCHED, SMOOTHED = map(_kind, range(6, 13))
+ELASTIC_ABOVE, ELASTIC_BELOW = map(_kind, range(13, 15))  # two more kinds of annex, for that side of the point
 ROUGH = _kind(64)
-WITH_DRIFT = (WINDOW, BESSEL, DRIFTED)  # the kinds that have no `last` and no `clock`
+ANNEXES = (BESSEL, DRIFTED, ELASTIC_ABOVE, ELASTIC_BELOW)
+WITH_DRIFT = (WINDOW, *ANNEXES)  # the kinds that have no `last` and no `clock`
 
 KNOT = np.dtype(
     {
@@ -44,7 +46,8 @@ KNOT = np.dtype(
 )
 # An event concerns the segments between the knots `first` and `last`, and came when there were `clock` knots. A WINDOW
 # needs neither of those two, and has its step's `drift` in their place: its `first` is the step's first new knot.
-# An annex has the rough point as `lower`, the side of it as `upper`, and as `drift` the dimension if it is BESSEL.
+# An annex has the rough point as `lower`, the side of it as `upper`, and as `drift` the dimension unless it is DRIFTED.
+# An elastic one has its elasticity as `upper`.
 EVENT = np.dtype(
     {
         "names": ["lower", "upper", "drift", "first", "last", "clock", "kind"],

@@ -13,6 +13,8 @@ from rangeea_graph.graph.layout import (
     BESSEL,
     DEPARTURE,
     DRIFTED,
+    ELASTIC_ABOVE,
+    ELASTIC_BELOW,
     GIVEN,
     IN_TRIAL,
     NONE,
@@ -52,8 +54,10 @@ class Annex(NamedTuple):
 @inline_kernel
 def annex_of(store: Record, left: int) -> Annex:
     row = event_at(store, knot_at(store, left).bounds + 1)
+    if row.kind >= ELASTIC_ABOVE:
+        return Annex(row.lower, 1.0 if row.kind == ELASTIC_ABOVE else -1.0, Process(row.drift, 0.0, False, row.upper))
     dimension, drift = (row.drift, 0.0) if row.kind == BESSEL else (1.0, row.drift)
-    return Annex(row.lower, row.upper, Process(dimension, drift, row.upper == 0.0))
+    return Annex(row.lower, row.upper, Process(dimension, drift, row.upper == 0.0, 0.0))
 
 
 @inline_kernel
@@ -87,6 +91,9 @@ def add_rough_event(store: Record, left: int, last: int, lower: float, upper: fl
     event, process = add_event(store, left, last, lower, upper, kind | ROUGH), annex.process
     if process.dimension == 1.0:
         add_annex(store, left, annex.point, annex.side, DRIFTED, process.drift)
+    elif process.elasticity:
+        kind = ELASTIC_ABOVE if annex.side > 0.0 else ELASTIC_BELOW
+        add_annex(store, left, annex.point, process.elasticity, kind, process.dimension)
     else:
         add_annex(store, left, annex.point, annex.side, BESSEL, process.dimension)
     return event

@@ -8,7 +8,7 @@ import numpy as np
 
 from rangeea_graph import laws
 from rangeea_graph.graph.known import AddNode, Bound, Knot
-from rangeea_graph.graph.layout import BESSEL
+from rangeea_graph.graph.layout import BESSEL, ELASTIC_ABOVE, ELASTIC_BELOW
 
 
 @attrs.frozen
@@ -25,15 +25,22 @@ class RoughEdges(NamedTuple):
     side: float
     dimension: float
     drift: float
+    elasticity: float = 0.0
 
     @classmethod
     def of(cls, annex: np.void) -> "RoughEdges":
         point, side, parameter = annex[["lower", "upper", "drift"]].item()
+        if annex["kind"] in (ELASTIC_ABOVE, ELASTIC_BELOW):
+            return cls(point, 1.0 if annex["kind"] == ELASTIC_ABOVE else -1.0, parameter, 0.0, side)
         return cls(point, side, *((parameter, 0.0) if annex["kind"] == BESSEL else (1.0, parameter)))
 
     @property
     def _process(self) -> dict[str, Any]:
         return {"dimension": self.dimension, "drift": self.drift, "two_sided": self.side == 0}
+
+    @property
+    def _bridged(self) -> dict[str, Any]:
+        return self._process | {"elasticity": self.elasticity}
 
     def distance(self, unit: float) -> float:
         return self.point - unit if self.side < 0 else unit - self.point
@@ -54,11 +61,11 @@ class RoughEdges(NamedTuple):
         """By a value, or by the first or the last touch."""
         law: Any
         if attributes["kind"] == "passage":
-            law, draw = laws.TouchTime(*self._bridge(left, right), **self._process), time - left.time
+            law, draw = laws.TouchTime(*self._bridge(left, right), **self._bridged), time - left.time
         elif attributes["kind"] == "departure":  # the first touch, seen from the end
-            law, draw = laws.TouchTime(*self._bridge(right, left), **self._process), right.time - time
+            law, draw = laws.TouchTime(*self._bridge(right, left), **self._bridged), right.time - time
         else:
-            law = laws.RoughBridge(*self._bridge(left, right), time - left.time, **self._process)
+            law = laws.RoughBridge(*self._bridge(left, right), time - left.time, **self._bridged)
             draw = self.distance(unit)
         parents, left.touched = [left.node, right.node, left.lower.node, left.upper.node, left.touched], None
         node = add(law, parents, (left.time, right.time), draw=draw, time=time, **attributes)
@@ -70,7 +77,7 @@ class RoughEdges(NamedTuple):
         return knot
 
     def flip(self, add: AddNode, left: Knot, right: Knot, touched: bool) -> None:
-        law, span = laws.Touch(*self._bridge(left, right), **self._process), (left.time, right.time)
+        law, span = laws.Touch(*self._bridge(left, right), **self._bridged), (left.time, right.time)
         node = add(law, [left.node, right.node], span, kind="crossing", value=touched, draw=touched, window=span)
         if touched:
             left.touched = node
@@ -83,4 +90,4 @@ class RoughEdges(NamedTuple):
             left.lower = Bound(max(left.lower.level, self.point), node)
         else:
             left.upper = Bound(min(left.upper.level, self.point), node)
-        left.rough = None if self.dimension == 1 else self._replace(dimension=4 - self.dimension)
+        left.rough = None if self.dimension == 1 else self._replace(dimension=4 - self.dimension, elasticity=0.0)

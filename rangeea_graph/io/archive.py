@@ -16,7 +16,7 @@ from rangeea_graph.errors import ArgumentError, FileFormatError, RangeEAError
 from rangeea_graph.io.atomic import replacing
 from rangeea_graph.support.memory import require_memory
 
-FORMAT, VERSION = "rangeea_graph", 2
+FORMAT, VERSION = "rangeea_graph", 3
 _DIRECTORY_ENTRY = b"PK\x01\x02"
 _DAMAGE = (
     ArithmeticError,

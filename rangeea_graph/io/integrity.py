@@ -131,12 +131,15 @@ def check_tables(
 
 def _check_annexes(require: Require, store: Store) -> None:
     events = store.table("events")
-    is_rough, is_annex = events["kind"] & layout.ROUGH > 0, np.isin(events["kind"], (layout.BESSEL, layout.DRIFTED))
+    is_rough, is_annex = events["kind"] & layout.ROUGH > 0, np.isin(events["kind"], layout.ANNEXES)
     require(np.array_equal(np.append(False, is_rough), np.append(is_annex, False)), "a rough segment has no annex")
     require(not is_annex[store.table("knots")["bounds"]].any(), "bounds point to an annex")
     require(store.header["refiner"].item() or not is_rough.any(), "a model has no rough point")
     bounds, annexes = events[is_rough], events[is_annex]
-    point, side, is_bessel = annexes["lower"], annexes["upper"], annexes["kind"] == layout.BESSEL
+    point, is_bessel = annexes["lower"], annexes["kind"] != layout.DRIFTED
+    is_elastic = annexes["kind"] >= layout.ELASTIC_ABOVE
+    side = np.where(is_elastic, np.where(annexes["kind"] == layout.ELASTIC_ABOVE, 1, -1), annexes["upper"])
+    require((np.isfinite(annexes["upper"]) & (annexes["drift"] < 1))[is_elastic].all(), "an elasticity is lost")
     require(np.isfinite(point).all() and np.isin(side, (-1, 0, 1)).all(), "a rough point is lost")
     require(((annexes["drift"] > 0) & (side != 0))[is_bessel].all(), "a Bessel segment has no dimension")
     is_on_its_side = ((side <= 0) | (bounds["lower"] >= point)) & ((side >= 0) | (bounds["upper"] <= point))

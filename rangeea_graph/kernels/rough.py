@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from rangeea_graph.errors import NumericalError
-from rangeea_graph.kernels import bessel, local_time
+from rangeea_graph.kernels import bessel, elastic, local_time
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.kernels.stream import exponential
 
@@ -15,17 +15,21 @@ _BRIDGE_REACH = 4.9  # in √span, up to dimension 4
 
 
 class Process(NamedTuple):
-    """The distance has the drift (dimension - 1) / 2y + drift. Only dimension 1 has a drift or two sides."""
+    """The distance has the drift (dimension - 1) / 2y + drift. Only dimension 1 has a drift or two sides.
+
+    Only a lower one has an elasticity, which weighs its bridges: see elastic.py. Its moves and densities are without.
+    """
 
     dimension: float
     drift: float
     is_two_sided: bool
+    elasticity: float
 
 
 @inline_kernel
 def untouched(dimension: float) -> Process:
     """What a bridge of this dimension is, given that it does not touch."""
-    return Process(4.0 - dimension, 0.0, False)
+    return Process(4.0 - dimension, 0.0, False, 0.0)
 
 
 @inline_kernel
@@ -85,6 +89,8 @@ def log_density(process: Process, span: float, x: float, z: float, stops: bool) 
 def draw_value(stream: Record, process: Process, before: float, after: float, x: float, z: float) -> float:
     if process.dimension == 1.0:
         return local_time.draw_value(stream, process.drift, process.is_two_sided, before, after, x, z)
+    if process.elasticity:
+        return elastic.draw_value(stream, process.dimension, process.elasticity, before, after, x, z)
     return bessel.draw_value(stream, process.dimension, before, after, x, z)
 
 
@@ -95,7 +101,7 @@ def must_touch(x: float, z: float) -> bool:
 
 @kernel
 def log_chance_of_touch(process: Process, span: float, x: float, z: float) -> float:
-    """For a dimension below 2."""
+    """For a dimension below 2, and without the elasticity."""
     if must_touch(x, z):
         return 0.0
     if process.dimension == 1.0:
@@ -108,6 +114,8 @@ def draw_touch(stream: Record, process: Process, span: float, x: float, z: float
     log_chance = log_chance_of_touch(process, span, x, z)
     if math.isnan(log_chance):
         raise NumericalError("The chance of touching a boundary is NaN. Rescale the problem's time or space.")
+    if process.elasticity:
+        return elastic.draw_touch(stream, process.dimension, process.elasticity, span, x, z, log_chance)
     return exponential(stream) > -log_chance
 
 
@@ -116,4 +124,6 @@ def draw_touch_time(stream: Record, process: Process, span: float, x: float, z: 
     """(before, after) the first touch of a bridge from x ≠ 0, given one."""
     if process.dimension == 1.0:
         return local_time.draw_touch_time(stream, process.drift, span, x, z)
+    if process.elasticity:
+        return elastic.draw_touch_time(stream, process.dimension, process.elasticity, span, x, z)
     return bessel.draw_touch_time(stream, process.dimension, span, x, z)

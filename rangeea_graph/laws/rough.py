@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from rangeea_graph.errors import ArgumentError
-from rangeea_graph.kernels import rough
+from rangeea_graph.kernels import elastic, rough
 from rangeea_graph.kernels.jit import entry
 from rangeea_graph.kernels.rough import Process
 from rangeea_graph.laws.segment import draw, evaluate, stacked
@@ -22,7 +22,7 @@ class _RoughLaw:
 
     @property
     def _process(self) -> Process:
-        return Process(self.dimension, self.drift, self.two_sided)
+        return Process(self.dimension, self.drift, self.two_sided, getattr(self, "elasticity", 0.0))
 
     def _check(self, least: float, below: float, **distances: float) -> None:
         if self.dimension != 1 and (self.drift or self.two_sided):
@@ -77,6 +77,47 @@ class _BridgeLaw(_RoughLaw):
     T: float = checked(positive)
     x: float = checked(real)
     z: float = checked(real)
+    elasticity: float = checked(real, default=0.0, kw_only=True)
+
+    def _check(self, least: float, below: float, **distances: float) -> None:
+        super()._check(least, below, **distances)
+        if self.elasticity and not self.dimension < 1:
+            raise ArgumentError(f"elasticity needs a dimension below 1, but it is {self.dimension!r}.")
+        if self.elasticity and (longest := _longest_span(self.dimension, self.elasticity)) * (1 + 1e-9) < self.T:
+            raise ArgumentError(f"T = {self.T!r} is too long for this elasticity. Give at most {longest:.6g}.")
+
+    def _log_density(self, span: Any, x: Any, z: Any, *, stops: bool = False) -> Any:
+        plain = super()._log_density(span, x, z, stops=stops)
+        if stops or not self.elasticity:
+            return plain
+        ends = np.broadcast_arrays(*(np.where(plain > -math.inf, given, 1.0) for given in (span, x, z)))
+        return plain + np.log(np.vectorize(self._mean_weight, otypes=[float])(*ends))
+
+    def _mean_weight(self, span: float, x: float, z: float) -> float:
+        touches = math.exp(_log_chance_of_touch(self._process, span, x, z))
+        return 1 - touches + touches * self._weight_of_touching(span, x, z) if touches > 1e-20 else 1.0
+
+    def _weight_of_touching(self, span: float, x: float, z: float) -> float:
+        """The mean of exp(-κℓ), given a touch: a ratio of inverse Laplace transforms, with λ = r²/2.
+
+        Both are integrated along a line in r that runs through their saddle, or else well clear of their singularities.
+        """
+        from scipy.special import kve
+
+        order, reach = 1 - self.dimension / 2, (x + z) / math.sqrt(span)
+        root = max(reach, 3.0) + 1j * np.arange(-10, 10.1, 0.125)  # r √span
+        plain = root ** (1 - 2 * order) * np.exp(0.5 * (root - reach) ** 2)
+        for end in (x / math.sqrt(span), z / math.sqrt(span)):  # the transform of the time to 0
+            plain *= (end * root) ** order * kve(order, end * root) if end > 1e-100 else 1.0
+        load = _rate_of(self.dimension, self.elasticity) * (2 * span / root**2) ** order
+        return float((plain / (1 + load)).sum().real / plain.sum().real)
+
+    def _log_chance_of_touch(self) -> float:
+        plain = _log_chance_of_touch(*self._bridge)
+        if not self.elasticity or plain == -math.inf:
+            return plain
+        ends = self.T, self.x, self.z
+        return min(plain + math.log(self._weight_of_touching(*ends) / self._mean_weight(*ends)), 0.0)
 
     @property
     def _bridge(self) -> tuple[Process, float, float, float]:
@@ -85,7 +126,11 @@ class _BridgeLaw(_RoughLaw):
 
 @attrs.frozen
 class RoughBridge(_BridgeLaw):
-    """The value at `time` of the rough process of `RoughMove`, given that it goes from `x` to `z` in time `T`."""
+    """The value at `time` of the rough process of `RoughMove`, given that it goes from `x` to `z` in time `T`.
+
+    Below dimension 1, an `elasticity` κ weighs each bridge by exp(-κℓ). Its local time ℓ at 0 is scaled so that
+    `y^(2 - dimension) / (2 - dimension) - ℓ` is a martingale.
+    """
 
     time: float = checked(real)
 
@@ -117,7 +162,7 @@ class Touch(_BridgeLaw):
 
     def logpdf(self, touched: Any) -> Any:
         """The logarithm of the outcome's probability."""
-        touches = _log_chance_of_touch(*self._bridge)
+        touches = self._log_chance_of_touch()
         return np.where(touched, touches, math.log(-math.expm1(touches)) if touches < 0 else -math.inf)[()]
 
 
@@ -137,7 +182,7 @@ class TouchTime(_BridgeLaw):
     def logpdf(self, time: Any) -> Any:
         time = reals("time", time, infinite=True)
         joint = self._log_density(time, self.x, 0.0, stops=True) + self._log_density(self.T - time, 0.0, self.z)
-        return (joint - self._log_density(self.T, self.x, self.z) - _log_chance_of_touch(*self._bridge))[()]
+        return (joint - self._log_density(self.T, self.x, self.z) - self._log_chance_of_touch())[()]
 
 
 @entry
@@ -167,6 +212,16 @@ def _fill_touch_times(streams: Any, process: Process, span: float, x: float, z: 
 @entry
 def _log_chance_of_touch(process: Process, span: float, x: float, z: float) -> float:
     return rough.log_chance_of_touch(process, span, x, z)
+
+
+@entry
+def _rate_of(dimension: float, elasticity: float) -> float:
+    return elastic.rate_of(dimension, elasticity)
+
+
+@entry
+def _longest_span(dimension: float, elasticity: float) -> float:
+    return elastic.longest_span(dimension, elasticity)
 
 
 @entry

@@ -1,7 +1,9 @@
-"""What becomes of a path at an end of the domain: what the equation says, and what the user may choose."""
+"""What becomes of a path at an end of the domain, and what the user may choose. feller.py works it out."""
 
 import math
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.cells.shores import Fate
@@ -16,6 +18,7 @@ class End(NamedTuple):
     fate: Fate = Fate.NEVER
     dimension: float = math.nan  # of the Bessel process that it is like, if that is known
     is_handled: bool = False  # a path can be on it
+    is_final: bool = False  # it was said to absorb, so neither a later equation nor a jump takes a path off it
 
 
 def boundary_of(name: str, given: Any) -> Boundary:
@@ -40,22 +43,10 @@ def as_typed(boundary: Boundary) -> str:
     return f"boundary={boundary!r}".replace("'", '"')
 
 
-def own_fate(dimension: float, noise_order: float, pushes_inward: bool) -> Fate:
-    """With no `boundary`. Where the noise vanishes, the drift alone takes a path off the end, or it stays there."""
-    if dimension >= 2:
-        return Fate.NEVER
-    if noise_order <= 0:
-        return Fate.UNSAID
-    if dimension <= 0 or pushes_inward:
-        return Fate.PASSES if dimension > 0 else Fate.ABSORBED
-    is_driftless = dimension <= (1 - 2 * noise_order) / (1 - noise_order) + 1e-12
-    return Fate.ABSORBED if is_driftless else Fate.UNSAID  # else both solve the equation
-
-
 def with_choice(end: End, choice: Choice) -> End:
     if choice is None or end.fate in (Fate.NEVER, Fate.UNHANDLED) or (choice == "reflect" and end.dimension <= 0):
         return end
-    return end._replace(fate=Fate.PASSES if choice == "reflect" else Fate.ABSORBED)
+    return end._replace(fate=Fate.PASSES) if choice == "reflect" else end._replace(fate=Fate.ABSORBED, is_final=True)
 
 
 def check_choices(boundary: Boundary, ends: tuple[End, End]) -> None:
@@ -95,3 +86,31 @@ def remedy_for_unsaid(boundary: Boundary, ends: tuple[End, End], side: int) -> s
         kept = choices_in(boundary)[1 - side]
         options = [(kept, word) if side else (word, kept) for word in words]
     return "The equation does not say what happens there: give " + " or ".join(map(as_typed, options)) + "."
+
+
+def check_inside(name: str, values: Any, domain: tuple[float, float]) -> None:
+    lower, upper = domain
+    if (outside := np.extract((values <= lower) | (values >= upper), values)).size:
+        raise ArgumentError(
+            f"{name} = {float(outside[0])!r} is outside the model's domain ({lower:g}, {upper:g}). "
+            "Give a value strictly inside it."
+        )
+
+
+def check_can_be_at(
+    name: str, values: Any, ends: tuple[End, End], boundary: Boundary, *, may_be_absorbed: bool
+) -> None:
+    """As `check_inside`, but for boundaries that a path can be on."""
+    on_ends = [np.equal(values, end.value) for end in ends]
+    for side in (side for side in (0, 1) if on_ends[side].any()):
+        end = ends[side]
+        if end.fate == Fate.UNSAID:
+            remedy = remedy_for_unsaid(boundary, ends, side)
+        elif not end.is_handled:
+            remedy = "No path can be on this kind of boundary here. Give a value strictly inside the domain."
+        elif end.fate == Fate.ABSORBED and not may_be_absorbed:
+            remedy = "It absorbs, so no bridge can start or end on it. Use a Diffusion, with given if need be."
+        else:
+            continue
+        raise ArgumentError(f"{name} = {end.value!r} is on the boundary of the model's domain. {remedy}")
+    check_inside(name, np.extract(~(on_ends[0] | on_ends[1]), values), (ends[0].value, ends[1].value))

@@ -11,11 +11,12 @@ from rangeea_graph.errors import ModelError
 from rangeea_graph.models.block_facts import CertifiedFacts
 from rangeea_graph.models.bounds.layout import BLOCK, CORNER, DEAD_JOIN, JUMP, Verdict
 from rangeea_graph.models.cells.shores import POINT, RARELY_NEAR, Fate, prepare_point
-from rangeea_graph.models.ends import Boundary, End, choices_in, own_fate, with_choice
+from rangeea_graph.models.ends import Boundary, End, choices_in, with_choice
+from rangeea_graph.models.feller import bare_end, handled_end
 from rangeea_graph.models.formulas.end_forms import EndForm
 from rangeea_graph.models.formulas.pieces import UNDEFINED
 from rangeea_graph.models.local_facts import LocalFacts
-from rangeea_graph.models.piece_facts import PieceFacts, failure, formula_at
+from rangeea_graph.models.piece_facts import PieceFacts, failure
 from rangeea_graph.support.caching import once
 
 _SIDES = ("lower", "upper")
@@ -69,37 +70,24 @@ class FormulaFacts(LocalFacts):
 
     @once
     def ends(self) -> tuple[End, End]:
-        lower, upper = (with_choice(self._own_end(side), choices_in(self.boundary)[side]) for side in (0, 1))
+        lower, upper = (
+            with_choice(handled_end(end, self.pieces[-side], side, self.unit_domain[side]), choice)
+            for side, (end, choice) in enumerate(zip(self._bare_ends, choices_in(self.boundary), strict=True))
+        )
         return lower, upper
 
-    def _own_end(self, side: int) -> End:
-        piece, value = self.pieces[-side], self.domain[side]
-        if math.isinf(value):
-            return End(value)
-        if math.isinf(self.unit_domain[side]):  # the noise cannot take a path that far
-            return End(value, Fate.UNHANDLED if piece.drives_to_end(side) else Fate.NEVER)
-        if piece.edge_drift(side) is not None:
-            return End(value, Fate.UNSAID, 1.0, True)
-        if not (form := piece.end_form(side)):
-            return End(value, Fate.UNHANDLED)
-        if not form.is_tame:
-            return End(value, Fate.NEVER if form.dimension >= 2 else Fate.UNHANDLED, form.dimension)
-        return End(value, own_fate(form.dimension, form.noise_order, form.pushes_inward), form.dimension, True)
+    @once
+    def _bare_ends(self) -> tuple[End, End]:
+        return bare_end(self.pieces[0], 0), bare_end(self.pieces[-1], 1)
+
+    def dimension_at(self, side: int) -> float:
+        return self._bare_ends[side].dimension
 
     @once
     def keeps_clear(self) -> bool:
-        return not self.joins and all(map(self._keeps_clear_of, (0, 1)))
-
-    def _keeps_clear_of(self, side: int) -> bool:
-        piece, value, unit = self.pieces[0], self.domain[side], self.unit_domain[side]
-        if not math.isfinite(value + unit):
-            return self._own_end(side).fate == Fate.NEVER
-        if not piece.is_typed:  # in the catalogue one value shows it, which spares the series
-            near = value + 2.0**-30 * (self.inside - value)
-            distance = formula_at(self.block, "to_unit", near) - unit
-            if 1 + 2 * distance * formula_at(self.block, "drift", near) > RARELY_NEAR:
-                return True
-        return self.ends[side].dimension >= RARELY_NEAR
+        return not self.joins and all(
+            end.fate == Fate.NEVER and not end.dimension < RARELY_NEAR for end in self._bare_ends
+        )
 
     @property
     def cell_blocks(self) -> NDArray[np.void]:
@@ -130,6 +118,7 @@ class FormulaFacts(LocalFacts):
                 drift, beside = form.drift if form else edge_drift, addresses[-2:] if side else addresses[:2]
                 point = _point(self.unit_domain[side], 1 - 2 * side, beside, drift, edge_drift is not None)
                 point["dimension"], point["fate"] = end.dimension, end.fate
+                point["elasticity"] = form.elasticity if form and end.fate == Fate.PASSES else 0.0
                 points.insert(side * len(points), point)
         for point in points:
             prepare_point(point.ctypes.data)

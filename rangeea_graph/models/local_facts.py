@@ -14,7 +14,7 @@ from rangeea_graph.models.bounds import natives
 from rangeea_graph.models.calls import call_each
 from rangeea_graph.models.cells.atlas import Atlas
 from rangeea_graph.models.cells.shores import POINT, Fate
-from rangeea_graph.models.ends import Boundary, End, remedy_for_unsaid
+from rangeea_graph.models.ends import Boundary, End, check_can_be_at, check_inside
 from rangeea_graph.support.arguments import Floats, reals
 from rangeea_graph.support.caching import once
 
@@ -124,32 +124,27 @@ class LocalFacts(abc.ABC):
         return call_each(native_address(native), self.address, *arrays)
 
     def check_inside(self, **named: Any) -> None:
-        lower, upper = self.domain
         for name, values in named.items():
-            outside = np.extract((values <= lower) | (values >= upper), values)
-            if outside.size:
-                raise ArgumentError(
-                    f"{name} = {float(outside[0])!r} is outside the model's domain ({lower:g}, {upper:g}). "
-                    "Give a value strictly inside it."
-                )
+            check_inside(name, values, self.domain)
 
     def check_can_be_at(self, name: str, values: Any, *, may_be_absorbed: bool) -> None:
-        """As `check_inside`, but for boundaries that a path can be on."""
-        if not np.any((values <= self.domain[0]) | (values >= self.domain[1])):
-            return
-        on_ends = [np.equal(values, end) for end in self.domain]
-        for side in (side for side in (0, 1) if on_ends[side].any()):
-            end = self.ends[side]
-            if end.fate == Fate.UNSAID:
-                remedy = remedy_for_unsaid(self.boundary, self.ends, side)
-            elif not end.is_handled:
-                remedy = "No path can be on this kind of boundary here. Give a value strictly inside the domain."
-            elif end.fate == Fate.ABSORBED and not may_be_absorbed:
-                remedy = "It absorbs, so no bridge can start or end on it. Use a Diffusion, with given if need be."
-            else:
-                continue
-            raise ArgumentError(f"{name} = {end.value!r} is on the boundary of the model's domain. {remedy}")
-        self.check_inside(**{name: np.where(on_ends[0] | on_ends[1], self.inside, values)})
+        if np.any((values <= self.domain[0]) | (values >= self.domain[1])):  # else the ends need not be worked out
+            check_can_be_at(name, values, self.ends, self.boundary, may_be_absorbed=may_be_absorbed)
+
+    def is_beside_pole(self, values: Any, span: Any) -> Any:
+        """Whether a repelling Bessel boundary makes most of the drift there, and drives a path far off in the span."""
+        found = np.zeros(np.broadcast(values, span).shape, bool)
+        for side in (side for side in (0, 1) if math.isfinite(self.domain[side] + self.unit_domain[side])):
+            inside = np.where((self.domain[0] < values) & (values < self.domain[1]), values, self.inside)
+            offset = self.to_unit(inside) - self.unit_domain[side]
+            dimension = self.dimension_at(side)
+            if 2 <= dimension < math.inf:
+                share = 2 * offset * self.evaluate(natives.drift, inside) / (dimension - 1)
+                found |= (abs(share - 1) < 0.25) & (4 * offset**2 < dimension * span)
+        return found
+
+    def dimension_at(self, side: int) -> float:
+        return self.ends[side].dimension
 
     def check_can_start(self, times: Floats, values: Floats) -> None:
         """For a path that goes on from where another equation left it."""

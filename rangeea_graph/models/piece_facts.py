@@ -14,7 +14,7 @@ from rangeea_graph.models.bounds import certify, natives, survey
 from rangeea_graph.models.bounds.layout import BLOCK, Verdict
 from rangeea_graph.models.bounds.panels import FittedMap
 from rangeea_graph.models.calls import call_once
-from rangeea_graph.models.formulas.end_forms import EndForm, drives_to_end, end_form
+from rangeea_graph.models.formulas.end_forms import EndForm, LeadingTerms, end_form, leading_terms
 from rangeea_graph.models.formulas.expression import Expr, evaluate
 from rangeea_graph.models.formulas.pieces import Piece
 from rangeea_graph.models.formulas.unit_form import UnitForm
@@ -76,14 +76,14 @@ class PieceFacts:
     """Of an interval on which the formulas keep their form."""
 
     def __init__(self, piece: Piece, forms: Forms, values: Mapping[str, float], *, is_typed: bool) -> None:
-        self.piece, self._forms, self._values, self.is_typed = piece, forms, values, is_typed
+        self.piece, self._forms, self.values, self.is_typed = piece, forms, values, is_typed
         self._end_forms: dict[int, EndForm | None] = {}
 
     @once
     def chosen(self) -> tuple[Spelling, float | None]:
         """The first spelling that is defined throughout; else the best that has a map, and where it is rough."""
         rough, refusals, inside = [], [], point_inside(self.piece.domain)
-        if not 0 < abs(evaluate(self.piece.noise, {**self._values, "x": inside})) < math.inf:
+        if not 0 < abs(evaluate(self.piece.noise, {**self.values, "x": inside})) < math.inf:
             raise failure(Verdict.NOISE_VANISHES, inside)
         for form in self._forms(self.piece):
             try:
@@ -101,15 +101,14 @@ class PieceFacts:
     def end_form(self, side: int) -> EndForm | None:
         """For the lower end if `side` is 0. Blocks may point to it, so only the first that is made is ever used."""
         if side not in self._end_forms:
-            self._end_forms.setdefault(side, end_form(self.piece, 1.0 - 2.0 * side, self._values))
+            self._end_forms.setdefault(side, end_form(self.piece, 1.0 - 2.0 * side, self.values))
         return self._end_forms[side]
 
-    def drives_to_end(self, side: int) -> bool:
-        """No drift of the catalogue does, where the noise cannot."""
-        return self.is_typed and drives_to_end(self.piece, 1.0 - 2.0 * side, self._values)
+    def leading_terms(self, side: int) -> LeadingTerms | None:
+        return leading_terms(self.piece, 1.0 - 2.0 * side, self.values)
 
     def size_at(self, formula: Expr, side: int) -> float:
-        return evaluate(formula, {**self._values, "x": self.piece.domain[side]})
+        return evaluate(formula, {**self.values, "x": self.piece.domain[side]})
 
     def edge_drift(self, side: int) -> float | None:
         """The inward α at a finite end, if the formulas hold right up to it."""
@@ -120,13 +119,13 @@ class PieceFacts:
         return form.drift if form else (1.0 - 2.0 * side) * drift
 
     def _spelled(self, form: UnitForm) -> Spelling:
-        constants, domain = form.code.constants.values(self._values), self.piece.domain
+        constants, domain = form.code.constants.values(self.values), self.piece.domain
         block = form.code.blank_block.copy().view(BLOCK)
         block["constants"] = constants.ctypes.data
         block["lower"], block["upper"], block["inside"] = *domain, point_inside(domain)
         spelling = Spelling(form, block, (constants,))
         if not form.noise.varies:
-            block["unit_lower"], block["unit_upper"] = np.divide(domain, evaluate(form.noise, self._values))
+            block["unit_lower"], block["unit_upper"] = np.divide(domain, evaluate(form.noise, self.values))
             return spelling
         if form.map_is_claimed and self._misses_a_root(block):
             block["functions"]["to_unit"] = block["functions"]["to_user"] = 0
@@ -142,7 +141,7 @@ class PieceFacts:
     def _misses_a_root(self, block: NDArray[np.void]) -> bool:
         """Whether the closed map has its root an ulp outside an end, which in unit coordinates is far."""
         return any(
-            evaluate(self.piece.noise, {**self._values, "x": end}) == 0
+            evaluate(self.piece.noise, {**self.values, "x": end}) == 0
             and all(math.isfinite(formula_at(block, "to_unit", x)) for x in (end, math.nextafter(end, outward)))
             for end, outward in zip(self.piece.domain, (-math.inf, math.inf), strict=True)
             if 0 < abs(end) < math.inf

@@ -133,6 +133,9 @@ class _Stepped(Law):
 
     @functools.cached_property
     def _on_boundary(self) -> bool:
+        return self._is_on_boundary()
+
+    def _is_on_boundary(self) -> bool:
         """Whether any start or end is on one, or so near it that no local step could be taken."""
         ends = filter(math.isfinite, self.model._equation.domain) if hasattr(self, "model") else ()
         return any(np.any(abs(values - end) < _HAIR) for end in ends for values in (self.x0, self._outline.end))
@@ -226,6 +229,13 @@ class Bridge(_Stepped):
             return TimedBridge(self)
         is_on = self.method == "auto" and self._on_boundary
         return Steps(self.model, pinned=True, box=_box(self.method), on_boundary=is_on)
+
+    def _is_on_boundary(self) -> bool:
+        """Also if both ends of a bridge lie so near one that a run with no rough steps would hardly ever get there."""
+        if (is_on := super()._is_on_boundary()) or self.model._timeline:
+            return is_on
+        starts, ends = (self.model._local.is_beside_pole(values, self.T - self.t0) for values in (self.x0, self.end))
+        return bool(np.any(starts & ends))
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()

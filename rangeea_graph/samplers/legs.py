@@ -19,7 +19,8 @@ from rangeea_graph.graph.store import Openings, Rows, Store
 from rangeea_graph.graph.strands import continue_strands, fill_jump_shares
 from rangeea_graph.kernels.jit import entry_address
 from rangeea_graph.models.cells.shores import Fate
-from rangeea_graph.models.ends import choices_in
+from rangeea_graph.models.feller import stays_out_of_reach
+from rangeea_graph.models.formulas.curves import with_tables
 from rangeea_graph.models.formulas.expression import X
 from rangeea_graph.models.jumps import Jumps
 from rangeea_graph.models.local_facts import LocalFacts
@@ -88,9 +89,18 @@ class Leg(LaneSteps):
         """An equation that absorbs may let a path go again, or a jump may. A boundary that was said to never does."""
         facts, may_leave = self.facts, self.jumps is not None or self.until < math.inf
         holds = [end.fate == Fate.ABSORBED for end in facts.ends]
-        choices = choices_in(self.model._equation.boundary)
-        absorbs = [held and (choice == "absorb" or not may_leave) for held, choice in zip(holds, choices, strict=True)]
-        return facts.unit_domain, np.isfinite([facts.domain, facts.unit_domain]).all(axis=0), holds, absorbs
+        absorbs = [held and (end.is_final or not may_leave) for held, end in zip(holds, facts.ends, strict=True)]
+        return facts.unit_domain, [self._may_reach(0), self._may_reach(1)], holds, absorbs
+
+    def _may_reach(self, side: int) -> bool:
+        """That end, in this leg or a later one. One that moves in the frame is a level like any other."""
+        end, timeline = self.facts.ends[side], self.model._timeline
+        if math.isfinite(self.facts.unit_domain[side]) or math.isinf(end.value) or end.is_handled:
+            return math.isfinite(end.value + self.facts.unit_domain[side])
+        if end.fate != Fate.NEVER or not timeline or self.epoch.until == math.inf:
+            return end.fate != Fate.NEVER
+        values = with_tables(timeline.values, is_guarded=True) | {"t": self.since}
+        return not stays_out_of_reach(timeline.whole, side, values, (self.since, timeline.last))
 
     @functools.cached_property
     def driver(self) -> Driver:

@@ -32,6 +32,7 @@ ROUGH = {
     "seldom touching": lambda: rg.Diffusion(CIR(1, 0.47, 1), 0.01, 1),
     "from an entrance": lambda: rg.Diffusion(CIR(1, 0.6, 1), 0, 1),
     "absorbed": lambda: rg.Diffusion(CEV(0.1, 1, 0.4), 0.3, 1),
+    "elastic": lambda: rg.Diffusion(rg.SDE("-sqrt(x)", "x^0.25", boundary="reflect"), 0.1, 1),
     "two ends": lambda: rg.Diffusion(WrightFisher(0, 0.1, 1), 0.8, 2),
     "walls": lambda: rg.Diffusion(rg.SDE("1 - x", "0.7", domain=(-0.3, 1), boundary=("reflect", "absorb")), -0.3, 1),
     "kinks": lambda: rg.Diffusion(rg.SDE("-2*sign(x - 0.1) + abs(x)", "1 + abs(x + 0.2)"), 0.3, 1),

@@ -80,6 +80,7 @@ def graphs():
         CIR(0.5, 0.3, 1),
         rg.SDE("-3*sign(x - 0.1)"),
         rg.SDE("2 - x", domain=(-np.inf, 0.2), boundary="reflect"),
+        rg.SDE("2*sqrt(x)", "x^0.25", boundary="reflect"),
     ):
         paths = rg.Diffusion(model, 0.05, 0.3).sample(100, rng=2)
         paths.at(0.3), paths.at(0.1), paths.first_passage(0), paths.first_passage(0.1), paths.max(0.2, 0.3)

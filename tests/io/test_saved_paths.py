@@ -28,6 +28,7 @@ LAWS = {
         rg.Bridge(CIR(0.5, 0.04, 1), 0, 0.01, 0.5),
         rg.Diffusion(rg.SDE("-sign(x)", domain=(-0.5, 1), boundary=("reflect", "absorb")), 0.01, 2.5),
     ),
+    "elastic": lambda: rg.Diffusion(rg.SDE("sqrt(1 - x)", "(1 - x)^0.25", boundary="reflect"), 0.9, 3),
     "timed": lambda: rg.Concat(
         rg.Bridge(rg.SDE("t - x", "1 + t"), 0, 0.2, 0.5),
         rg.Diffusion(
@@ -155,6 +156,14 @@ def test_a_version_2_file_with_time_and_jumps():
     assert [len(graph) for graph in paths.graph()] == expected["nodes"] and np.isfinite(paths.max(0, 16)).all()
 
 
+def test_a_version_3_file_with_elastic_segments():
+    paths, expected = rg.load(FIXTURES / "elastic_v3.npz"), json.loads((FIXTURES / "elastic_v3.json").read_text())
+    np.testing.assert_allclose(np.concatenate(paths.skeleton()[1]), expected["values"], rtol=1e-12)
+    paths.at([0.1, 0.6, 1.1])
+    found = {getattr(law, "elasticity", 0) for graph in paths.graph() for *_, law in graph.edges(data="law")}
+    assert sorted(found) == pytest.approx([-(0.75 ** (1 / 3)), 0])
+
+
 def test_a_law_of_jump_sizes_that_scipy_does_not_name_is_asked_for(tmp_path):
     size = stats.rv_histogram(([1, 2], [0, 1, 2]))
     paths = rg.Diffusion(WELL, 0, 3, jumps=rg.Jumps(1, size)).sample(5, rng=1)
@@ -253,7 +262,7 @@ def test_a_cut_or_flipped_file_is_refused_or_whole(tmp_path_factory, share, cut)
 @pytest.mark.long
 def test_an_edited_table_never_crashes_a_kernel(tmp_path_factory, data):
     arrays, file = (
-        contents(data.draw(st.sampled_from(["paths_v1", "paths_v2", "rough_v2", "timed_v2"]))),
+        contents(data.draw(st.sampled_from(["paths_v1", "paths_v2", "rough_v2", "timed_v2", "elastic_v3"]))),
         tmp_path_factory.getbasetemp() / "edited.npz",
     )
     column = arrays[data.draw(st.sampled_from([name for name in sorted(arrays) if name.startswith("0/")]))]

@@ -13,8 +13,10 @@ from numba import njit
 from scipy import special, stats
 from scipy.integrate import quad
 
+import rangeea_graph as rg
 from rangeea_graph import laws
 from rangeea_graph.kernels import rough
+from tests.support.chain import Chain
 from tests.support.closed_forms import bessel_density, friction_density, reflected_density
 from tests.support.significance import accept, p_cdf, p_chance, p_uniform, reject
 
@@ -127,6 +129,62 @@ def test_a_touch_and_its_time(process, x, z):
     np.testing.assert_allclose(when.logpdf([0.05, 0.3]), np.log(joint(np.array([0.05, 0.3])) / chance), atol=1e-8)
 
 
+@functools.cache
+def elastic_chain(dimension, elasticity):
+    """For the drift (δ - 1) / 2y + κ y^(1 - δ). With its potential undone, its bridges are the elastic ones."""
+    chain = Chain(
+        lambda y: y ** (dimension - 1) * np.exp(2 * elasticity * y ** (2 - dimension) / (2 - dimension)),
+        0,
+        4,
+        800,
+        (dimension, 1),
+    )
+    return chain, functools.cache(
+        functools.partial(chain.moves, killing=lambda y: -((elasticity * y ** (1 - dimension)) ** 2) / 2)
+    )
+
+
+def p_elastic(dimension, elasticity, x, z, used):
+    """A value, a touch and its time, drawn with the elasticity `used`; and the densities that the laws give."""
+    (chain, moves), options = elastic_chain(dimension, elasticity), {"dimension": dimension, "elasticity": used}
+    start, end, cuts = chain.node(x), chain.node(z), [chain.node(y) for y in (0.05, 0.15, 0.3, 0.5, 0.8)]
+    middle, edges = moves(0.2)[start] * moves(0.3)[:, end] / moves(0.5)[start, end], chain.y[cuts] + chain.step / 2
+    bridge, coin, when = (
+        laws.RoughBridge(0.5, x, z, 0.2, **options),
+        laws.Touch(0.5, x, z, **options),
+        laws.TouchTime(0.5, x, z, **options),
+    )
+    touches = 1 - moves(0.5, low=0)[start, end] / moves(0.5)[start, end]
+    is_early = (1 - moves(0.2, low=0)[start] @ moves(0.3)[:, end] / moves(0.5)[start, end]) / touches
+    if used == elasticity:
+        np.testing.assert_allclose(np.exp(bridge.logpdf(chain.y[cuts])), middle[cuts] / chain.step, rtol=2e-3)
+        assert math.exp(coin.logpdf(True)) == pytest.approx(touches, rel=1e-3)
+        assert quad(lambda t: math.exp(when.logpdf(t)), 0, 0.2)[0] == pytest.approx(is_early, rel=1e-3)
+    return [
+        p_cdf(bridge.sample(N, rng=8), edges, np.cumsum(middle)[cuts]),
+        p_chance(coin.sample(N, rng=9), touches),
+        p_chance(when.sample(N, rng=10) < 0.2, is_early),
+    ]
+
+
+@pytest.mark.parametrize("dimension, elasticity", [(2 / 3, 1.5), (2 / 3, -1.5), (0.2, -3), (0.95, 1)])
+@pytest.mark.parametrize("x, z", [(0.3, 0.2), (0.1, 0), (0.6, 0.7)])
+def test_an_elastic_bridge(dimension, elasticity, x, z):
+    accept(p_elastic(dimension, elasticity, x, z, elasticity))
+
+
+@pytest.mark.parametrize("which", range(3))
+def test_a_slightly_wrong_elasticity_is_caught(which):
+    reject(p_elastic(2 / 3, -1.5, 0.3, 0.2, -1.2)[which])
+
+
+def test_an_elasticity_needs_a_low_dimension_and_a_short_time():
+    with pytest.raises(rg.ArgumentError, match="dimension below 1"):
+        laws.Touch(1, 0.1, 0.1, dimension=1.5, elasticity=1)
+    with pytest.raises(rg.ArgumentError, match="too long for this elasticity"):
+        laws.Touch(100, 0.1, 0.1, dimension=0.5, elasticity=1)
+
+
 @pytest.mark.parametrize("scale", [1e-140, 1e-30, 1e60])
 @pytest.mark.parametrize("process", [{"dimension": 0.3}, {"drift": -2.0}], ids=str)
 def test_the_laws_scale(process, scale):
@@ -158,7 +216,7 @@ def test_extreme_bridges_give_numbers(process, x, z, time):
 
 @njit
 def sure_box(dimension, x, z):
-    return rough.sure_box(rough.Process(dimension, 0.0, False), 1.0, x, z)
+    return rough.sure_box(rough.Process(dimension, 0.0, False, 0.0), 1.0, x, z)
 
 
 @pytest.mark.parametrize("dimension", [0.02, 1, 2, 3, 4, 7, 40])

@@ -46,6 +46,22 @@ def root_noise(dimension, low=0.0, absorbing=False):
     return Case(model, chain, 0.5, (0.4, 0.6), low, 1.1, np.square)
 
 
+def elastic(push, side=1):
+    """Of dimension 2/3. With the noise x^(1/4), a drift like its square acts on the local time at 0."""
+
+    def shown(y):
+        return side * (0.75 * abs(y)) ** (4 / 3)
+
+    def speed(y):
+        return abs(y) ** (-1 / 3) * exp(2 * push * abs(shown(y)) - 0.75 * y * y)
+
+    model = functools.partial(rg.SDE, f"{side * push}*sqrt({side}*x) - x", f"({side}*x)^0.25", boundary="reflect")
+    if side < 0:
+        chain = functools.partial(Chain, speed, -5, 0, 400, (1, 2 / 3))
+        return Case(model, chain, -0.25, (-0.4, -0.6), -1.1, 0, shown)
+    return Case(model, functools.partial(Chain, speed, 0, 5, 400, (2 / 3, 1)), 0.25, (0.4, 0.6), 0, 1.1, shown)
+
+
 def on_a_line(drift, speed, y0, edges, low, high, noise="1", shown=np.positive):
     return Case(lambda: rg.SDE(drift, noise), lambda: Chain(speed, -4, 4, 400), y0, edges, low, high, shown)
 
@@ -71,6 +87,9 @@ CASES = {
     "dimension 0.5, absorbed by choice": root_noise(0.5, absorbing=True),
     "dimension 1, absorbed by choice": root_noise(1, absorbing=True),
     "dimension -1": root_noise(-1),
+    "elastic, pushed off": elastic(1.5),
+    "elastic, pulled in": elastic(-1.5),
+    "elastic, above": elastic(1, side=-1),
     "CEV": Case(
         lambda: CEV(0.8, 1, 0.25),
         lambda: Chain(lambda y: y ** (-1 / 3) * exp(0.6 * y * y), 0, 8, 400, (2 / 3, 1), (True, False)),
@@ -186,6 +205,8 @@ def test_a_slightly_wrong_law_is_caught(name, wrong):
         ("dimension 3.2", 0),
         ("dimension 0.5, absorbed by choice", 0.1),
         ("dimension -1", 0.2),
+        ("elastic, pushed off", 0.05),
+        ("elastic, pulled in", 0),
         ("Wright-Fisher", math.pi * 0.975),
         ("a wall", 2),
         ("two walls", 0.95),
@@ -215,6 +236,8 @@ def test_a_bridge_of_a_slightly_wrong_model_is_caught():
         ("dimension 2", 0, 0.1),
         ("dimension -1", 0.1, 0.05),
         ("CEV", 0.02, 0.04),
+        ("elastic, pushed off", 0.025, 0.05),
+        ("elastic, pulled in", 0.05, 0.025),
         ("a wall", 2.05, 2),
         ("two walls", 0.95, 0.9),
         ("dry friction", 0, 0),

@@ -81,7 +81,7 @@ def take_rough_process(reference: Record, land: Record, start: float, stop: floa
 @inline_kernel
 def annex_of(reference: Record) -> Annex:
     """Of its bridges. One that is not absorbed does not touch."""
-    process = Process(reference.dimension, reference.drift, reference.side == 0.0)
+    process = Process(reference.dimension, reference.drift, reference.side == 0.0, 0.0)
     return Annex(
         reference.unit, reference.side, rough.untouched(reference.dimension) if reference.is_killed else process
     )
@@ -92,5 +92,5 @@ def log_rough_density(reference: Record, span: float, x: float, z: float) -> flo
     """Between two distances from the point, as `rough.log_density` gives it."""
     if reference.is_killed and x == 0.0:
         return -math.inf
-    process = Process(reference.dimension, reference.drift, reference.side == 0.0)
+    process = Process(reference.dimension, reference.drift, reference.side == 0.0, 0.0)
     return rough.log_density(process, span, x, z, reference.is_killed != 0)

@@ -11,9 +11,11 @@ import numpy as np
 
 from rangeea_graph.errors import BoundError
 from rangeea_graph.kernels.bessel import potential_of
+from rangeea_graph.kernels.elastic import longest_span, mean_weight
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel
 from rangeea_graph.kernels.pointers import record_reader
 from rangeea_graph.kernels.rough import Process, sure_reach
+from rangeea_graph.kernels.squeeze_checks import is_checking
 from rangeea_graph.models.bounds.expansions import HEIGHT, POTENTIAL, place_at, series_at, series_range
 from rangeea_graph.models.bounds.layout import block_at
 from rangeea_graph.models.bounds.maps import first_smooth, last_smooth
@@ -37,6 +39,7 @@ POINT_HEAD = [  # an equation with time has records of its own, which begin alik
     ("side", "f8"),  # on which paths are: 1, -1, or 0 for both
     ("dimension", "f8"),
     ("drift", "f8"),
+    ("elasticity", "f8"),
     ("fate", "i8"),
     ("is_edge", "i8"),  # 1 if local steps can get to it
     ("length", "f8"),  # of a step; 0 if none can be taken
@@ -67,7 +70,7 @@ RARELY_NEAR = 3.0  # from this dimension on, paths seldom come near, so local st
 
 @inline_kernel
 def process_of(point: Record) -> Process:
-    return Process(point.dimension, point.drift, point.side == 0.0)
+    return Process(point.dimension, point.drift, point.side == 0.0, point.elasticity)
 
 
 @inline_kernel
@@ -124,15 +127,15 @@ def _exact_height(point: Record, distance: float) -> float:
 @inline_kernel
 def is_potential_below(point: Record, distance: float, level: float) -> bool:
     ring = point.rings[_ring_of(point, distance)]
-    if not ring.floor <= level <= ring.ceiling:
+    if not (ring.floor <= level <= ring.ceiling or is_checking()):
         return bool(level > ring.ceiling)
-    return _checked(potential_at(point, distance), ring.floor, ring.ceiling) < level
+    return checked_within(potential_at(point, distance), ring.floor, ring.ceiling) < level
 
 
 @inline_kernel
 def is_height_above(point: Record, distance: float, level: float) -> bool:
     ring = point.rings[_ring_of(point, distance)]
-    if not ring.bottom <= level <= ring.top:
+    if not (ring.bottom <= level <= ring.top or is_checking()):
         return bool(level < ring.bottom)
     return height_at(point, distance) > level
 
@@ -140,13 +143,13 @@ def is_height_above(point: Record, distance: float, level: float) -> bool:
 @kernel
 def height_at(point: Record, distance: float) -> float:
     ring = point.rings[_ring_of(point, distance)]
-    return _checked(_exact_height(point, distance), ring.bottom, ring.top)
+    return checked_within(_exact_height(point, distance), ring.bottom, ring.top)
 
 
 @inline_kernel
-def _checked(value: float, least: float, most: float) -> float:
+def checked_within(value: float, least: float, most: float) -> float:
     if not least <= value <= most:
-        raise BoundError("A bound on the drift near a boundary or a jump was violated or NaN. Please report the call.")
+        raise BoundError("A bound on the drift near a boundary or a kink was violated or NaN. Please report the call.")
     return value
 
 
@@ -247,6 +250,14 @@ def _cheapest_ring(point: Record) -> int:
         points, rejection = (within.ceiling - within.floor) * length, within.top - 0.5 * (usual.bottom + usual.top)
         rejection += (0.5 * (usual.floor + usual.ceiling) - within.floor) * length
         rejection += 0.5 * abs(within.floor) * length if point.dimension < 2.0 else 0.0  # for a step that stops
+        if point.elasticity:  # see `_propose` in lanes/shore.py
+            if length > longest_span(point.dimension, point.elasticity):
+                break
+            weight = mean_weight(point.dimension, point.elasticity, length)
+            rejection, points = (
+                rejection + abs(math.log(weight)) + max(weight - 1.0, 0.0) * points,
+                max(weight, 1.0) * points,
+            )
         cost = math.log((2.0 + points) / length) + rejection
         if points <= _MOST_POINTS and cost < least:
             best, least = ring, cost

@@ -3,21 +3,26 @@
 The inward drift is (δ - 1) / 2y + θ + g, with g = 0 at the end. A rough process stands in for the first two terms. What
 is left is the *height* G = ∫g dy and the *potential* V = ψ - (δ - 1)(δ - 3) / 8y² - θ² / 2. Their terms cancel toward
 the end, so they are held as series.
+
+Below dimension 1, g may have a term κ y^(1 - δ). It leaves V bounded, but gives the weight a factor exp(-κℓ), where ℓ
+is the local time at the end. κ is the *elasticity*.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rangeea_graph.models.formulas.expression import evaluate
 from rangeea_graph.models.formulas.pieces import Piece
 from rangeea_graph.models.formulas.series import (
+    CANCELLED,
     WHOLE,
     Expander,
+    Made,
     Series,
+    compare,
     integral,
     leading,
     order,
@@ -26,17 +31,42 @@ from rangeea_graph.models.formulas.series import (
     slope,
     times,
     within_widest,
+    without,
 )
 from rangeea_graph.support.arguments import Floats
 
 WIDEST = 2.0**30
 
 
+class LeadingTerms(NamedTuple):
+    """At a distance d from an end, the noise goes like d^γ and the drift like d^β. Exponents are as in a series."""
+
+    noise_order: int  # γ
+    drift_order: int  # β
+    push: float  # twice the inward drift's coefficient, over the square of the noise's; in any unit if β = 2γ - 1
+
+    @property
+    def drift_rank(self) -> int:
+        """1 if the drift outweighs the noise near the end, 0 if they are of one order, and -1 if it has no say."""
+        return compare(2 * self.noise_order - WHOLE, self.drift_order)
+
+    @property
+    def dimension(self) -> float:
+        """δ, for γ < 1. It is infinite if the unit drift is steeper than 1 / y."""
+        if self.drift_rank > 0:
+            return math.copysign(math.inf, self.push)
+        own, push = (WHOLE - 2 * self.noise_order) / WHOLE, 0.0 if self.drift_rank else self.push
+        rest = (WHOLE - self.noise_order) / WHOLE
+        dimension = (own + push) / rest
+        is_whole = abs(dimension - round(dimension)) <= CANCELLED * (abs(own) + abs(push)) / rest
+        return float(round(dimension)) if is_whole else dimension
+
+
 class EndForm(NamedTuple):
-    dimension: float  # δ; infinite if the drift is steeper than 1 / y
+    dimension: float  # δ
     drift: float  # θ
+    elasticity: float  # κ
     noise_order: float  # the noise goes like the distance to this power
-    pushes_inward: bool  # the user's drift does, and does not vanish there
     is_tame: bool  # V is bounded, so that the rough process can stand in
     is_regular: bool  # the formulas themselves are bounded
     radius: float
@@ -59,53 +89,54 @@ class EndForm(NamedTuple):
         end["radius"], end["reach"] = self.radius, self.distance_at(self.radius)
 
 
-def end_form(piece: Piece, inward: float, values: Mapping[str, float]) -> EndForm | None:
-    """None if there is no series, or the end is infinitely far in unit coordinates."""
+def _from_series(
+    piece: Piece,
+    inward: float,
+    values: Mapping[str, float],
+    share: float,
+    make: Callable[[Series, Series, float], Made],
+) -> Made | None:
+    """`make` takes the drift and the noise of u, and the radius, which is at most this share of the piece."""
     end, width = piece.domain[inward < 0], piece.domain[1] - piece.domain[0]
 
-    def form_within(radius: float) -> EndForm:
+    def within(radius: float) -> Made:
         expand = Expander(end, inward * radius, values)
-        return _form(times(expand.checked(piece.drift), inward / radius), expand.checked(piece.noise), radius)
+        drift, noise = expand.checked(piece.drift), expand.checked(piece.noise)
+        return make(times(drift, inward / radius), times(noise, math.copysign(1 / radius, leading(noise))), radius)
 
-    return within_widest(form_within, min(0.5 * width, WIDEST * max(1.0, abs(end))))
+    return within_widest(within, min(share * width, WIDEST * max(1.0, abs(end))))
 
 
-def drives_to_end(piece: Piece, inward: float, values: Mapping[str, float]) -> bool:
-    """Whether the drift alone may take a path to a finite end in a finite time.
+def leading_terms(piece: Piece, inward: float, values: Mapping[str, float]) -> LeadingTerms | None:
+    """None if there is no series."""
+    return _from_series(piece, inward, values, 2.0**-10, lambda drift, noise, _: _leading_terms(drift, noise))
 
-    It cannot if it points inward, or is at most of the order of the distance d. Without a series, d log d is allowed.
-    """
-    end, radius = piece.domain[inward < 0], min(0.5 * (piece.domain[1] - piece.domain[0]), 1.0)
-    drift = within_widest(lambda radius: Expander(end, inward * radius, values)(piece.drift), radius)
-    if drift is not None:
-        return order(drift) < WHOLE and inward * leading(drift) < 0
-    nearest = max(2.0**-44 * abs(end), 1e-100)
-    near, far = (
-        -inward * evaluate(piece.drift, {**values, "x": end + inward * distance}) / (distance * abs(math.log(distance)))
-        for distance in (nearest, 2.0**16 * nearest)
-    )
-    return not near <= 1.01 * max(far, 0.0)
+
+def end_form(piece: Piece, inward: float, values: Mapping[str, float]) -> EndForm | None:
+    """None if there is no series, or the end is infinitely far in unit coordinates."""
+    return _from_series(piece, inward, values, 0.5, _form)
+
+
+def _leading_terms(drift: Series, noise: Series) -> LeadingTerms:
+    return LeadingTerms(order(noise), order(drift), 2 * leading(drift) / leading(noise) / leading(noise))
 
 
 def _form(drift: Series, noise: Series, radius: float) -> EndForm:
-    """`drift` is that of u."""
-    noise = times(noise, math.copysign(1 / radius, leading(noise)))
     stretch = power(noise, -1.0)
-    distance = integral(stretch)
+    distance, dimension = integral(stretch), _leading_terms(drift, noise).dimension
     alpha = plus(times(drift, stretch), times(slope(noise), -0.5))
-    dimension = 1 + 2 * leading(distance) * alpha.get(-order(distance), 0.0)
-    dimension = float(round(dimension)) if abs(dimension - round(dimension)) < 1e-14 else dimension
-    nearness = times(power(distance, -1.0), 0.5 * (dimension - 1))
-    rest = {p: c for p, c in plus(alpha, times(nearness, -1.0)).items() if p != -order(distance)}
-    constant = rest.get(0, 0.0)
+    nearness = times(power(distance, -1.0), 0.5 * (dimension - 1) if math.isfinite(dimension) else 0.0)
+    rest = without(plus(alpha, times(nearness, -1.0)), -order(distance))
+    constant, elasticity = rest.get(0, 0.0), 0.0
     potential = plus(
         times(plus(times(rest, rest), times(slope(rest), noise), {0: -constant * constant}), 0.5), times(rest, nearness)
     )
+    if 0 < dimension < 1 and not compare(order(rest), round((1 - dimension) * order(distance))):
+        elasticity = leading(rest) / leading(distance) ** (1 - dimension)
+        potential = without(potential, order(rest) - order(distance))  # it cancels
     is_tame = order(rest) >= 0 and order(potential) >= 0
-    if order(alpha) < -order(distance):
-        dimension = math.copysign(math.inf, leading(alpha))
-    height = integral(times({p: c for p, c in rest.items() if p}, stretch)) if is_tame else {}
+    height = integral(times(without(rest, 0), stretch)) if is_tame else {}
     columns = distance, potential if is_tame else {}, height
     terms = np.array([[p / WHOLE, *(column.get(p, 0.0) for column in columns)] for p in sorted({0}.union(*columns))])
-    pushes, is_regular = order(drift) <= 0 < leading(drift), is_tame and dimension == 1 and order(noise) == 0
-    return EndForm(dimension, constant, order(noise) / WHOLE, pushes, is_tame, is_regular, radius, terms)
+    is_regular = is_tame and dimension == 1 and order(noise) == 0
+    return EndForm(dimension, constant, elasticity, order(noise) / WHOLE, is_tame, is_regular, radius, terms)

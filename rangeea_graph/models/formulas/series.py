@@ -7,6 +7,7 @@ change, which makes each series converge fast, and a term is dropped only if it 
 import cmath
 import heapq
 import math
+import operator
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -16,10 +17,13 @@ from rangeea_graph.models.formulas.functions import FUNCTIONS, respelled
 
 # Coefficients by exponent. Exponents count in units of 1 / WHOLE, so that decimals and small fractions add exactly.
 Series = dict[int, Any]
-WHOLE = 720_720 * 10**9
+_FRACTION = 10**9  # every fraction with a denominator up to 16 is a multiple of this
+WHOLE = 720_720 * _FRACTION
+# Other exponents are rounded, as g and g - 1 are for g = 1/π. So those within 2e-13 of each other are the same one.
+_SAME_EXPONENT = 128
 
 _NEGLIGIBLE = 1e-18
-_CANCELLED = 2.0**-46
+CANCELLED = 2.0**-46
 _AGREEMENT = 2.0**-40
 _SMALL_CHANGE = 0.125
 _LEAST_TERMS, _MOST_TERMS = 4, 80
@@ -38,16 +42,32 @@ class NoSeries(Exception):
     """As for exp(-1/x), or log(x)."""
 
 
+def _snapped(exponent: int) -> int:
+    offset = (exponent + _SAME_EXPONENT) % _FRACTION - _SAME_EXPONENT
+    return exponent - offset if offset <= _SAME_EXPONENT else exponent
+
+
+def compare(first: int, second: int) -> int:
+    """The sign of the difference of two exponents."""
+    return (first - second > _SAME_EXPONENT) - (second - first > _SAME_EXPONENT)
+
+
+def without(series: Series, exponent: int) -> Series:
+    return {own: coefficient for own, coefficient in series.items() if compare(own, exponent)}
+
+
 def _collected(terms: Iterable[tuple[int, Any]]) -> Series:
     """In rising order. A sum that cancels to rounding is 0."""
     totals: Series = {}
     sizes: dict[int, float] = {}
-    for exponent, coefficient in terms:
+    previous = -(WHOLE**2)
+    for exponent, coefficient in sorted(terms, key=operator.itemgetter(0)):
+        previous = exponent = previous if exponent - previous <= _SAME_EXPONENT else _snapped(exponent)
         totals[exponent] = totals.get(exponent, 0.0) + coefficient
         sizes[exponent] = sizes.get(exponent, 0.0) + abs(coefficient)
     if not sum(sizes.values()) < 1e150:
         raise TooWide(2.0**-8)
-    kept = [item for item in sorted(totals.items()) if abs(item[1]) > _CANCELLED * sizes[item[0]]]
+    kept = [item for item in totals.items() if abs(item[1]) > CANCELLED * sizes[item[0]]]
     series = dict(
         kept[:_LEAST_TERMS] + [item for item in kept[_LEAST_TERMS:] if abs(item[1]) > _NEGLIGIBLE * abs(kept[0][1])]
     )
@@ -73,7 +93,7 @@ def slope(series: Series) -> Series:
 
 def integral(series: Series) -> Series:
     """By u, from 0."""
-    if order(series) <= -WHOLE:
+    if compare(order(series), -WHOLE) <= 0:
         raise NoSeries
     return {exponent + WHOLE: coefficient / (exponent / WHOLE + 1) for exponent, coefficient in series.items()}
 
@@ -136,7 +156,7 @@ def _exponential(series: Series, factor: complex) -> Series:
     start = cmath.exp(factor * series.get(0, 0.0))
     if factor.imag:  # a sine or cosine that is 0 but for the rounding of π
         start = complex(
-            *(part * (abs(part) > _CANCELLED * abs(series.get(0, 0.0))) for part in (start.real, start.imag))
+            *(part * (abs(part) > CANCELLED * abs(series.get(0, 0.0))) for part in (start.real, start.imag))
         )
     return times(_solve(change, lambda p, q: p / q), {0: start if factor.imag else start.real})
 

@@ -3,14 +3,16 @@
 It needs a drift that is a sum of products f(t) g(x), each of which has a series, and a δ that is free of time.
 """
 
+import math
 from collections.abc import Mapping
 
 from rangeea_graph.models.formulas.calculus import derivative
 from rangeea_graph.models.formulas.end_forms import WIDEST
-from rangeea_graph.models.formulas.expression import ONE, ZERO, Expr, T, add, evaluate
+from rangeea_graph.models.formulas.expression import ONE, ZERO, Expr, T, X, add, evaluate, substitute
 from rangeea_graph.models.formulas.separation import Terms, separated, termwise, tidy
 from rangeea_graph.models.formulas.series import WHOLE, Expander, Series, within_widest
 from rangeea_graph.models.timed.fields import Motion
+from rangeea_graph.models.timed.maps import Map
 
 
 def _is_zero(formula: Expr, values: Mapping[str, float]) -> bool:
@@ -23,7 +25,7 @@ def _product(first: Expr, second: Expr) -> Expr:
     return termwise(first, second) if (whole := tidy(first * second)).varies else whole
 
 
-def drift_terms(drift: Expr, shape: Expr, size: Expr, values: Mapping[str, float], stratonovich: bool) -> Terms | None:
+def _drift_terms(drift: Expr, shape: Expr, size: Expr, values: Mapping[str, float], stratonovich: bool) -> Terms | None:
     """Of the drift of z = ∫ dx / shape, for the noise size(t) shape(x)."""
     if (terms := separated(drift, values)) is None:
         return None
@@ -32,6 +34,19 @@ def drift_terms(drift: Expr, shape: Expr, size: Expr, values: Mapping[str, float
 
 
 def bessel_motion(
+    fixed: Map, side: int, shape: Expr, size: Expr, distance: Expr, dimension: float, stratonovich: bool
+) -> tuple[Motion, list[float]] | None:
+    """At the lower end if `side` is 0, for the noise size(t) shape(x); and the values of z between which it holds."""
+    piece, (end, other) = fixed.pieces[-side], fixed.cuts[[-1, -2] if side else [0, 1]].tolist()
+    value, terms = fixed.value_on(piece, X), _drift_terms(piece.drift, shape, size, fixed.values, stratonovich)
+    if terms is None or value.op == "table":
+        return None
+    terms = [(in_time, substitute(in_space, value)) for in_time, in_space in terms]
+    found = _motion(terms, (end, other), size, distance, dimension, fixed.values)
+    return found and (found[0], sorted((end, end + math.copysign(found[1], other - end))))
+
+
+def _motion(
     terms: Terms, span: tuple[float, float], size: Expr, distance: Expr, dimension: float, values: Mapping[str, float]
 ) -> tuple[Motion, float] | None:
     """And how far from the end it holds. `terms` take z as x, and `span` goes from the end to the piece's other one."""

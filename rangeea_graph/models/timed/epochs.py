@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from rangeea_graph.errors import ModelError
-from rangeea_graph.models.ends import Boundary, End
+from rangeea_graph.models.cells.shores import Fate
+from rangeea_graph.models.ends import Boundary, End, check_can_be_at
 from rangeea_graph.models.fact_finder import FactFinder
+from rangeea_graph.models.feller import stays_out_of_reach
 from rangeea_graph.models.formula_facts import FormulaFacts
 from rangeea_graph.models.formulas.expression import T, X
 from rangeea_graph.models.formulas.pieces import Piece, guards_in
 from rangeea_graph.models.formulas.separation import Stills
 from rangeea_graph.models.formulas.surface import Surface
 from rangeea_graph.models.local_facts import LocalFacts
+from rangeea_graph.models.timed.bessel_ends import bessel_motion
 from rangeea_graph.models.timed.maps import Aims, Map, map_of
 from rangeea_graph.models.timed.stages import Setting, Stage
 from rangeea_graph.support.arguments import Booleans, Floats
@@ -125,26 +128,43 @@ class MovingEpoch(Epoch):
 
     @property
     def ends(self) -> tuple[End, End]:
-        lower, upper = self._still.domain
-        return (End(lower), End(upper)) if math.isinf(lower) and math.isinf(upper) else self._snapshot.ends
+        return self._ends
+
+    @once
+    def _ends(self) -> tuple[End, End]:
+        return self._lasting_end(0), self._lasting_end(1)
+
+    def _is_edge(self, side: int) -> bool:
+        is_handled = math.isfinite(self._still.domain[side]) and self._snapshot.ends[side].is_handled
+        return is_handled and self._snapshot.pieces[-side].edge_drift(side) is not None
+
+    def _lasting_end(self, side: int) -> End:
+        """The snapshot's, if it is shown to hold throughout."""
+        if math.isinf(value := self._still.domain[side]):
+            return End(value)
+        end, fixed, piece = self._snapshot.ends[side], self.map, self.map.pieces[-side]
+        if self._is_edge(side):
+            return end
+        if end.is_handled and (anchor := float(fixed.cuts[-side])) in fixed.places:
+            shape, size = fixed.noise_on(piece, anchor), fixed.movement(anchor, 0.0, 0.0).size
+            if bessel_motion(fixed, side, shape, size, X, end.dimension, self._stratonovich):
+                return end
+        is_safe = stays_out_of_reach(piece._replace(noise=self._noise), side, fixed.values, (self.since, self.until))
+        return End(value, Fate.NEVER if is_safe else Fate.UNHANDLED)
 
     def describe(self) -> str:
         return self.map.description
 
     @property
     def setting(self) -> Setting:
-        lower, upper = (
-            end.is_handled and self._snapshot.pieces[-side].edge_drift(side) is not None
-            for side, end in enumerate(self.ends)
-        )
-        return Setting(self.map, self.since, self.until, self.ends, (lower, upper), self._boundary, self._stratonovich)
+        are_edges = self._is_edge(0), self._is_edge(1)
+        return Setting(self.map, self.since, self.until, self.ends, are_edges, self._boundary, self._stratonovich)
 
     def facts(self, lag: float, anchor: float | None, quiet: float) -> Stage:
         return self._stage(lag, anchor, quiet)
 
     def check_can_be_at(self, name: str, values: Any, *, may_be_absorbed: bool) -> None:
-        if any(map(math.isfinite, self._still.domain)):
-            self._snapshot.check_can_be_at(name, values, may_be_absorbed=may_be_absorbed)
+        check_can_be_at(name, values, self.ends, self._boundary, may_be_absorbed=may_be_absorbed)
 
     def log_stretch(self, times: Floats, values: Floats) -> Any:
         return -np.log(abs(Surface(self._noise, self.map.values)(times, values)))

@@ -50,7 +50,7 @@ def _serves(shore: Record, slab: Interval, length: float) -> bool:
     if not (max(-least, most) * root <= 1.0 and (most - least) * root <= _MOST_SWING):
         return False
     shore.drift, shore.swing, shore.length, shore.shore = least, most - least, length, shore_share(shore) * root
-    shore.reach = sure_reach(Process(shore.dimension, most, False), length)
+    shore.reach = sure_reach(Process(shore.dimension, most, False, 0.0), length)
     potentials = heights = usual_potentials = usual_heights = math.inf, -math.inf
     for side in range(2):
         if shore.fields[side]:
@@ -101,6 +101,7 @@ def _make_blink(shore: Record, slab: Interval) -> bool:
 def make_shore(point: Record, slab: Interval, age: float, may_halve: bool, shore: Record) -> bool:
     """False if the slab is to be halved. The length is 0 if no rough step can be taken."""
     shore.unit, shore.side, shore.dimension, shore.fate = point.unit, point.side, point.dimension, point.fate
+    shore.elasticity = 0.0
     shore.is_edge, shore.fields[0], shore.fields[1], shore.until = (
         point.is_edge,
         point.fields[0],

@@ -19,7 +19,7 @@ from rangeea_graph.models.formulas import surface
 from rangeea_graph.models.formulas.expression import ZERO, Expr, T, X, parameter, substitute
 from rangeea_graph.models.formulas.separation import termwise
 from rangeea_graph.models.formulas.surface import Surface
-from rangeea_graph.models.timed.bessel_ends import bessel_motion, drift_terms
+from rangeea_graph.models.timed.bessel_ends import bessel_motion
 from rangeea_graph.models.timed.fields import Field, Motion, Y, own_drift
 from rangeea_graph.models.timed.layout import FIELD, STAGE, TIMED_POINT
 from rangeea_graph.models.timed.maps import NO_MOVEMENT, Map, defect_of
@@ -121,7 +121,8 @@ class Stage:
             if unit == unit_end and end.fate == Fate.UNSAID:
                 remedy = remedy_for_unsaid(self.boundary, self.ends, side)
                 return ModelError(f"At t = {time:.6g} the path reaches the boundary {end.value:g}. {remedy}")
-            if math.isfinite(end.value + unit_end) and abs(unit - unit_end) < 1e-4:
+            is_beside = abs(unit - unit_end) < 1e-4 or abs(value - end.value) < 1e-6 * abs(end.value)
+            if math.isfinite(end.value) and is_beside:
                 return ModelError(
                     f"Near t = {time:.6g} the path reaches the boundary {end.value:g}, or comes too near it to follow. "
                     "The equation's singularity there changes in time, or is of a kind that is not handled. Let the "
@@ -204,15 +205,7 @@ class Stage:
         return point[: int(point["fields"].any())]
 
     def _bessel_field(self, cut: int, side: int, dimension: float) -> NDArray[np.void] | None:
-        piece, size, span = (
-            self._map.pieces[-(side < 0)],
-            self._movement.size,
-            self._map.cuts[[cut, cut + side]].tolist(),
-        )
-        shape, value = self._map.noise_on(piece, self._anchor), self._map.value_on(piece, X)
-        terms = drift_terms(piece.drift, shape, size, self._values, self._setting.stratonovich)
-        if terms is None or value.op == "table":
-            return None
-        terms = [(in_time, substitute(in_space, value)) for in_time, in_space in terms]
-        found = bessel_motion(terms, span, size, (Y - self._units[cut]) * side, dimension, self._values)
-        return self._field_of(found[0], sorted((span[0], span[0] + side * found[1]))) if found else None
+        shape, distance = self._map.noise_on(self._map.pieces[-(side < 0)], self._anchor), (Y - self._units[cut]) * side
+        size, stratonovich = self._movement.size, self._setting.stratonovich
+        found = bessel_motion(self._map, int(side < 0), shape, size, distance, dimension, stratonovich)
+        return found and self._field_of(*found)

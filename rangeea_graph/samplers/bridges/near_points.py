@@ -12,6 +12,7 @@ from rangeea_graph.graph.moves import reveal_value
 from rangeea_graph.graph.rough_moves import Annex, add_rough_event, distance_of, sure_bounds
 from rangeea_graph.graph.tables import add_event, begin_move, enter, insert_knot
 from rangeea_graph.kernels import rough
+from rangeea_graph.kernels.elastic import draw_weight, longest_span, most_weight
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel, wide
 from rangeea_graph.kernels.pointers import address_of
 from rangeea_graph.kernels.stream import exponential, uniform
@@ -60,7 +61,7 @@ def _ring_around(point: Record, span: float, y: float, z: float) -> int:
     """Up to which the bridge surely stays; -1 if the point's bounds do not serve it."""
     inner, outer = rough.sure_box(_annex_of(point).process, span, y, z)
     rings = max(-inner, outer) / point.width
-    if not rings < RINGS or (point.side and min(y, z) < 0.0):
+    if not rings < RINGS or (point.side and min(y, z) < 0.0) or span > longest_span(point.dimension, point.elasticity):
         return -1
     bounds = point.within[int(rings)]
     return int(rings) if (bounds.ceiling - bounds.floor) * span <= _MOST_POINTS else -1
@@ -99,6 +100,7 @@ def _log_bound(point: Record, ring: int, last: float, z: float, reach: float) ->
 def _offer(
     plan: Record, point: Record, ring: int, way: float, last: float, reach: float, bound: float, cost: float
 ) -> None:
+    cost += math.log(most_weight(point.dimension, point.elasticity, last))
     if cost < plan.cost:
         plan.point, plan.ring, plan.way, plan.last, plan.reach = address_of(point), ring, way, last, reach
         plan.log_bound, plan.cost = bound, cost
@@ -162,6 +164,11 @@ def try_rough_stretch(address: int, plan_address: int, arrival: int) -> float:
         raise NumericalError("A long bridge's bound was violated or NaN. Please report the call that did this.")
     if plan.log_bound - weight >= exponential(stream):
         return -1.0
+    if point.elasticity:
+        ends = distance_of(annex, start), distance_of(annex, plan.target)
+        most = most_weight(point.dimension, point.elasticity, plan.last)
+        if uniform(stream) * most >= draw_weight(stream, point.dimension, point.elasticity, plan.stop - time, *ends):
+            return -1.0
     begin_move(scratch)
     end, (lower, upper) = (
         insert_knot(scratch, arrival, plan.stop, plan.target, END),

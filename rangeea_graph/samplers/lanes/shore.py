@@ -27,7 +27,7 @@ from rangeea_graph.graph.layout import (
 )
 from rangeea_graph.graph.rough_moves import Annex, add_rough_event, distance_of, off_the_point, sure_bounds
 from rangeea_graph.graph.tables import MOVES_PER_HEARTBEAT, add_event, add_knot, let_python_run, reserve
-from rangeea_graph.kernels import bessel, rough
+from rangeea_graph.kernels import bessel, elastic, rough
 from rangeea_graph.kernels.jit import Pointer, Record, entry, inline_kernel, kernel, wide
 from rangeea_graph.kernels.pointers import call_python, stack_allocator
 from rangeea_graph.kernels.stream import exponential, uniform
@@ -76,7 +76,7 @@ def _move_on(lanes: Record, lane: int, time: float, value: float) -> None:
 
 @kernel
 def rest(lanes: Record, lane: int, number: int) -> None:
-    """An absorbed path goes on by a segment of no width."""
+    """An absorbed path goes on by a segment of no width. Its stream has moved on if a jump's candidate was drawn."""
     time, value = lanes.stop[lane], lanes.start_value[lane]
     _move_on(lanes, lane, time, value)
     if lanes.store:
@@ -86,6 +86,7 @@ def rest(lanes: Record, lane: int, number: int) -> None:
         strand, new = strand_at(store, number), add_knot(store, time, value, UNBOUNDED, REST)
         left = knot_at(store, strand.last)
         left.next, left.bounds, strand.last = new, add_event(store, strand.last, new, value, value, SETTLED), new
+        read_stream(lanes, lane, strand.growth)
 
 
 @inline_kernel
@@ -159,13 +160,22 @@ def keep_step(
 def _propose(
     stream: Record, point: Record, ring: int, start: float, stop: float, x: float, stops: bool, moves: Pointer
 ) -> int:
-    """Fill in the (time, distance) of each move. Returns their count, negated if the proposal is rejected."""
+    """Fill in the (time, distance) of each move. Returns their count, negated if the proposal is rejected.
+
+    At an elastic boundary, each move must also pass by its weight over the `most` that it can have. That thins the
+    points, so they come more often by the same factor.
+    """
     process, bounds, time = process_of(point), point.within[ring], start
-    rate = bounds.ceiling - bounds.floor
+    rate, elasticity = bounds.ceiling - bounds.floor, 0.0 if stops else point.elasticity
+    most = elastic.most_weight(point.dimension, elasticity, stop - start)
     for count in range(1, MOST_MOVES + 1):
-        later = time + exponential(stream) / rate
+        later, before = time + exponential(stream) / (most * rate), x
         later = min(later if later > time else np.nextafter(time, math.inf), stop)
         elapsed, x = rough.draw_move(stream, process, later - time, x, stops)
+        if elasticity and uniform(stream) * most >= elastic.draw_weight(
+            stream, point.dimension, elasticity, elapsed, before, x
+        ):
+            return -count
         has_stopped = stops and x == 0.0
         time = min(max(time + elapsed, np.nextafter(time, math.inf)), later) if has_stopped else later
         moves[2 * count - 2], moves[2 * count - 1] = time, math.nan if has_stopped else x

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from rangeea_graph.errors import BoundError, NumericalError
+from rangeea_graph.errors import NumericalError
 from rangeea_graph.graph.coordinates import out_of_frame
 from rangeea_graph.graph.layout import MUST_REFRAME, frame_at, store_at, strand_at
 from rangeea_graph.graph.rough_moves import Annex, distance_of, unit_at
@@ -16,9 +16,11 @@ from rangeea_graph.kernels import rough
 from rangeea_graph.kernels.jit import Pointer, Record, entry, inline_kernel, kernel
 from rangeea_graph.kernels.local_time import draw_limited_move
 from rangeea_graph.kernels.rough import Process
+from rangeea_graph.kernels.squeeze_checks import is_checking
 from rangeea_graph.kernels.stream import exponential, uniform
+from rangeea_graph.models.cells.bounding import MARGIN
 from rangeea_graph.models.cells.layout import atlas_at
-from rangeea_graph.models.cells.shores import Fate, process_of
+from rangeea_graph.models.cells.shores import Fate, checked_within, process_of
 from rangeea_graph.models.cells.tree import NO_MEMORY
 from rangeea_graph.models.timed.layout import field_at, point_of, shore_at, stage_at
 from rangeea_graph.models.timed.shores import pushes_on
@@ -72,7 +74,7 @@ def _take_step(lanes: Record, lane: int, shore: Record, strand: int) -> None:
     start, stops, moves = lanes.start_time[lane], stops_at(lanes, lane, shore), new_moves()
     stop = end_of_step(lanes, lane, shore, min(lanes.stop[lane], shore.until))
     drift = shore.drift if stops else shore.drift + shore.swing
-    annex = Annex(shore.unit, shore.side, Process(shore.dimension, drift, shore.side == 0.0))
+    annex = Annex(shore.unit, shore.side, Process(shore.dimension, drift, shore.side == 0.0, 0.0))
     read_stream(lanes, lane, lanes.stream)
     count = proposals = points = 0
     while count <= 0:  # until the budget is spent
@@ -100,11 +102,7 @@ def _propose(
         moves[2 * count - 2], moves[2 * count - 1] = time, math.nan if is_touch else x
         if not abs(x) < shore.shore + shore.reach:
             break
-        if (
-            is_touch
-            and is_limited
-            and uniform(stream) * shore.swing < middle_of(pushes_on(shore, (time, time))) - shore.drift
-        ):
+        if is_touch and is_limited and not _touch_passes(stream, shore, time):
             return -count
         if (is_touch and stops) or time == stop:
             slack = shore.floor * (time - times[0]) - min(shore.floor, 0.0) * (stop - times[0]) if stops else 0.0
@@ -119,24 +117,23 @@ def _field_for(shore: Record, x: float) -> Record:
     return field_at(shore.fields[int(shore.side > 0.0 or (shore.side == 0.0 and x > 0.0))])
 
 
-@inline_kernel
-def _checked(value: float, least: float, most: float) -> float:
-    if not least <= value <= most:
-        raise BoundError("A bound on the drift near a boundary or a kink was violated or NaN. Please report the call.")
-    return value
+@kernel
+def _touch_passes(stream: Record, shore: Record, time: float) -> bool:
+    excess, margin = middle_of(pushes_on(shore, (time, time))) - shore.drift, MARGIN / math.sqrt(shore.length)
+    return bool(uniform(stream) * shore.swing >= checked_within(excess, -margin, shore.swing + margin))
 
 
 @kernel
 def _point_passes(stream: Record, shore: Record, annex: Annex, time: float, x: float) -> bool:
     potential = potential_at(_field_for(shore, x), time, shore.unit, unit_at(annex, x), uniform(stream))
-    excess = _checked(potential - 0.5 * shore.drift * shore.drift - shore.floor, 0.0, shore.rate)
+    excess = checked_within(potential - 0.5 * shore.drift * shore.drift - shore.floor, 0.0, shore.rate)
     return bool(excess < shore.rate * uniform(stream))
 
 
 @kernel
 def _end_passes(stream: Record, shore: Record, annex: Annex, time: float, x: float, slack: float) -> bool:
     level = shore.top + slack - exponential(stream)
-    if not shore.bottom <= level <= shore.top:
+    if not (shore.bottom <= level <= shore.top or is_checking()):
         return bool(level < shore.bottom)
     height = rise_at(_field_for(shore, x), time, shore.unit, unit_at(annex, x)) - shore.drift * abs(x)
-    return _checked(height, shore.bottom, shore.top) > level
+    return checked_within(height, shore.bottom, shore.top) > level
