@@ -13,8 +13,8 @@ from numba import njit
 from scipy import special, stats
 from scipy.integrate import quad
 
-import rangeea_graph as rg
 from rangeea_graph import laws
+from rangeea_graph.errors import ArgumentError
 from rangeea_graph.kernels import rough
 from tests.support.chain import Chain
 from tests.support.closed_forms import bessel_density, friction_density, reflected_density
@@ -179,9 +179,9 @@ def test_a_slightly_wrong_elasticity_is_caught(which):
 
 
 def test_an_elasticity_needs_a_low_dimension_and_a_short_time():
-    with pytest.raises(rg.ArgumentError, match="dimension below 1"):
+    with pytest.raises(ArgumentError, match="dimension below 1"):
         laws.Touch(1, 0.1, 0.1, dimension=1.5, elasticity=1)
-    with pytest.raises(rg.ArgumentError, match="too long for this elasticity"):
+    with pytest.raises(ArgumentError, match="too long for this elasticity"):
         laws.Touch(100, 0.1, 0.1, dimension=0.5, elasticity=1)
 
 

@@ -11,6 +11,7 @@ from scipy import stats
 from scipy.interpolate import CubicHermiteSpline, PPoly
 
 import rangeea_graph as rg
+from rangeea_graph.errors import ArgumentError, ModelError
 from rangeea_graph.models import CEV, CIR, CKLS
 from rangeea_graph.models.cells.shores import Fate
 from tests.support.significance import accept, p_cdf, p_chance, p_mean, reject
@@ -82,7 +83,7 @@ def test_an_end_without_a_series_is_out_of_reach_only_if_that_is_shown(drift, no
 )
 def test_a_drift_that_takes_a_path_to_0_at_some_time_is_not_said_never_to(drift, jumps):
     law = rg.Diffusion(rg.SDE(drift, "x", domain=(0, inf)), 0.1, 8, jumps=jumps)
-    with pytest.raises(rg.ModelError, match="reaches the boundary 0"):
+    with pytest.raises(ModelError, match="reaches the boundary 0"):
         law.sample(50, rng=4).first_passage(0)
 
 
@@ -92,13 +93,13 @@ def test_an_end_that_is_out_of_reach_at_all_times(drift):
 
 
 def test_a_boundary_whose_dimension_changes_smoothly_is_named():
-    with pytest.raises(rg.ModelError, match=r"reaches the boundary 1, .* changes in time"):
+    with pytest.raises(ModelError, match=r"reaches the boundary 1, .* changes in time"):
         rg.Diffusion(rg.SDE("x + t", "sqrt(x*(1 - x))"), 0.88, 1).sample(100, rng=1).at(1)
 
 
 def test_an_end_that_absorbs_only_at_first_is_not_said_to_hold_a_path():
     rising = CubicHermiteSpline([0, 1, 2], [0, 0, 1], [0, 0, 0])
-    with pytest.raises(rg.ArgumentError, match="No path can be on this kind of boundary"):
+    with pytest.raises(ArgumentError, match="No path can be on this kind of boundary"):
         rg.Diffusion(CIR(1, rising, 0.5), 0, 2)
     stepping = rg.Diffusion(CIR(1, PPoly([[0, 1]], [0, 1, 2]), 0.5), 0, 2)
     accept(p_mean(stepping.sample(5000, rng=5).at(2), 1 - math.exp(-1)))

@@ -12,6 +12,7 @@ from scipy.integrate import quad
 from scipy.interpolate import BSpline, make_interp_spline
 
 import rangeea_graph as rg
+from rangeea_graph.errors import ArgumentError, BoundError, NumericalError
 from rangeea_graph.graph import store
 from rangeea_graph.models import CIR, DoubleWell, Jacobi
 from rangeea_graph.models.cells.layout import CELL
@@ -61,7 +62,7 @@ def test_a_replay_that_differs_raises(law, ask, monkeypatch):
         return moves
 
     monkeypatch.setattr(Driver, "answer", one_ulp_off)
-    with pytest.raises(rg.NumericalError, match="did not repeat itself"):
+    with pytest.raises(NumericalError, match="did not repeat itself"):
         ask(law.sample(20, rng=1))
 
 
@@ -138,7 +139,7 @@ def test_a_squeeze_that_is_slightly_off_is_found(name, checked_squeezes):
     address, count = (int(atlas._header["cells"][field][0]) for field in ("address", "count"))
     cells = np.frombuffer((ctypes.c_char * (count * CELL.itemsize)).from_address(address + 63 & -64), CELL)
     cells["squeezes"] += np.uint64(2000)  # one end of each line, by 0.03
-    with pytest.raises(rg.BoundError, match="squeeze disagrees"):
+    with pytest.raises(BoundError, match="squeeze disagrees"):
         law.sample(300, rng=5).at(1)
 
 
@@ -146,7 +147,7 @@ def test_a_bound_beside_a_boundary_that_is_slightly_off_is_found(checked_squeeze
     law = rg.Diffusion(CIR(0.5, 0.3, 1), 0.01, 1)
     rings = law.model._local.rough_points["rings"]
     rings["bottom"] = rings["top"]  # so that no variate falls between them
-    with pytest.raises(rg.BoundError, match="near a boundary"):
+    with pytest.raises(BoundError, match="near a boundary"):
         law.sample(300, rng=5).at(1)
 
 
@@ -160,7 +161,7 @@ def test_a_bound_beside_a_boundary_that_is_slightly_off_is_found(checked_squeeze
 )
 def test_a_b_spline_serves_only_on_its_base_interval(spline):
     model = rg.SDE("a", "0.1", params={"a": spline})
-    with pytest.raises(rg.ArgumentError, match=r"given on \[0.0, 1.0\]"):
+    with pytest.raises(ArgumentError, match=r"given on \[0.0, 1.0\]"):
         rg.Diffusion(model, 0, 1.75)
     accept(p_mean(rg.Diffusion(model, 0, 0.6).sample(20_000, rng=6).at(0.6), spline.integrate(0, 0.6)))
 

@@ -122,7 +122,9 @@ def _offer_routes(plan: Record, recipe: Record, point: Record, x: float, z: floa
             _offer(plan, point, ring, way, span, math.inf, bound, bound + left_out)
         last = min(4.0 * point.longest, 0.5 * span, 1.0 / point.drift**2)
         for _ in range(6):
-            reach = math.sqrt(last) + (abs(distance) if distance * distance < 4.0 * last else 0.0)
+            reach, spread = math.sqrt(last), math.sqrt(last * max(point.dimension / math.e, 1.0))
+            if abs(distance) < 2.0 * spread:  # q is then as high on the window's edge as it is inside
+                reach = spread + abs(distance)
             ring = _ring_around(point, last, abs(distance) + reach, abs(distance))
             if ring >= 0 and last > 2.0**-30 * max(abs(plan.start), abs(plan.stop)):
                 bound = _log_bound(point, ring, last, distance, reach)
