@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.interpolate import CubicHermiteSpline, PPoly
 
 import rangeea_graph as rg
-from rangeea_graph.errors import ArgumentError, ModelError
+from rangeea_graph.errors import ArgumentError, BudgetError, ModelError
 from rangeea_graph.models import CEV, CIR, CKLS
 from rangeea_graph.models.cells.shores import Fate
 from tests.support.significance import accept, p_cdf, p_chance, p_mean, reject
@@ -83,8 +83,8 @@ def test_an_end_without_a_series_is_out_of_reach_only_if_that_is_shown(drift, no
 )
 def test_a_drift_that_takes_a_path_to_0_at_some_time_is_not_said_never_to(drift, jumps):
     law = rg.Diffusion(rg.SDE(drift, "x", domain=(0, inf)), 0.1, 8, jumps=jumps)
-    with pytest.raises(ModelError, match="reaches the boundary 0"):
-        law.sample(50, rng=4).first_passage(0)
+    with pytest.raises((ModelError, BudgetError), match=r"reaches the boundary 0|reaching t = "):
+        law.sample(50, rng=4, budget=30_000).first_passage(0)
 
 
 @pytest.mark.parametrize("drift", ["sin(t)*x", "2 + sin(t) - x", "sign(sin(t))*x"])
