@@ -77,7 +77,8 @@ def update(state: State, likelihood: Likelihood, rng: np.random.Generator, *, ad
     jumps_well = tuning.root.size and jump_rate > _GOOD_JUMP_RATE
     if tuning.root.size:
         jump_rate += 0.02 * (mover.jump() - jump_rate)
-    for _ in range(int(rng.random() < _WALK_SHARE * (1 + adapt) * (1 - jump_rate)) if jumps_well else size + 1):
+    walk_chance = _WALK_SHARE * (1 + adapt) * (1 - tuning.jump_rate)  # were it to follow this jump, the law would move
+    for _ in range(int(rng.random() < walk_chance) if jumps_well else size + 1):
         noise = rng.standard_normal(size)
         surprise = mover.walk(shape @ noise) - _WALK_RATE
         if adapt:  # stretch or shrink along the direction just tried
