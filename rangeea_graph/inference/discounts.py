@@ -2,11 +2,12 @@
 
 import functools
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 
-from rangeea_graph.errors import NumericalError
+from rangeea_graph.errors import ArgumentError, NumericalError
 from rangeea_graph.graph.chunk import TILT
 from rangeea_graph.graph.paths import Paths
 from rangeea_graph.inference.estimates import Estimate, warn_if_uneven
@@ -21,15 +22,18 @@ _SEGMENTS = 4, 16, 64, 256, 1024
 _PILOT_PATHS, _KNOTS_PER_CHUNK = 200, 1 << 18
 _NOISE_SHARE = 0.03  # of the weights' variance
 _NEGLIGIBLE = 1e-7  # a relative error of one weight
+_SAMPLE = 1000  # so many distinct starts or ends stand for their law, and not for cases that are wanted apart
 
 
 def expected_discount(law: Law, potential: Potential, *, n: int = 10_000, rng: Any = None) -> Estimate:
     """E[exp(-∫ potential(t, X_t) dt)] over the law's paths, without bias, from `n` of them.
 
     The potential may have either sign. With a short-rate model and `Potential("x")`, this is the price of a bond.
+    The result is one mean over all paths. So for a curve of prices, call it once for each `T`.
     """
     tilt, n, rng = Rejection(law, potential)._tilt.copy(), count("n", n, least=2), generator(rng)
     tilt["is_signed"] = True
+    _check_alike(law, n)
 
     def logs_of(paths: Paths, segments: int) -> Floats:
         header = paths._parts[0].chunk.store.header
@@ -58,3 +62,25 @@ def expected_discount(law: Law, potential: Potential, *, n: int = 10_000, rng: A
     mean, error = float(weights.mean()), float(weights.std(ddof=1)) / math.sqrt(n)
     warn_if_uneven(np.array([error / mean if mean else math.inf]), np.array([n]), stacklevel=3)
     return Estimate(mean * math.exp(scale), error * math.exp(scale))
+
+
+def _check_alike(law: Law, n: int) -> None:
+    outline = law._outline
+    if outline.size is None:
+        return
+    given = {"T": outline.T, "x0": outline.x0, "end": outline.end}
+    kinds = {name: len(np.unique(values)) for name, values in given.items() if np.ndim(values)}
+    kinds = kinds or {"array entry": outline.size}  # those of an inner part
+    name = "T" if kinds.get("T", 1) > 1 else max(kinds, key=kinds.__getitem__)
+    remedy = f"For one result for each {name}, make a law with a single {name} and call expected_discount on each."
+    if n != outline.size:
+        raise ArgumentError(
+            f"The law holds arrays for {outline.size:,} paths, but n = {n:,}. expected_discount gives one mean over "
+            f"all paths. {remedy} If their mean is what you want, give n={outline.size}."
+        )
+    if kinds[name] > 1 and (name == "T" or kinds[name] < _SAMPLE):
+        warnings.warn(
+            f"The law's paths differ in {name}, and the result is one mean over all {kinds[name]:,} values of it. "
+            f"{remedy}",
+            stacklevel=3,
+        )

@@ -60,3 +60,29 @@ def test_weights_that_are_uneven_or_overflow():
         rg.expected_discount(law, rg.Potential("10*x"), n=100, rng=1)
     with pytest.raises(ArithmeticError, match="overflows"):
         rg.expected_discount(law, rg.Potential("-800"), n=2, rng=1)
+
+
+@pytest.mark.parametrize(
+    "name, values", [("T", [1, 5, 10]), ("T", np.linspace(1, 2, 1000)), ("x0", [0.02, 0.04] * 500)]
+)
+def test_unlike_paths_are_not_averaged_in_silence(name, values):
+    law = rg.Diffusion(CIR(0.5, 0.04, 0.3), **{"x0": 0.03, "T": 1, name: values})
+    with pytest.raises(ValueError, match=f"one result for each {name}"):
+        rg.expected_discount(law, RATE)
+    with pytest.warns() as caught:
+        rg.expected_discount(law, RATE, n=len(values), rng=1)
+    assert f"paths differ in {name}, and the result is one mean" in str(caught[0].message)
+
+
+def test_a_curve_of_prices_from_one_call_each():
+    laws = [rg.Diffusion(CIR(0.5, 0.04, 0.3), np.full(4000, 0.03), T) for T in (1, 5, 10)]
+    estimates, errors = np.transpose([rg.expected_discount(law, RATE, n=4000, rng=1) for law in laws])
+    accept(p_estimate(estimates, errors + 5e-5, np.array([0.9687, 0.8447, 0.7105])))
+
+
+@pytest.mark.parametrize("area", [pytest.param(0.5, marks=pytest.mark.long), -0.5])
+def test_a_pulse_in_the_potential(area):
+    pulse = rg.Potential("x + a/(1e-5*sqrt(pi))*exp(-((t - 0.3)/1e-5)^2)", params={"a": area})
+    found = rg.expected_discount(rg.Diffusion(Brownian(), 0, 1), pulse, rng=1)
+    accept(p_estimate(*found, math.exp(1 / 6 - area)))
+    reject(p_estimate(*found, 1.1 * math.exp(1 / 6 - area)))
