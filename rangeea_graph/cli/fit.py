@@ -9,6 +9,7 @@ from typing import IO, Any
 import click
 import numpy as np
 
+from rangeea_graph.cli.curves import on_one_clock
 from rangeea_graph.cli.distributions import FORMS, distribution
 from rangeea_graph.cli.options import assignments, build_model, in_spelling_of, model_options, stated_parameters
 from rangeea_graph.cli.outputs import STANDARD_OUTPUT, check_outputs, picture_for, report_stream, write_or_rescue
@@ -19,9 +20,8 @@ from rangeea_graph.inference.maximum import maximum_likelihood
 from rangeea_graph.inference.result import Fit
 from rangeea_graph.inference.summaries import Summary
 from rangeea_graph.io.choices import Choices
-from rangeea_graph.io.observations import read_series
+from rangeea_graph.io.observations import Series, read_series
 from rangeea_graph.models.model import Model
-from rangeea_graph.support.arguments import Floats
 
 _OPTIONS = {
     "time": "--time NAME (or a column's number, from 1)",
@@ -100,12 +100,14 @@ def fit(file: str, **given: Any) -> None:
         for name, text in assignments("--prior", given["priors"], "kappa=lognormal:0,1").items()
     }
     seed = given["seed"] if given["seed"] is not None or given["checkpoint"] else secrets.randbits(32)
+    series = _series(file, given)
+    times, values = on_one_clock(file, series), series.values  # before any curve is read
     if prior:
         model = _start(given, prior, np.random.default_rng(0))
     else:
         model = build_model(given, stated_parameters(given), guess=1.0)
     prior = {in_spelling_of(model._equation.parameters, name): law for name, law in prior.items()}
-    times, values = _series(file, given, model, report)
+    _announce(file, series, model, report)
     heading = f"{len(times):,} observations over a time of {times[-1] - times[0]:.6g}"
     heading += "" if seed is None else f", seed {seed}"
     with warnings.catch_warnings():
@@ -136,10 +138,14 @@ def _check_mode(given: dict[str, Any]) -> None:
             raise ArgumentError(f"--{name} is for sampling a posterior. Give a --prior, or leave --{name} out.")
 
 
-def _series(file: str, given: dict[str, Any], model: Model, report: IO[str]) -> tuple[Floats, Floats]:
+def _series(file: str, given: dict[str, Any]) -> Series:
     counted: dict[str, Any] = {name: _column(given[name]) for name in ("time", "value", "sheet")}
-    choices = Choices(*((given | counted)[name] for name in Choices._fields))
-    times, values, lines, description, notices, _ = read_series(file, choices, _OPTIONS)
+    return read_series(file, Choices(*((given | counted)[name] for name in Choices._fields)), _OPTIONS)
+
+
+def _announce(file: str, series: Series, model: Model, report: IO[str]) -> None:
+    """Say what was read, if the model can hold it."""
+    _, values, lines, description, notices, _ = series
     lower, upper = model._equation.domain
     if (outside := (values < lower) | (values > upper)).any():
         raise FileFormatError(
@@ -149,7 +155,6 @@ def _series(file: str, given: dict[str, Any], model: Model, report: IO[str]) -> 
     click.echo(description, report)
     for notice in notices:
         click.echo(notice, err=True)
-    return times, values
 
 
 def _report(heading: str, summary: Summary, file: str | None, lines: Callable[[], Iterator[bytes]]) -> None:

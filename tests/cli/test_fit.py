@@ -94,3 +94,21 @@ def test_without_a_prior_it_finds_the_maximum(run, capsys, tmp_path, line, free)
 def test_bad_input(run, capsys, line, table, words):
     assert run(line, table) == 2
     assert words in capsys.readouterr().err.splitlines()[-1]
+
+
+@pytest.mark.parametrize("first", ["2018-01-15", "2020-01-15"])
+def test_a_dated_curve_is_on_the_datas_clock(run, tmp_path, first):
+    """It ends on the data's last date, and steps on another of theirs."""
+    (tmp_path / "pull.csv").write_text(f"date,pull\n{first},0\n2020-04-15,9\n2020-05-15,9\n")
+    options = "--model ou --param theta2=1 --free sigma --out"
+    assert run(f"--param theta1=step:pull.csv {options} dated.csv") == 0
+    assert run(f"--param theta1=step:0,0,{91 / 365.25!r},9,1,9 {options} plain.csv") == 0
+    dated, plain = (np.genfromtxt(name, delimiter=",", skip_header=1)[1] for name in ("dated.csv", "plain.csv"))
+    assert dated == pytest.approx(plain, rel=1e-6)
+
+
+def test_a_dated_curve_that_starts_after_the_data_is_refused(run, tmp_path, capsys):
+    (tmp_path / "pull.csv").write_text("date,pull\n2020-03-01,0\n2030-01-15,9\n")
+    assert run("--model ou --param theta1=linear:pull.csv --param theta2=1 --free sigma") == 2
+    shown = capsys.readouterr().err
+    assert "t = 0 is the first date of data.csv" in shown and "needed at t = 0" in shown
