@@ -34,14 +34,26 @@ def check_in_domain(model: Model, **named: Floats) -> None:
             )
 
 
+def _unmasked(times: Any, values: Any) -> tuple[Any, Any]:
+    """Dates become years since the first that is known, even if its value is masked."""
+    if times.ndim != 1 or times.shape != values.shape:
+        return times.data, values.data
+    is_known = ~np.ma.getmaskarray(times)
+    kept = is_known & ~np.ma.getmaskarray(values)
+    known = (row for row in np.flatnonzero(is_known) if kept[row] or not _is_missing(times.data[row]))
+    if (first := next(known, None)) is None or kept[first]:
+        return times.data[kept], values.data[kept]
+    return in_years("times", times.data[np.r_[first, np.flatnonzero(kept)]])[1:], values.data[kept]
+
+
+def _is_missing(time: Any) -> bool:
+    return time is None or bool(time != time)
+
+
 def checked_series(model: Model, times: Any, values: Any) -> tuple[Floats, Floats]:
     continuous_model(model)
     if np.ma.is_masked(times) or np.ma.is_masked(values):  # such observations are skipped
-        times, values = np.ma.asarray(times), np.ma.asarray(values)
-        if times.ndim == 1 and times.shape == values.shape:
-            kept = ~(np.ma.getmaskarray(times) | np.ma.getmaskarray(values))
-            times, values = times[kept], values[kept]
-        times, values = times.data, values.data
+        times, values = _unmasked(np.ma.asarray(times), np.ma.asarray(values))
     times, values = reals("times", in_years("times", times)), reals("values", values)
     if times.ndim != 1 or times.shape != values.shape or len(times) < 2:
         raise ArgumentError(
@@ -59,12 +71,12 @@ def checked_series(model: Model, times: Any, values: Any) -> tuple[Floats, Float
 
 
 def gaps_of(times: Floats, values: Floats) -> Gaps:
-    return Gaps(times[:-1], times[1:], values[:-1], values[1:])
+    return Gaps(times[:-1], times[1:], values[:-1], values[1:], float(times[0]))
 
 
 def impossible_move(model: Model, gaps: Gaps, logs: Floats) -> ArgumentError:
     """For densities of which one is 0."""
-    start, stop, x0, end = gaps.of(np.argmin(logs))
+    start, stop, x0, end, _ = gaps.of(np.argmin(logs))
     return ArgumentError(
         f"Under {model!r}, the move from {x0:g} at t = {start:g} to {end:g} at t = {stop:g} is impossible, as after "
         "absorption, or so unlikely that every draw had weight 0. Check the boundary, the parameters and the units."

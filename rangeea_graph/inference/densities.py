@@ -28,7 +28,8 @@ def transition_density(
     except ValueError:
         shapes = ", ".join(f"{name} has {column.shape}" for name, column in zip(given, columns, strict=True))
         raise ArgumentError(f"The arguments' shapes must broadcast, but {shapes}.") from None
-    gaps = Gaps(*(np.broadcast_to(column, shape).flatten() for column in columns))
+    flat: list[Any] = [np.broadcast_to(column, shape).flatten() for column in columns]
+    gaps = Gaps(*flat)
     if (gaps.stop <= gaps.start).any():
         start, stop, *_ = gaps.of(np.argmax(gaps.stop <= gaps.start))
         raise ArgumentError(f"T is the last time, and must be after t0 = {start:g}, but is {stop:g}.")

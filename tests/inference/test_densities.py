@@ -73,7 +73,7 @@ def test_square_root_noise_of_any_dimension(parameters):
 
 
 def test_a_slightly_wrong_dimension_is_rejected():
-    reject(p_density(typed_cir(1, 0.3, 1), (0.01, 0.02, 0.25), cir_law(1, 0.302, 1, 0.01, 0.25).pdf(0.02)))
+    reject(p_density(typed_cir(1, 0.3, 1), (0.01, 0.02, 0.25), cir_law(1, 0.3003, 1, 0.01, 0.25).pdf(0.02), n=300_000))
 
 
 @pytest.mark.parametrize("model", [Brownian(0.3, 2), GeometricBrownian(0.1, 0.3), OrnsteinUhlenbeck(1, 2, 0.7)])
@@ -199,7 +199,7 @@ def test_a_dimension_that_changes(early):
 
 
 def test_noise_from_zero_a_later_start_and_starts_far_apart():
-    t0, x0 = np.array([0, 1, 1.0]), np.array([1, 1, 30.0])
+    t0, x0 = np.array([0, 1, 1.0]), np.array([1, 1, 500.0])
     variance = [integrate.quad(lambda t: (0.1 * t) ** 2 * math.exp(t - 3), start, 3)[0] for start in t0]
     law = stats.norm(x0 * np.exp((t0 - 3) / 2), np.sqrt(variance))
     accept(p_density(rg.SDE("-x/2", "0.1*t"), (x0, law.ppf(0.7), 3), law.pdf(law.ppf(0.7)), n=300, t0=t0))

@@ -92,3 +92,17 @@ def test_jump_sizes_in_both_interfaces_agree():
         return rg.Diffusion(rg.models.Brownian(), 0, 1, jumps=rg.Jumps(2, size)).sample(50, rng=1).at(1)
 
     np.testing.assert_allclose(ends(stats.Normal(mu=1, sigma=2)), ends(stats.norm(1, 2)), rtol=1e-9)
+
+
+@pytest.mark.parametrize("dates", [DAYS, DAYS.to_numpy(), list(DAYS.date), DAYS.tz_localize("UTC")])
+@pytest.mark.parametrize("skipped", [1, 2])
+def test_masking_the_first_values_does_not_move_the_clock(dates, skipped):
+    model, values = rg.SDE("9*t - x"), np.ma.array(VALUES, mask=np.arange(4) < skipped)
+    expected = rg.log_likelihood(model, YEARS[skipped:], VALUES[skipped:], rng=1)
+    assert rg.log_likelihood(model, dates, values, rng=1) == pytest.approx(expected, rel=1e-9)
+
+
+def test_the_clock_starts_at_the_first_date_that_is_known():
+    model, values = rg.SDE("9*t - x"), np.ma.array([0, *VALUES], mask=np.arange(5) < 2)
+    expected = rg.log_likelihood(model, YEARS[1:], VALUES[1:], rng=1)
+    assert rg.log_likelihood(model, DAYS.insert(0, pd.NaT), values, rng=1) == pytest.approx(expected, rel=1e-9)

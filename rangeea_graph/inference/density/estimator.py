@@ -8,10 +8,20 @@ import numpy as np
 from rangeea_graph.errors import ArgumentError, BudgetError, ModelError
 from rangeea_graph.graph.store import heartbeat
 from rangeea_graph.graph.strands import Seeds
-from rangeea_graph.inference.density import particles
+from rangeea_graph.inference.density import particles, resting
 from rangeea_graph.inference.density.closed_forms import closed_logs
 from rangeea_graph.inference.density.lands import Calendar, Gaps, Lands
-from rangeea_graph.inference.density.layout import GAP, LAND_BYTES, MEMO, MEMO_ROWS, MOST_NODES, NODE, TABLE_ROOM, WORK
+from rangeea_graph.inference.density.layout import (
+    BOX_MEMO,
+    GAP,
+    LAND_BYTES,
+    MEMO,
+    MEMO_ROWS,
+    MOST_NODES,
+    NODE,
+    TABLE_ROOM,
+    WORK,
+)
 from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.kernels.stream import random_key
 from rangeea_graph.models.bounds import natives
@@ -78,8 +88,10 @@ class Estimator:
                     return self._estimated(model, gaps, effort)
                 logs = closed_logs(model, gaps)
                 return self._compiled(model, Calendar(model, gaps), effort) if logs is None else Densities.known(logs)
-            found, is_inside = Densities.known(np.full(len(gaps.x0), -math.inf)), (lower < lows) & (highs < upper)
-            is_on_end = (lower <= lows) & (highs <= upper) & ~is_inside
+            is_kept = resting.is_kept(model, gaps)
+            found = Densities.known(np.where(is_kept & (lows == highs), 0.0, -math.inf))
+            is_inside = (lower < lows) & (highs < upper)
+            is_on_end = (lower <= lows) & (highs <= upper) & ~is_inside & ~is_kept
             if is_inside.any():
                 found.put(is_inside, self(model, gaps.of(is_inside), effort.of(is_inside), most_slices))
             if is_on_end.any():
@@ -88,12 +100,13 @@ class Estimator:
 
     def _estimated(self, model: Model, gaps: Gaps, effort: Effort) -> Densities:
         calendar = Calendar(model, gaps)
-        gaps, found = calendar.gaps, Densities.known(np.zeros(len(gaps.x0)))
-        resumes = _resuming_times(calendar)
+        if not np.array_equal((gaps := resting.with_early_stops(model, calendar)).stop, calendar.gaps.stop):
+            calendar = Calendar(model, gaps)
+        gaps, is_resting = calendar.gaps, resting.is_resting(model, calendar)
+        found = Densities.known(np.where(gaps.end == gaps.x0, 0.0, -math.inf))
+        resumes = np.where(is_resting, gaps.start, resting.resuming_times(calendar))
         for row in np.flatnonzero(resumes > gaps.start).tolist():
             found.put([row], self._after_simulating(model, gaps.of(row), resumes[row], effort.of(row)))
-        is_resting = _is_resting(model, calendar) & (resumes == gaps.start)
-        found.logs[is_resting & (gaps.end != gaps.x0)] = -math.inf
         is_plain = (resumes == gaps.start) & ~is_resting
         if is_plain.all() and not _is_too_wide(calendar):
             return self._compiled(model, calendar, effort)
@@ -107,7 +120,7 @@ class Estimator:
         draws, rng = int(effort.draws), np.random.default_rng(int(effort.seeds))
         reached = Diffusion(model, gap.x0, time, t0=float(gap.start)).map(lambda paths: paths.at(time), draws, rng)
         rests = Gaps(np.full(draws, time), np.full(draws, gap.stop), reached, np.full(draws, gap.end))
-        logs = Estimator()(model, rests, Effort.even(draws, 1, rng)).logs
+        logs = Estimator()(model, rests._replace(origin=float(gap.start)), Effort.even(draws, 1, rng)).logs
         weights = np.exp(logs - (scale := max(logs.max(), -1e300)))
         error = weights.std(ddof=1) / weights.mean() / math.sqrt(draws) if draws > 1 and weights.any() else 0.0
         return Densities(
@@ -117,23 +130,29 @@ class Estimator:
     @once
     def _scratch(self) -> tuple[Any, ...]:
         """Memory that is never touched costs nothing."""
-        arrays = np.empty(MOST_NODES, NODE), np.zeros(MEMO_ROWS, MEMO), np.empty(TABLE_ROOM)
+        arrays = (
+            np.empty(MOST_NODES, NODE),
+            np.zeros(MEMO_ROWS, MEMO),
+            np.zeros(MEMO_ROWS, BOX_MEMO),
+            np.empty(TABLE_ROOM),
+        )
         work = np.zeros(1, WORK)
-        work["nodes"], work["memo"], work["table"] = (array.ctypes.data for array in arrays)
+        work["nodes"], work["memo"], work["box_memo"], work["table"] = (array.ctypes.data for array in arrays)
         work["most_psi"], work["heartbeat"] = native_address(natives.most_psi), id(heartbeat)
         work["key"] = random_key(np.random.SeedSequence(0))  # the gaps' seeds are what is random
         return work, *arrays
 
     def _compiled(self, model: Model, calendar: Calendar, effort: Effort) -> Densities:
-        (work, _, memo, _), gaps = self._scratch, calendar.gaps
+        (work, _, memo, box_memo, _), gaps = self._scratch, calendar.gaps
         stretches, lands, rows = _log_stretches(model, calendar), Lands(calendar), np.zeros(len(gaps.x0), GAP)
-        rows["start"], rows["stop"], rows["x0"], rows["end"] = gaps
+        rows["start"], rows["stop"], rows["x0"], rows["end"] = gaps[:4]
         rows["draws"], rows["slices"], rows["seed"] = effort
-        rows["land"], memo["facts"] = lands.table.ctypes.data + LAND_BYTES * calendar.first, 0
+        rows["land"] = lands.table.ctypes.data + LAND_BYTES * calendar.first
+        memo["facts"] = box_memo["facts"] = 0
         try:
             particles.estimate(work.ctypes.data, rows, self._most_slices)
         except BudgetSpent:
-            start, stop, x0, end = gaps.of(work["row"].item())
+            start, stop, x0, end, _ = gaps.of(work["row"].item())
             raise BudgetError(
                 f"The work budget was spent on the density of the move from {x0:g} at t = {start:g} to {end:g} at "
                 f"t = {stop:g} under {model!r}. The drift is too strong for that noise and that time, or the move too "
@@ -144,36 +163,6 @@ class Estimator:
             epoch = next(epoch for epoch in calendar.epochs if evidence.time <= epoch.until)
             raise _dead_end(model, epoch, evidence.time, evidence.x) from None
         return Densities(rows["log"] + stretches, *(rows[name].copy() for name in ("error", "systems", "needed")))
-
-
-def _resuming_times(calendar: Calendar) -> Floats:
-    """Particles cannot start where the noise is 0, or rest on a boundary that later lets them go.
-
-    So such a gap is simulated up to a time after that. For any other, this is its start.
-    """
-    gaps, times = calendar.gaps, calendar.gaps.start.copy()
-    for before, epoch in zip([None, *calendar.epochs], calendar.epochs, strict=False):
-        if before and _absorbing(before) != _absorbing(epoch):
-            times[(gaps.start < epoch.since) & (epoch.since < gaps.stop)] = epoch.since
-        if epoch.has_frames and epoch.quiet_length(gaps.x0[:1]).any():
-            rows = (gaps.start <= epoch.since) & (epoch.since < gaps.stop)
-            times[rows] = (epoch.since + np.minimum(gaps.stop[rows], epoch.until)) / 2
-    return times
-
-
-def _absorbing(epoch: Epoch) -> list[bool]:
-    return [end.fate == Fate.ABSORBED for end in epoch.ends]
-
-
-def _is_resting(model: Model, calendar: Calendar) -> Any:
-    """Whether each gap starts on an absorbing boundary."""
-    x0 = calendar.gaps.x0
-    is_resting = (x0 == model._equation.domain[0]) | (x0 == model._equation.domain[1])
-    for row in np.flatnonzero(is_resting).tolist():
-        epoch = calendar.epochs[calendar.first[row]]
-        epoch.check_can_be_at("a value", x0[row], may_be_absorbed=True)
-        is_resting[row] = _absorbing(epoch)[int(x0[row] == model._equation.domain[1])]
-    return is_resting
 
 
 def _is_too_wide(calendar: Calendar) -> bool:
@@ -195,8 +184,8 @@ def _log_stretches(model: Model, calendar: Calendar) -> Floats:
     for side, value in enumerate(model._equation.domain):
         for row in np.flatnonzero(gaps.end == value).tolist() if math.isfinite(value) else ():
             epoch = calendar.epochs[calendar.last[row]]
-            epoch.check_can_be_at("a value", gaps.end[row], may_be_absorbed=True)
-            if _absorbing(epoch)[side]:
+            epoch.check_can_be_at("a value", value, may_be_absorbed=True)
+            if resting.holds(epoch, side):
                 stretches[row] = 0.0
             elif epoch.ends[side].dimension != 1 or not math.isfinite(stretches[row]):
                 raise ArgumentError(

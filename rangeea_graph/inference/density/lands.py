@@ -25,9 +25,10 @@ class Gaps(NamedTuple):
     stop: Floats
     x0: Floats
     end: Floats
+    origin: float | None = None  # the time at which a path started that has come to each x0; None if each is a start
 
     def of(self, rows: Any) -> "Gaps":
-        return Gaps(*(column[rows] for column in self))
+        return Gaps(self.start[rows], self.stop[rows], self.x0[rows], self.end[rows], self.origin)
 
 
 class Calendar:
@@ -54,6 +55,9 @@ class Calendar:
         )
         begun, ended = (np.bincount(numbers, minlength=len(untils) + 1) for numbers in (self.first, self.last + 1))
         self.used = np.flatnonzero(np.cumsum(begun - ended)).tolist()
+
+    def epochs_of(self, row: int) -> list[Epoch]:
+        return self.epochs[self.first[row] : self.last[row] + 1]
 
     def by_epoch(self, numbers: Integers) -> list[tuple[Epoch, Any]]:
         """Each epoch that has one of these numbers, and the positions that have it."""
@@ -105,8 +109,9 @@ class Lands:
             own = _sites(stage.record.ctypes.data, stage.rough_points, usable) or [(stage.record.ctypes.data, 0, 0.0)]
             sites += own if anchor is None else [(*own[0][:2], anchor)]
             served |= set(stage.rough_points["side"][usable].tolist())
+        beyond = {Fate.NEVER: IS_IMPOSSIBLE, Fate.UNHANDLED: DEPENDS_ON_TIME}
         sides = [
-            _side(end, inward in served, IS_AN_ERROR if end.fate == Fate.UNSAID else DEPENDS_ON_TIME)
+            _side(end, inward in served, beyond.get(end.fate, IS_AN_ERROR))
             for end, inward in zip(epoch.ends, (1, -1), strict=True)
         ]
         return self._row(sites, True, epoch.until, epoch.map.cuts[[0, -1]], sides, stages[0].coordinates)

@@ -41,7 +41,10 @@ GAP = np.dtype(
         ("seed", "u8"),
         ("draws", "i8"),
         ("slices", "i8"),  # to keep to, unless they are far too few; 0 for as many as are needed
-        ("needed", "i8"),  # this and what follows are results
+        ("even", "i8"),  # the slices of one length that it needs. This and what follows are results
+        ("cuts", "i8"),  # how many more it needs in some of those, as for a pulse
+        ("needed", "i8"),  # the sum of the two
+        ("is_sharp", "i8"),  # whether its drift has a feature that only bounds have shown
         ("log", "f8"),  # of the estimate, in unit coordinates
         ("error", "f8"),  # its relative standard error
         ("systems", "i8"),  # the independent estimates that it is the mean of
@@ -52,6 +55,7 @@ NODE = np.dtype(
     [
         ("time", "f8"),
         ("land", "i8"),  # of the slice before it, in whose coordinates the grid is
+        ("label", "u8"),  # of that slice's random numbers. Cutting other slices leaves it alone
         ("lower", "f8"),  # the grid's points are the middles of `count` cells from here on
         ("upper", "f8"),
         ("spacing", "f8"),
@@ -73,14 +77,19 @@ REFERENCE = np.dtype(
         ("swing", "f8"),  # θ(t) is at most this much more than `drift`
         ("first_shift", "f8"),  # from the site's coordinates to the land's, at the start and at the stop
         ("last_shift", "f8"),
+        ("is_sharp", "i8"),  # as the gap at hand is
     ]
 )
 MEMO_ROWS = 1024
 MEMO = np.dtype([("facts", "i8"), ("lower", "f8"), ("width", "f8"), ("ceiling", "f8")])
+BOX_MEMO = np.dtype(
+    [("facts", "i8"), ("lower", "f8"), ("upper", "f8"), ("drift", "f8", 2), ("slope", "f8", 2), ("psi", "f8", 2)]
+)
 WORK = np.dtype(
     [
         ("nodes", "i8"),  # addresses
         ("memo", "i8"),
+        ("box_memo", "i8"),
         ("table", "i8"),
         ("band", "i8"),  # room for four of the longest grid
         ("most_psi", "i8"),  # that of a native function
@@ -99,3 +108,4 @@ MOST_NODES, TABLE_ROOM = 1 << 20, 1 << 24
 land_at, site_at, work_at = record_reader(LAND), record_reader(SITE), record_reader(WORK)
 LAND_BYTES = LAND.itemsize
 site_of, node_of, memo_of = row_reader(0, SITE), row_reader(0, NODE), row_reader(8, MEMO)
+box_memo_of = row_reader(16, BOX_MEMO)

@@ -26,6 +26,7 @@ from rangeea_graph.models.timed.terms import middle_of
 from rangeea_graph.samplers.bridges.routes import MILD, SURE_REACH
 
 _LEAST_POINTS, _MOST_POINTS, _MOST_ROUGH_POINTS = 1.0, 8.0, 2.5  # expected on a leaf
+_SHARP_POINTS = 8.0  # times as many where the drift is sharp, since c cannot follow V there
 _MOST_CURVATURE = 0.2  # of V, times span²
 _MOST_SWING = 0.5  # times √span
 _PUSH_POINTS = 2.0  # in a local time of √span
@@ -71,7 +72,8 @@ def plan_leaf(work: Record, land: Record, slab: Interval, values: Interval) -> L
     rate = math.inf
     if abs(curvature) * span * span <= _MOST_CURVATURE:
         most = terms.ceiling(work, land, slab, (min(x, z) - reach, max(x, z) + reach), x)
-        rate = _rate_for(line, most - 0.25 * min(bend, 0.0) + abs(slope) * (reach + 2.0 * half), span, _MOST_POINTS)
+        most += abs(slope) * (reach + 2.0 * half) - 0.25 * min(bend, 0.0)
+        rate = _rate_for(line, most, span, _MOST_POINTS) * (_SHARP_POINTS if reference.is_sharp else 1.0)
     return Leaf((x, z), x, line, rate, slope, curvature, bend)
 
 
@@ -139,7 +141,7 @@ def _factor(line: Interval, share: float, potential: float, rate: float) -> floa
 def _brownian_product(work: Record, land: Record, slab: Interval, leaf: Leaf) -> float:
     stream, span, (x, z) = work.stream, slab[1] - slab[0], leaf.ends
     share, bridge, product, spacing = 0.0, 0.0, 1.0, 1.0 / (leaf.rate * span)
-    while True:  # for about _MOST_POINTS at most
+    while True:  # for about _MOST_POINTS at most, times _SHARP_POINTS
         wait = exponential(stream) * spacing
         kept = 1.0 - wait / (1.0 - share)
         if not kept > 0.0:

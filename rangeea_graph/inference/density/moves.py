@@ -19,6 +19,7 @@ from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 
 _MOST_SKEWED = 2.5  # in deviations
 _STRIDE = 0.9  # of the differences, in √span
+_AVERAGED = 6  # values of a sharp drift
 _NEAR = 3.0  # to a rough point, in √span
 _LEAST_VARIANCE = 0.4  # over the span. A grid resolves no less
 
@@ -56,6 +57,15 @@ def rest_of_drift(reference: Record, land: Record, time: float, unit: float) -> 
     return terms.drift(reference, land, time, unit) - _own_drift(reference, unit)
 
 
+@inline_kernel
+def _drift_around(reference: Record, land: Record, time: float, unit: float, width: float) -> float:
+    """The rest of it. Where it is sharp this is its mean, since one value would overrate a spike or miss it."""
+    count, total = _AVERAGED if reference.is_sharp else 1, 0.0
+    for number in range(count):
+        total += rest_of_drift(reference, land, time, unit + width * ((number + 0.5) / count - 0.5))
+    return total / count
+
+
 @kernel
 def line_near(reference: Record, land: Record, time: float, span: float, unit: float, near: float) -> Line:
     """Also chooses the reference, for paths at the value `near`."""
@@ -63,16 +73,12 @@ def line_near(reference: Record, land: Record, time: float, span: float, unit: f
         take_rough_process(reference, land, time, time)
     (lowest, highest), shift = ends_at(land, time), reference.first_shift
     stride = min(_STRIDE * math.sqrt(span), 0.25 * (highest - lowest))
-    centre = min(max(unit, lowest + 1.4 * stride), highest - 1.4 * stride) - shift
-    below, above = (
-        rest_of_drift(reference, land, time, centre - stride),
-        rest_of_drift(reference, land, time, centre + stride),
-    )
-    middle = (
-        0.5 * (below + above)
-        if reference.is_rough and centre == reference.unit
-        else rest_of_drift(reference, land, time, centre)
-    )
+    margin = (1.5 if reference.is_sharp else 1.4) * stride
+    centre = min(max(unit, lowest + margin), highest - margin) - shift
+    below = _drift_around(reference, land, time, centre - stride, stride)
+    above = _drift_around(reference, land, time, centre + stride, stride)
+    is_on_point = reference.is_rough and centre == reference.unit
+    middle = 0.5 * (below + above) if is_on_point else _drift_around(reference, land, time, centre, stride)
     if not math.isfinite(below + middle + above):
         return Line(centre, 0.0, 0.0, 0.0)
     return Line(centre, middle, 0.5 * (above - below) / stride, (below + above - 2.0 * middle) / (stride * stride))

@@ -6,11 +6,12 @@ import numpy as np
 
 from rangeea_graph.errors import NumericalError
 from rangeea_graph.inference.density import terms
+from rangeea_graph.inference.density.grids import lay_grids
 from rangeea_graph.inference.density.guide import fill_tables, log_prospect, propose
 from rangeea_graph.inference.density.hops import log_hop
 from rangeea_graph.inference.density.layout import land_at, node_of, work_at
 from rangeea_graph.inference.density.places import carried, choose_site, ends_at, unit_value
-from rangeea_graph.inference.density.slices import lay_grids, lay_nodes, slices_needed
+from rangeea_graph.inference.density.slices import count_slices, lay_nodes
 from rangeea_graph.kernels.jit import Pointer, Record, entry, inline_kernel, kernel, wide
 from rangeea_graph.kernels.pointers import stack_allocator
 from rangeea_graph.kernels.stream import scramble, seed_stream, uniform
@@ -26,13 +27,15 @@ _new_particles = stack_allocator(_MOST_PARTICLES)
 def estimate(address: int, gaps: np.ndarray, most_slices: float) -> None:
     """If they need more slices than that in all, each estimate is left at 0."""
     work, total = work_at(address), 0
-    for gap in gaps:
-        gap.needed, gap.log = slices_needed(work, gap), -math.inf
+    for row in range(gaps.size):
+        gap, work.row, work.deadline = gaps[row], row, work.moves + _MOVES_PER_GAP
+        count_slices(work, gap, max(most_slices - total, 0.0))
+        gap.log = -math.inf
         total += gap.needed
     for row in range(0 if total > most_slices else gaps.size):
-        gap, work.row = gaps[row], row
+        gap, work.row, work.reference.is_sharp = gaps[row], row, gaps[row].is_sharp
         work.deadline = work.moves + _MOVES_PER_GAP + (_MOVES_PER_DRAW + 100 * gap.needed) * gap.draws
-        _estimate_gap(work, gap, max(gap.slices, (3 * gap.needed + 2) // 4) if gap.slices else gap.needed)
+        _estimate_gap(work, gap, max(gap.slices, (3 * gap.even + 2) // 4) if gap.slices else gap.even)
 
 
 @inline_kernel
@@ -80,12 +83,10 @@ def _log_system(work: Record, last: int, x: float, z: float, size: int, seed: np
         before, node = node_of(work, number - 1), node_of(work, number)
         land = land_at(node.land)
         ends = ends_at(land, node.time)
+        slice_seed = scramble(seed, node.label)
         for row in range(size):
             if logs[row] > -math.inf:
-                own, source = (
-                    scramble(scramble(seed, number), row),
-                    carried(before.land, node.land, before.time, units[row]),
-                )
+                own, source = scramble(slice_seed, row), carried(before.land, node.land, before.time, units[row])
                 target, log_proposal = (
                     (z, 0.0) if number == last else propose(work, number, source, _uniform(work, own))
                 )
@@ -93,7 +94,7 @@ def _log_system(work: Record, last: int, x: float, z: float, size: int, seed: np
                 log = log_hop(work, land, before.time, node.time, source, target, own) if is_inside else -math.inf
                 logs[row] += log - log_proposal
         if size > 1 and number < last:
-            _resample(node, units, logs, size, _uniform(work, scramble(scramble(seed, number), size)))
+            _resample(node, units, logs, size, _uniform(work, scramble(slice_seed, size)))
     return _log_mean(logs, size)
 
 

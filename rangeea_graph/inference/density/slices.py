@@ -1,12 +1,19 @@
-"""Cutting a gap into slices, and laying the guide's grids between them. Any choice is exact; this one is efficient."""
+"""Cutting a gap into slices. Any choice is unbiased; this one keeps the weights even.
+
+Differences along the straight line between the gap's ends say how long a slice may be for the guide's sake. Certified
+bounds then shorten it until nothing can hide from the guide: see resolution.py.
+"""
 
 import math
 
-from rangeea_graph.inference.density import terms
-from rangeea_graph.inference.density.layout import LAND_BYTES, MOST_NODES, TABLE_ROOM, land_at, node_of
+import numpy as np
+
+from rangeea_graph.graph.moves import has_interior
+from rangeea_graph.inference.density.layout import LAND_BYTES, MOST_NODES, land_at, node_of
 from rangeea_graph.inference.density.moves import line_near, rest_of_drift
-from rangeea_graph.inference.density.places import carried, choose_site, ends_at, unit_value, user_value
-from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
+from rangeea_graph.inference.density.places import ends_at, unit_value
+from rangeea_graph.inference.density.resolution import RESOLVED, UNBOUNDED, verdict_for
+from rangeea_graph.kernels.jit import Record, inline_kernel, kernel, wide
 from rangeea_graph.models.bounds.intervals import Interval
 from rangeea_graph.samplers.faults import BudgetSpent
 
@@ -16,9 +23,7 @@ _ROUGH_TILT = 3.0  # a rough bridge is not tilted toward where ψ is low
 _NARROWEST = 5.0  # a domain, in √span
 _WHOLE_STRAIN = 4.0  # a guide costs as much as many hops, so a gap does without one up to this
 _MOST_SLICES = MOST_NODES // 2
-_DEPTH = 12.0  # of the logarithm of a bridge's density, at which its window ends
-_SPACING = 0.9  # in √span
-_PROBES = 6  # times at which the window of an equation with time is sought
+_SHORTEST, _SHORTEST_UNBOUNDED = 2.0**-40, 2.0**-6  # shares of a slice that is cut; the second is for a pole in time
 
 
 @kernel
@@ -47,131 +52,76 @@ def _strain(
 
 
 @kernel
-def slices_needed(work: Record, gap: Record) -> int:
-    """Judged along the straight line between its ends."""
+def count_slices(work: Record, gap: Record, most: float) -> None:
+    """Fills in the gap's counts. If it needs more than `most`, they may be too low, but are still above that."""
     count, most_strain, time, stop, address = 1.0, _WHOLE_STRAIN, gap.start, gap.stop, gap.land
+    most, may_need_cuts, gap.is_sharp = min(most + 1.0, _MOST_SLICES), False, False
+    work.reference.is_sharp = False
     while time < stop:
         land = land_at(address)
         slab = time, min(land.until, stop)
         x, z = unit_value(land, slab[0], gap.x0), unit_value(land, slab[1], gap.end)
         most_strain = most_strain if slab == (gap.start, stop) else 1.0
-        while count < _MOST_SLICES:
-            strain = 0.0
+        while count < most:
+            strain, span = 0.0, min((stop - gap.start) / count, slab[1] - slab[0])
             for share in (0.07, 0.52, 0.93):
-                span = min((stop - gap.start) / count, slab[1] - slab[0])
                 strain = max(
                     strain, _strain(work.reference, land, slab, span, share, (x, z), (z - x) / (stop - gap.start))
                 )
             if not strain > most_strain:
-                break
+                if verdict_for(work, gap, land, slab, span) == RESOLVED:
+                    break
+                if land.is_timed:
+                    may_need_cuts = True
+                    break
+                strain, gap.is_sharp = 2.0, True
             count, most_strain = max(count + 1.0, math.ceil(count * min(math.sqrt(strain), 2.0))), 1.0
         time, address = slab[1], address + LAND_BYTES
-    return int(min(count, _MOST_SLICES))
-
-
-@kernel
-def lay_nodes(work: Record, gap: Record, stop: float, slices: int) -> int:
-    """Returns the number of the last. There is one wherever a land ends."""
-    last, time, address = 0, gap.start, gap.land
-    node_of(work, 0).time, node_of(work, 0).land = time, address
-    while time < stop:
-        until = min(land_at(address).until, stop)
-        count = max(math.ceil(slices * (until - time) / (stop - gap.start) - 1e-9), 1)
-        if last + count >= MOST_NODES:
-            raise BudgetSpent
-        for number in range(1, count + 1):
-            later = until if number == count else time + (until - time) * number / count
-            if later > node_of(work, last).time:
-                last += 1
-                node_of(work, last).time, node_of(work, last).land = later, address
-        time, address = until, address + LAND_BYTES
-    return last
-
-
-@kernel
-def _speed_at(reference: Record, land: Record, time: float, unit: float, margin: float) -> float:
-    lowest, highest = ends_at(land, time)
-    margin = min(margin, 0.5 * (highest - lowest))
-    unit = min(max(unit, lowest + margin), highest - margin)
-    choose_site(reference, land, time, time, unit, unit)
-    speed = abs(terms.drift(reference, land, time, unit - reference.first_shift))
-    return speed if speed < math.inf else 0.0
-
-
-@kernel
-def _window_at(reference: Record, gap: Record, land: Record, time: float, length: float, root: float) -> Interval:
-    """The user's values beyond which a bridge of this length hardly goes, were the equation as it is at that time.
-
-    A detour by d costs 2d(d + |z - x|) / length, and spares at most the α²/2 of staying. It also costs the climb.
-    """
-    x, z = unit_value(land, time, gap.x0), unit_value(land, time, gap.end)
-    usual = max(_speed_at(reference, land, time, x, root), _speed_at(reference, land, time, z, root))
-    allowed, half = 0.5 * length * (_DEPTH + 0.5 * length * usual * usual), 0.5 * abs(z - x)
-    farthest, ends, window = math.sqrt(half * half + allowed) - half, ends_at(land, time), (0.0, 0.0)
-    for side in range(2):
-        outward, edge, distance, climb = 2.0 * side - 1.0, max(x, z) if side else min(x, z), 0.0, 0.0
-        while distance < min(farthest, outward * (ends[side] - edge)) and climb < _DEPTH:
-            stride = max(root, 0.125 * distance)
-            speed = _speed_at(reference, land, time, edge + outward * (distance + 0.5 * stride), root)
-            distance, climb = (
-                distance + stride,
-                climb + 2.0 * stride * math.sqrt(max(speed * speed - usual * usual, 0.0)),
-            )
-        edge += outward * max(distance, 4.0 * root)
-        window = window[1], user_value(land, time, edge) if outward * (ends[side] - edge) > 0.0 else outward * math.inf
-    return window
-
-
-@kernel
-def _window(work: Record, gap: Record, last: int) -> Interval:
-    lower, upper, length = math.inf, -math.inf, node_of(work, last).time - gap.start
-    for number in range(1, last + 1):
-        before, node = node_of(work, number - 1), node_of(work, number)
-        land, span = land_at(node.land), node.time - before.time
-        if number == 1 or before.land != node.land or (land.is_timed and number % (last // _PROBES + 1) == 0):
-            own = _window_at(work.reference, gap, land, before.time + 0.5 * span, length, math.sqrt(length / last))
-            lower, upper = min(lower, own[0]), max(upper, own[1])
-    return lower, upper
+    gap.even, gap.cuts = int(min(count, _MOST_SLICES)), 0
+    if may_need_cuts and count < most:
+        gap.cuts = _lay_nodes(work, gap, stop, gap.even, most - count)[1]
+    gap.needed, gap.is_sharp = gap.even + gap.cuts, gap.is_sharp or gap.cuts > 0
 
 
 @inline_kernel
-def _in_units(land: Record, time: float, window: Interval) -> Interval:
-    lowest, highest = ends_at(land, time)
-    return max(lowest, unit_value(land, time, window[0])), min(highest, unit_value(land, time, window[1]))
+def lay_nodes(work: Record, gap: Record, stop: float, slices: int) -> int:
+    """Returns the number of the last. There is one wherever a land ends."""
+    return _lay_nodes(work, gap, stop, slices, math.inf if gap.cuts else 0.0)[0]
 
 
 @kernel
-def _reachable(
-    work: Record, address: int, time: float, value: float, span: float, window: Interval, length: float
-) -> Interval:
-    """The part of the window that a bridge of that length can be in, a time `span` from being at the user's value."""
-    land, root = land_at(address), math.sqrt(span)
-    unit = unit_value(land, time, value)
-    speed = (window[1] - window[0]) / length + 2.0 * _speed_at(work.reference, land, time, unit, root)
-    reach = (3.0 + _DEPTH**0.5) * root + speed * span
-    return max(window[0], unit - reach), min(window[1], unit + reach)
+def _lay_nodes(work: Record, gap: Record, stop: float, slices: int, most_cuts: float) -> tuple[int, int]:
+    """Also returns the number of cuts. Slices with time are halved where they need it, as in a pulse."""
+    last, cuts, time, address = wide(0), wide(0), gap.start, gap.land
+    node_of(work, 0).time, node_of(work, 0).land = time, address
+    while time < stop:
+        land = land_at(address)
+        until = min(land.until, stop)
+        count = max(math.ceil(slices * (until - time) / (stop - gap.start) - 1e-9), 1)
+        for number in range(1, count + 1):
+            first = node_of(work, last).time
+            final, done, share = until if number == count else time + (until - time) * number / count, 0.0, 1.0
+            while node_of(work, last).time < final:
+                later = final if done + share == 1.0 else first + (final - first) * (done + share)
+                slab = node_of(work, last).time, later
+                if land.is_timed and cuts < most_cuts and _must_be_cut(work, gap, land, slab, share):
+                    share, cuts = 0.5 * share, cuts + 1
+                    continue
+                if (last := last + 1) == MOST_NODES:
+                    raise BudgetSpent
+                node, done = node_of(work, last), done + share
+                node.time, node.land = later, address
+                node.label = np.uint64(last - cuts) if done == 1.0 else np.float64(later).view(np.uint64)
+                while share < 1.0 and done % (2.0 * share) == 0.0:
+                    share *= 2.0
+        time, address = until, address + LAND_BYTES
+    return last, cuts
 
 
-@kernel
-def lay_grids(work: Record, gap: Record, last: int) -> None:
-    window, length, used, longest = _window(work, gap, last), node_of(work, last).time - gap.start, 0, 0
-    for number in range(1, last):
-        before, node, after = node_of(work, number - 1), node_of(work, number), node_of(work, number + 1)
-        land, time = land_at(node.land), node.time
-        (lower, upper), following = _in_units(land, time, window), _in_units(land_at(after.land), time, window)
-        scale = (upper - lower) / (following[1] - following[0])  # of the next land's units in this one's
-        spacing = _SPACING * min(math.sqrt(time - before.time), scale * math.sqrt(after.time - time))
-        if number == 1:  # the first and the last slice may be very short
-            lower, upper = _reachable(work, node.land, time, gap.x0, time - before.time, (lower, upper), length)
-        if number == last - 1:
-            near = _reachable(work, after.land, time, gap.end, after.time - time, following, length)
-            low, high = carried(after.land, node.land, time, near[0]), carried(after.land, node.land, time, near[1])
-            lower, upper = (max(lower, low), min(upper, high)) if max(lower, low) < min(upper, high) else (lower, upper)
-        count = (upper - lower) / spacing
-        if not 0.0 < count < (TABLE_ROOM - used) // 5 - longest - 3:
-            raise BudgetSpent
-        node.lower, node.upper, node.count = lower, upper, max(math.ceil(count), 3)
-        node.spacing, node.logs = (upper - lower) / node.count, work.table + 8 * used
-        node.is_end[0], node.is_end[1] = lower == ends_at(land, time)[0], upper == ends_at(land, time)[1]
-        used, longest = used + node.count, max(longest, node.count)
-    work.band = work.table + 8 * used
+@inline_kernel
+def _must_be_cut(work: Record, gap: Record, land: Record, slab: Interval, share: float) -> bool:
+    span = slab[1] - slab[0]
+    if not (share > _SHORTEST and has_interior(slab[0], slab[0] + 0.125 * span)):
+        return False
+    verdict = verdict_for(work, gap, land, slab, span)
+    return verdict != RESOLVED and (verdict != UNBOUNDED or share > _SHORTEST_UNBOUNDED)

@@ -10,7 +10,7 @@ import numpy as np
 
 from rangeea_graph.graph.rough_moves import distance_of
 from rangeea_graph.inference.density.layout import MEMO_ROWS, memo_of, site_at
-from rangeea_graph.inference.density.places import annex_of
+from rangeea_graph.inference.density.places import annex_of, choose_site, ends_at
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.kernels.pointers import call_native
 from rangeea_graph.kernels.stream import scramble
@@ -52,6 +52,17 @@ def drift(reference: Record, land: Record, time: float, unit: float) -> float:
         field = _own_field(site, unit)
         return terms.term_at(field, field.functions.drift, time, unit)
     return drift_at(block_at(site.facts), point_at(block_at(site.facts), unit))
+
+
+@kernel
+def speed_at(reference: Record, land: Record, time: float, unit: float, margin: float) -> float:
+    """|α| at a value in the land's coordinates, or so far inside the domain; 0 if it cannot be had."""
+    lowest, highest = ends_at(land, time)
+    margin = min(margin, 0.5 * (highest - lowest))
+    unit = min(max(unit, lowest + margin), highest - margin)
+    choose_site(reference, land, time, time, unit, unit)
+    speed = abs(drift(reference, land, time, unit - reference.first_shift))
+    return speed if speed < math.inf else 0.0
 
 
 @inline_kernel
@@ -100,6 +111,11 @@ def ceiling(work: Record, land: Record, slab: Interval, box: Interval, centre: f
     return float(point.within[int(ring)].ceiling) if ring < RINGS else math.inf
 
 
+@inline_kernel
+def power_of_two_below(number: float) -> float:
+    return float(np.int64(np.float64(number).view(np.int64) & _EXPONENT).view(np.float64))
+
+
 @kernel
 def _most_psi(work: Record, facts: int, lower: float, upper: float) -> float:
     """From cells whose width is a power of two, so that their bounds can be remembered."""
@@ -109,7 +125,7 @@ def _most_psi(work: Record, facts: int, lower: float, upper: float) -> float:
     if block.own_bound:
         return float(call_native(block.own_bound, (block.constants, lower, upper)))
     reach = max((upper - lower) / _CELLS_ACROSS, 2.0**-48 * max(abs(lower), abs(upper)), 1e-300)
-    width = np.int64(np.float64(reach).view(np.int64) & _EXPONENT).view(np.float64)
+    width = power_of_two_below(reach)
     number, most = np.floor(lower / width), -math.inf
     first_row = np.int64(scramble(facts, np.float64(width).view(np.int64)) >> np.uint64(1))
     while number * width < upper:
