@@ -15,10 +15,11 @@ import numpy as np
 from rangeea_graph.inference import checkpoints
 from rangeea_graph.inference.chains import Chain, Problem, begin, run_stretch
 from rangeea_graph.inference.data import checked_series, gaps_of, too_little
+from rangeea_graph.inference.identity import decided_axes, unidentified_note
+from rangeea_graph.inference.landscape import Landscape
 from rangeea_graph.inference.priors import Prior
 from rangeea_graph.inference.result import Fit
 from rangeea_graph.inference.scales import Scale
-from rangeea_graph.inference.sketch import Sketch, split_by_identity, unidentified_note
 from rangeea_graph.io.archive import checked_file
 from rangeea_graph.io.atomic import check_destination
 from rangeea_graph.models.model import Model
@@ -92,14 +93,15 @@ def fit(
 
 def _doubts(problem: Problem, prior: Prior, chain: Chain) -> list[str]:
     """About the prior and the data."""
-    share, reason = prior.refused_share(np.random.default_rng(problem.entropy))
+    share, reason = prior.refused_share(rng := np.random.default_rng(problem.entropy))
     refusal = (
         f"About {share:.0%} of the prior lies on parameters that the method does not support, so the posterior is "
         f"restricted to the rest. For example: {reason}"
     )
     if not (weakness := too_little(problem.values, len(prior.laws))):
-        sketch = Sketch(problem.model, gaps_of(problem.times, problem.values), Scale.unbounded(prior.laws))
-        weakness = unidentified_note(list(prior.laws), split_by_identity(sketch.slopes(chain.parameters))[1])
+        gaps = gaps_of(problem.times, problem.values)
+        landscape = Landscape(problem.model, Scale.unbounded(prior.laws), gaps, rng)
+        weakness = unidentified_note(list(prior.laws), decided_axes(landscape, chain.parameters)[1])
     return [refusal] * bool(share) + [f"{note} Until then the posterior rests on the prior." for note in weakness]
 
 

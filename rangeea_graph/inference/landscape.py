@@ -18,7 +18,7 @@ from rangeea_graph.inference.efforts import Survey
 from rangeea_graph.inference.estimates import Estimate
 from rangeea_graph.inference.scales import Scale
 from rangeea_graph.models.model import Model
-from rangeea_graph.support.arguments import Floats
+from rangeea_graph.support.arguments import Floats, Integers
 
 _MOST_HOPS = 8e6  # for one stencil
 _MOST_WORK = 30.0  # slices for a trial, over those at the start
@@ -30,6 +30,10 @@ class Landscape:
     def __init__(self, model: Model, scale: Scale, gaps: Gaps, rng: np.random.Generator) -> None:
         self.model, self.scale, self.gaps, self.rng, self.estimator = model, scale, gaps, rng, Estimator()
         self._most_slices = 0.0
+
+    def on(self, gaps: Gaps) -> "Landscape":
+        """A new one, which has not settled anywhere yet."""
+        return Landscape(self.model, self.scale, gaps, self.rng)
 
     def model_at(self, position: Floats) -> Model:
         if not (values := self.scale.at(position)[0]):
@@ -48,13 +52,21 @@ class Landscape:
         ]
         return excess < 1
 
-    def __call__(self, position: Floats) -> Floats:
+    def __call__(self, position: Floats, sets: int = 2) -> Floats:
         """Each gap's term, in a row for each set of seeds. They are -inf where the model fails or is too costly."""
+        return self._terms(position, self.gaps, self._efforts[:sets], self._most_slices)
+
+    def glance_at(self, position: Floats, rows: Integers, draws: int, most_slices: float) -> Floats:
+        """The same for some of the gaps, anywhere, from new seeds."""
+        efforts = [Effort.even(len(rows), draws, self.rng) for _ in range(2)]
+        return self._terms(position, self.gaps.of(rows), efforts, most_slices)
+
+    def _terms(self, position: Floats, gaps: Gaps, efforts: list[Effort], most_slices: float) -> Floats:
         try:
             model = self.model_at(position)
-            found = [self.estimator(model, self.gaps, effort, self._most_slices) for effort in self._efforts]
+            found = [self.estimator(model, gaps, effort, most_slices) for effort in efforts]
         except (ArgumentError, BudgetError, ModelError):
-            return np.full((len(self._efforts), len(self.gaps.x0)), -math.inf)
+            return np.full((len(efforts), len(gaps.x0)), -math.inf)
         return np.array([each.logs + each.errors**2 / 2 for each in found])
 
     def estimate_at(self, position: Floats, variance: float) -> Estimate:
@@ -69,10 +81,10 @@ class Landscape:
         return self.survey.variance_of(self.survey.draws_for(2 * variance)) / 2
 
     def height(self, position: Floats) -> float:
-        return _total(self(position))[0]
+        return total_of(self(position))[0]
 
 
-def _total(terms: Floats) -> tuple[float, float]:
+def total_of(terms: Floats) -> tuple[float, float]:
     """Over the gaps, with its standard error."""
     with np.errstate(invalid="ignore"):
         total = float(terms.mean(axis=0).sum())
@@ -101,13 +113,13 @@ def parabola_at(
             above, below, *inner = (terms_at(position + share * steps[:, axis]) for share in (1, -1, 0.5, -0.5))
             bends.append(2 * middle - above - below)
             slopes = (8 * (inner[0] - inner[1]) - (above - below)) / 6  # in which the third derivative cancels
-            gradients[:, axis], curvatures[:, axis, axis] = _total(slopes), _total(bends[-1])
+            gradients[:, axis], curvatures[:, axis, axis] = total_of(slopes), total_of(bends[-1])
         for first, second in itertools.combinations(range(size), 2):
             step = steps[:, first] + steps[:, second]
             both = 2 * middle - terms_at(position + step) - terms_at(position - step)
             twists = (both - bends[first] - bends[second]) / 2
-            curvatures[:, first, second] = curvatures[:, second, first] = _total(twists)
+            curvatures[:, first, second] = curvatures[:, second, first] = total_of(twists)
     if not (np.isfinite(gradients).all() and np.isfinite(curvatures).all()):
         return None
     (gradient, errors), (curvature, error) = gradients / widths, curvatures / np.outer(widths, widths)
-    return Parabola(axes, _total(middle)[0], gradient, curvature, errors, float(error.max()))
+    return Parabola(axes, total_of(middle)[0], gradient, curvature, errors, float(error.max()))

@@ -8,19 +8,19 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rangeea_graph.errors import ArgumentError, BudgetError, ModelError
+from rangeea_graph.errors import ArgumentError
 from rangeea_graph.inference.data import checked_series, gaps_of, too_little
-from rangeea_graph.inference.density.lands import Gaps
 from rangeea_graph.inference.estimates import Estimate
+from rangeea_graph.inference.identity import unidentified_note
 from rangeea_graph.inference.landscape import Landscape
-from rangeea_graph.inference.newton import FAR_OFF, Peak, maximise
+from rangeea_graph.inference.newton import FAR_OFF, Peak
+from rangeea_graph.inference.ranges import range_of
 from rangeea_graph.inference.scales import Scale, check_free
-from rangeea_graph.inference.sketch import Sketch, split_by_identity, unidentified_note
+from rangeea_graph.inference.search import search
 from rangeea_graph.inference.summaries import Summary
 from rangeea_graph.models.model import Model
 from rangeea_graph.support.arguments import Floats, generator
 
-_FINAL_VARIANCE = 2e-4  # of the log-likelihood that is reported
 _NOISY = 0.1  # a Monte Carlo error over a standard one
 
 
@@ -66,19 +66,17 @@ def maximum_likelihood(
 ) -> MaximumLikelihood:
     """The values of the parameters in `free` that make the series likeliest, given its first value.
 
-    All that are numbers are free by default, and the others keep the model's values. It warns if the search has not
-    converged, if the maximum is on an edge, or if the data cannot identify a parameter.
+    All that are numbers are free by default, and the others keep the model's values. The result is never less likely
+    than those. It warns if the search has not converged, if the maximum is on an edge or a corner, or if the data
+    cannot identify a parameter.
     """
     times, values = checked_series(model, times, values)
     names, gaps = _free_names(model, free), gaps_of(times, values)
     for reason in too_little(values, len(names)):
         raise ArgumentError(reason)
-    scale = Scale(names, [_range_of(model, name, gaps) for name in names])
-    sketch, landscape = Sketch(model, gaps, scale), Landscape(model, scale, gaps, generator(rng))
+    scale = Scale(names, [range_of(model, name, names, gaps) for name in names])
     guesses = _guesses(scale, np.array([model._equation.parameters[name] for name in names]), values)
-    start = _start(sketch, landscape, guesses)
-    axes, is_open = split_by_identity(sketch.slopes(start), split_by_identity(sketch.slopes(guesses[1]))[0].shape[1])
-    peak = maximise(landscape, start, axes)
+    peak, is_open, height = search(Landscape(model, scale, gaps, generator(rng)), guesses)
     estimates, spreads = scale.at(peak.position)[0], np.linalg.norm(peak.axes, axis=1)
     is_on_edge = scale.is_bounded & (spreads > FAR_OFF) & ~is_open
     notes = unidentified_note(names, is_open) + _doubts(names, peak, is_on_edge, is_open)
@@ -87,7 +85,6 @@ def maximum_likelihood(
     slopes = scale.positions(np.array(list(estimates.values())))[1]
     errors = np.select([is_open, is_on_edge], [math.inf, math.nan], spreads / slopes)
     standard_errors, noise = (dict(zip(names, own.tolist(), strict=True)) for own in (errors, peak.errors / slopes))
-    height = landscape.estimate_at(peak.position, _FINAL_VARIANCE)
     return MaximumLikelihood(model._with(estimates), estimates, standard_errors, height, peak.is_found, noise, notes)
 
 
@@ -104,22 +101,6 @@ def _free_names(model: Model, free: Any) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _range_of(model: Model, name: str, gaps: Gaps) -> tuple[float, float]:
-    """It keeps its sign if the other gives no model, or the same one, as for a factor of the noise."""
-    if own := getattr(model, "_ranges", {}).get(name):
-        return own
-    value = model._equation.parameters[name] or 1.0
-    sketch = Sketch(model, gaps, Scale.unbounded([name]))
-    here, there = sketch(np.array([value])), sketch(np.array([-value]))
-    try:
-        model._with({name: -value})
-    except (ArgumentError, ModelError):
-        there = -math.inf
-    if there == -math.inf or (here == there != sketch(np.array([2 * value]))):
-        return (0.0, math.inf) if value > 0 else (-math.inf, 0.0)
-    return -math.inf, math.inf
-
-
 def _guesses(scale: Scale, given: Floats, values: Floats) -> Floats:
     """Positions: the given one, and some plain ones with its signs."""
     signs = np.where(given < 0, -1.0, 1.0)
@@ -128,24 +109,17 @@ def _guesses(scale: Scale, given: Floats, values: Floats) -> Floats:
     return np.where(np.isfinite(guesses), guesses, 0.0)
 
 
-def _start(sketch: Sketch, landscape: Landscape, guesses: Floats) -> Floats:
-    """The sketch's best peak that has a likelihood; else the first guess."""
-    peaks = list(map(sketch.climb, guesses))
-    for _, peak in sorted(peaks, key=lambda found: -found[0] - 0.5 * (found is peaks[0])):
-        try:
-            landscape.settle_at(peak, 2.0, 1)
-            return peak
-        except (ArgumentError, BudgetError, ModelError):
-            continue
-    return guesses[0]
-
-
 def _doubts(free: list[str], peak: Peak, is_on_edge: Any, is_open: Any) -> list[str]:
     names, notes = np.array(free), []
     if is_on_edge.any():
         notes.append(
             f"The maximum is on the edge of the range of {', '.join(names[is_on_edge])}, where a standard error means "
             "nothing. The data prefer a model that this one only approaches."
+        )
+    if peak.has_corners:
+        notes.append(
+            "The likelihood is no parabola near its maximum: it has corners, as the place of a kink gives it, or other "
+            "peaks. The standard errors are from its fall over two of them, and are rough. rg.fit shows its shape."
         )
     if not peak.is_found:
         cause = "at an edge, beyond which the model or its likelihood cannot be had" if peak.is_blocked else "early"

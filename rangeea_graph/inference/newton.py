@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rangeea_graph.inference.landscape import Landscape, Parabola, parabola_at
+from rangeea_graph.inference.landscape import Landscape, Parabola, parabola_at, total_of
 from rangeea_graph.support.arguments import Floats
 
 FAR_OFF = 30.0  # a standard error of a logarithm that says that the parameter has run to the end of its range
@@ -17,9 +17,12 @@ _RECESSION = 1.15  # of a standard error, in each of the last four steps
 _MOST_STEPS = 60
 _MOST_COSTLY = 3  # stencils that take all the work that is allowed
 _WIDTHS = 0.03, 0.15, 0.4, 0.8  # of the stencil, in standard errors
+_SHRINKINGS = 1.0, 0.4, 0.1, 0.01, 0.001  # of a stencil that leaves the models that there are
 _GRADIENT_ERROR, _CURVATURE_ERROR = 0.03, 0.08  # that will do, on the axes
 _ROUGH_CURVATURE = 0.3  # an error at which the curvature says little
 _LONGEST_AXIS, _LONGEST_STEP = 0.7, 3.0  # on the scale of a logarithm
+_FAR, _LEAST_FALL = 2.0, 1.5  # so many standard errors away a parabola has fallen by 2, and a likelihood must by this
+_MOST_WIDENINGS = 12
 
 
 class Peak(NamedTuple):
@@ -29,6 +32,7 @@ class Peak(NamedTuple):
     is_found: bool
     is_blocked: bool  # by parameters for which there is no model, or no likelihood
     is_receding: Any = False  # for each coordinate: its standard error kept growing, while the gains were small
+    has_corners: bool = False  # its curvature misleads, so that the axes are from its fall over a wider range
 
 
 class _Slope:
@@ -46,9 +50,18 @@ class _Slope:
         self.is_near = gradient @ gradient < 1e-4 + 6 * gradient_errors @ gradient_errors
         self.is_gentle, self.is_rough = gradient @ gradient < 1, parabola.curvature_error > _ROUGH_CURVATURE
         self.is_round = strengths.min() > 0.5 and strengths.max() < 2  # the axes were right already
+        self.is_close = self.is_round and gradient @ gradient < 0.1  # its step needs no costly stencil to confirm it
 
 
 def maximise(landscape: Landscape, position: Floats, axes: Floats) -> Peak:
+    peak = _climb(landscape, position, axes)
+    has_run_off = (np.linalg.norm(peak.axes, axis=1)[landscape.scale.is_bounded] > FAR_OFF).any()
+    if has_run_off or np.any(peak.is_receding) or not _falls_too_little(landscape, peak):
+        return peak
+    return _widened(landscape, peak)
+
+
+def _climb(landscape: Landscape, position: Floats, axes: Floats) -> Peak:
     size, is_bounded = axes.shape[1], landscape.scale.is_bounded
     level, variance, costly, errors, is_blocked = 0, 0.3, 0, np.zeros(len(position)), False
     spreads: list[Floats] = []
@@ -61,14 +74,16 @@ def maximise(landscape: Landscape, position: Floats, axes: Floats) -> Peak:
         slope = _Slope(parabola)
         axes, errors = slope.axes, slope.errors
         spreads = [*spreads, slope.spreads] if slope.is_gentle and not slope.is_rough else [slope.spreads]
-        step = slope.step * min(1.0, _LONGEST_STEP / abs(slope.step[is_bounded]).max(initial=1e-300))
+        step = _short_step(landscape, slope)
         position, has_risen, is_blocked = _search_line(landscape, position, step, parabola.height - 0.1 * slope.is_near)
         has_stalled, has_run_off = slope.is_near or not has_risen, (slope.spreads[is_bounded] > FAR_OFF).any()
         if slope.noise > 1 and level + 1 < len(_WIDTHS) and (has_stalled or slope.is_rough):
             level = min(level + 1 + (slope.noise > 25), len(_WIDTHS) - 1)
         elif slope.noise > 1 and may_grow and has_stalled:
             variance = landscape.variance_near(variance) / min(1.5 * slope.noise**2, 30.0)
-        elif slope.is_near and (slope.is_round or slope.noise > 3 or has_run_off):
+        elif (slope.is_near and (slope.is_round or slope.noise > 3 or has_run_off)) or (
+            slope.is_close and not may_grow
+        ):
             last = np.array(spreads[-5:])
             return Peak(position, axes, errors, True, False, (last[1:] > _RECESSION * last[:-1]).sum(axis=0) == 4)
         elif not (has_risen or slope.is_near):
@@ -76,9 +91,42 @@ def maximise(landscape: Landscape, position: Floats, axes: Floats) -> Peak:
     return Peak(position, axes, errors, not size, is_blocked)
 
 
+def _falls_too_little(landscape: Landscape, peak: Peak) -> bool:
+    """At the ends of some parameter's interval. A maximum tends to lie on a corner, whose curvature is no guide."""
+    middle = landscape(peak.position)
+    for row in peak.axes[peak.axes.any(axis=1)]:
+        step = _FAR * peak.axes @ row / np.linalg.norm(row)  # the others follow as their covariances say
+        with np.errstate(invalid="ignore"):
+            rises = [landscape(peak.position + side * step) - middle for side in (-1, 1)]
+        (below, _), (above, _), (mean, error) = map(total_of, (*rises, (rises[0] + rises[1]) / 2))
+        if mean - error > -_LEAST_FALL or (peak.is_found and max(below, above) > 3 * error):
+            return True
+    return False
+
+
+def _widened(landscape: Landscape, peak: Peak) -> Peak:
+    """With the axes of the parabola that fits over _FAR of its own standard errors, which spans many corners."""
+    position, axes = peak.position, peak.axes
+    for _ in range(_MOST_WIDENINGS):
+        if not (parabola := _widest_parabola(landscape, position, axes, _FAR)):
+            break
+        slope = _Slope(parabola)
+        position, axes = (
+            _search_line(landscape, position, _short_step(landscape, slope), parabola.height)[0],
+            slope.axes,
+        )
+        if slope.is_round and slope.is_gentle:
+            break
+    return peak._replace(position=position, axes=axes, has_corners=True)
+
+
+def _short_step(landscape: Landscape, slope: _Slope) -> Floats:
+    return slope.step * min(1.0, _LONGEST_STEP / abs(slope.step[landscape.scale.is_bounded]).max(initial=1e-300))
+
+
 def _widest_parabola(landscape: Landscape, position: Floats, axes: Floats, width: float) -> Parabola | None:
     widths = np.minimum(width, _LONGEST_AXIS / abs(axes[landscape.scale.is_bounded]).max(axis=0, initial=1e-300))
-    return next(filter(None, (parabola_at(landscape, position, axes, widths * 0.1**tries) for tries in range(4))), None)
+    return next(filter(None, (parabola_at(landscape, position, axes, widths * share) for share in _SHRINKINGS)), None)
 
 
 def _search_line(landscape: Landscape, position: Floats, step: Floats, height: float) -> tuple[Floats, bool, bool]:

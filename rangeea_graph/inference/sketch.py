@@ -1,6 +1,6 @@
 """A rough Gaussian likelihood, from one step across each gap. It is cheap for any parameters, however poor.
 
-It finds where the exact searches start, and shows which parameters the data cannot tell apart. No result rests on it.
+It only proposes where the exact searches start. No result rests on it.
 """
 
 import math
@@ -16,7 +16,6 @@ from rangeea_graph.models.formulas.surface import Surface
 from rangeea_graph.support.arguments import Floats
 
 _VISIBLE = 1e-6  # a change in the standardised moves
-_DEPENDENT = 1e-4  # a singular value, for columns of length 1
 _CLIMBS = 3
 _TETHER = 0.01  # a pull toward the start, which keeps a climb from running off along a level ridge
 
@@ -83,25 +82,3 @@ class Sketch:
                         break
                 columns.append(change / (2 * step) if is_visible or abs(change).max(initial=0) > 1e-12 else 0 * change)
         return np.array(columns).T
-
-
-def split_by_identity(slopes: Floats, least: int = 0) -> tuple[Floats, Any]:
-    """Directions that the data decide, each about one standard error long; and whether each coordinate is left open.
-
-    At `least` so many are known to be decided.
-    """
-    sizes = np.linalg.norm(slopes, axis=0)
-    sizes[sizes == 0] = 1.0
-    strengths, directions = np.linalg.eigh((slopes / sizes).T @ (slopes / sizes))
-    is_decided = (strengths > _DEPENDENT**2) | (np.arange(len(sizes)) >= len(sizes) - least)
-    axes = directions[:, is_decided] / np.sqrt(np.maximum(strengths[is_decided], _DEPENDENT**2)) / sizes[:, None]
-    return axes, (abs(directions[:, ~is_decided]) > 0.01).any(axis=1)
-
-
-def unidentified_note(names: list[str], is_open: Any) -> list[str]:
-    listed = [name for name, is_listed in zip(names, is_open, strict=True) if is_listed]
-    if len(listed) > 1:
-        return [
-            f"The data cannot identify {', '.join(listed)}: at most a combination of them matters. Fix one of them."
-        ]
-    return [f"The data cannot identify {name}: it changes nothing at these values. Fix it." for name in listed]

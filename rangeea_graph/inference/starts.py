@@ -9,7 +9,9 @@ from rangeea_graph.inference import metropolis
 from rangeea_graph.inference.density.estimator import Estimator
 from rangeea_graph.inference.density.lands import Gaps
 from rangeea_graph.inference.efforts import Survey
+from rangeea_graph.inference.landscape import Landscape
 from rangeea_graph.inference.priors import Prior
+from rangeea_graph.inference.search import glances
 from rangeea_graph.inference.sketch import Sketch
 
 _RIVAL_DEPTH = 10.0  # a mode that is lower than the best by more holds no mass
@@ -17,7 +19,10 @@ _SPREADS = 3.0, 3.0, 2.0, 1.0, 0.5, 0.0  # in posterior deviations, in the order
 
 
 def dispersed(prior: Prior, estimator: Estimator, gaps: Gaps, rng: np.random.Generator) -> metropolis.State:
-    """Around the mode of the sketched posterior that is found from a draw of the prior."""
+    """Around the mode of the sketched posterior that is found from a draw of the prior.
+
+    The sketch may be far off. So they are around the model's own values if those are exactly far likelier.
+    """
     scale, sketch = prior.scale, Sketch(prior.model, gaps, prior.scale)
     with np.errstate(all="ignore"):
         given, drawn = scale.positions(np.array([prior.values_of(prior.model), prior.draws(1, rng)[0]]))[0]
@@ -26,6 +31,11 @@ def dispersed(prior: Prior, estimator: Estimator, gaps: Gaps, rng: np.random.Gen
         for start in (given, np.where(np.isfinite(drawn), drawn, given))
     )
     mode = rival if height > best - _RIVAL_DEPTH else mode
+    heights = glances(Landscape(prior.model, scale, gaps, rng), [mode, given])
+    sketched, own = (
+        height.estimate + prior.at(place, False)[1] for height, place in zip(heights, (mode, given), strict=True)
+    )
+    mode = given if own > sketched + 2 * _RIVAL_DEPTH else mode
     quartiles = scale.positions(prior.quantiles(0.25, 0.75))[0]
     slopes = np.vstack([sketch.slopes(mode), np.diag(1.35 / (quartiles[1] - quartiles[0]))])
     root = np.linalg.inv(np.linalg.qr(slopes, mode="r"))  # of the covariance

@@ -4,7 +4,9 @@ import multiprocessing
 import os
 import sys
 import time
+import warnings
 
+import attrs
 import numpy as np
 import psutil
 import pytest
@@ -12,7 +14,7 @@ from scipy import stats
 from scipy.interpolate import PPoly
 
 import rangeea_graph as rg
-from rangeea_graph.inference import chains, fitting, priors
+from rangeea_graph.inference import chains, fitting, metropolis, priors
 from rangeea_graph.inference.diagnostics import effective_size, r_hat
 from rangeea_graph.models import CIR, OrnsteinUhlenbeck
 
@@ -231,3 +233,28 @@ def test_a_checkpoint_that_cannot_be_written(unbroken, tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", full)
     with pytest.warns(match="checkpoint could not be written"):
         np.testing.assert_equal(run(checkpoint=tmp_path / "fit.npz").draws, unbroken.draws)
+
+
+def test_after_the_warm_up_a_walk_does_not_depend_on_the_jump_before_it():
+    class Verdict:
+        def __init__(self, moves):
+            self.moves = moves
+
+        def moves_to(self, *_):
+            return self.moves
+
+    model = OrnsteinUhlenbeck(0.5, 1, 0.5)
+    state = metropolis.state_at(priors.Prior(model, {"theta1": stats.norm(0, 100)}), model, np.eye(1))
+    state = attrs.evolve(state, tuning=state._tuning._replace(root=np.eye(1)))
+
+    def proposals(moves):
+        rngs = map(np.random.default_rng, range(3000))
+        return [metropolis.update(state, Verdict(moves), rng, adapt=False)[1].proposed for rng in rngs]
+
+    assert set(accepting := proposals(True)) == {1, 2} and accepting == proposals(False)
+
+
+def test_a_parameter_that_only_the_exact_likelihood_sees_is_not_called_idle():
+    model = rg.SDE("A*sin(2*pi*t) - x", params={"A": 1})
+    with warnings.catch_warnings(action="error"):
+        rg.fit(model, np.arange(8), VALUES, prior={"A": stats.norm()}, draws=2, warmup=0, chains=1, rng=1)

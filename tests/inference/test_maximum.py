@@ -1,17 +1,21 @@
 """Maximum likelihood, against the maxima of closed forms."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 from scipy.interpolate import PPoly
 
 import rangeea_graph as rg
-from rangeea_graph.inference import newton
+from rangeea_graph.inference import newton, search
+from rangeea_graph.inference.data import gaps_of
+from rangeea_graph.inference.ranges import range_of
 from rangeea_graph.models import CIR, CKLS, OrnsteinUhlenbeck
 from tests.support.closed_forms import cir_law, ou_law, reflected_density
 from tests.support.rates import MONTHLY, TREASURY
+from tests.support.significance import accept, reject
 
 pytestmark = pytest.mark.filterwarnings("error")
 TIMES = np.arange(120) * 0.25
@@ -130,3 +134,91 @@ def test_a_search_that_is_cut_short_says_so(monkeypatch):
 def test_bad_input(model, values, free, words):
     with pytest.raises(ValueError, match=words):
         rg.maximum_likelihood(model, np.arange(len(values)), values, free=free)
+
+
+# Tree 301 of R's datasets::Loblolly (Kung, 1986), in years and feet, with the point (0, 0).
+AGES, HEIGHTS = np.array([0, 3, 5, 10, 15, 20, 25.0]), np.array([0, 4.51, 10.89, 28.72, 41.74, 52.70, 60.92])
+
+
+@pytest.mark.parametrize("guess", [(71.594, 0.10114, 0.48631, 0.032733), (60, 0.15, 0.45, 0.1)])
+@pytest.mark.long(but=["guess0"])
+def test_a_growth_curve_that_one_step_a_gap_cannot_follow(guess):
+    """The power c of the height is Ornstein-Uhlenbeck."""
+    formulas = "b/c*x^(1-c)*(a^c - x^c) + (1-c)/(2*c^2)*s^2*x^(1-2*c)", "s/c*x^(1-c)"
+    model = rg.SDE(*formulas, params=dict(zip("abcs", guess, strict=True)), domain=(0, math.inf), boundary="reflect")
+
+    def log_densities(a, b, c, s):
+        law = ou_law(b * a**c, b, s, HEIGHTS[:-1] ** c, np.diff(AGES))
+        return law.logpdf(HEIGHTS[1:] ** c) + np.log(c * HEIGHTS[1:] ** (c - 1))
+
+    result = rg.maximum_likelihood(model, AGES, HEIGHTS, rng=1)
+    assert_is_the_maximum(result, log_densities)
+    assert result.log_likelihood.estimate == pytest.approx(-5.0585, abs=0.06)
+
+
+def test_a_search_that_goes_astray_gives_its_start_back(monkeypatch):
+    model, data = CIR(1, 0.3, 1), series(CIR(1, 0.3, 1))
+    monkeypatch.setattr(search, "maximise", lambda _, start, axes: newton.Peak(start + 1, axes, 0 * start, True, False))
+    with pytest.warns(match="has not converged"):
+        result = rg.maximum_likelihood(model, *data, rng=1)
+    assert result.log_likelihood.estimate == pytest.approx(rg.log_likelihood(model, *data).estimate)
+
+
+@pytest.mark.parametrize("free", [["A"], pytest.param(["A", "k", "s"], marks=pytest.mark.long)])
+def test_a_season_that_is_seen_only_at_whole_years(free):
+    model = rg.SDE("A*sin(2*pi*t) - k*x", "s", params={"A": 3, "k": 1, "s": 1})
+    times, values = series(model, times=np.arange(61.0 if len(free) > 1 else 16.0))
+
+    def log_densities(A, k=1, s=1):
+        return ou_law(-2 * math.pi * A * k / (k * k + 4 * math.pi**2), k, s, values[:-1], 1).logpdf(values[1:])
+
+    assert_is_the_maximum(rg.maximum_likelihood(model._with({"A": 1}), times, values, free=free, rng=1), log_densities)
+
+
+def test_one_gap_identifies_one_parameter():
+    result = rg.maximum_likelihood(rg.SDE("m", params={"m": 1}), [0, 4], [0, 2], rng=1)
+    assert (result.estimates["m"], result.standard_errors["m"]) == pytest.approx((0.5, 0.5), rel=1e-3)
+
+
+@pytest.mark.long
+def test_a_floor_is_found_from_a_guess_of_the_other_sign():
+    times, values = series(CIR(1, 1, 0.7), 1)
+    model = rg.SDE("3 - x", "s*sqrt(x - l)", params={"s": 1, "l": -5})
+    result = rg.maximum_likelihood(model, times, values + 2, rng=1)
+    assert_is_the_maximum(
+        result, lambda s, floor: cir_law(1, 3 - floor, s, values[:-1] + 2 - floor, 0.25).logpdf(values[1:] + 2 - floor)
+    )
+
+
+@pytest.mark.parametrize(
+    "drift, noise, params, expected",
+    [
+        ("3 - x", "sqrt(x - p)", {"p": -5}, (-math.inf, math.inf)),
+        ("3 - x", "sqrt(p + q*x)", {"p": 9, "q": -0.1}, (-math.inf, math.inf)),
+        ("3 - x", "sqrt(1 + p)", {"p": 5}, (-math.inf, math.inf)),
+        ("3 - x", "p + q*tanh(x)", {"p": 1, "q": 0}, (-math.inf, math.inf)),
+        ("p*sin(2*pi*t)", "1", {"p": 1}, (-math.inf, math.inf)),
+        ("p*q", "1", {"p": 1, "q": 0}, (-math.inf, math.inf)),
+        ("3 - x", "sqrt(p)", {"p": 5}, (0, math.inf)),
+        ("t - x", "sqrt(p)", {"p": 5}, (0, math.inf)),
+        ("3 - x", "p*x", {"p": -2}, (-math.inf, 0)),
+    ],
+)
+def test_a_sign_is_kept_only_for_a_reason(drift, noise, params, expected):
+    domain = (0, math.inf) if noise == "p*x" else None
+    gaps = gaps_of(np.arange(4.0), np.array([2.5, 3, 2.1, 4]))
+    assert range_of(rg.SDE(drift, noise, params=params, domain=domain), "p", list(params), gaps) == expected
+
+
+def test_the_place_of_a_kink_has_an_honest_standard_error():
+    """The likelihood has a corner at each observation."""
+    model, times = rg.SDE("-a*sign(x - c)", params={"a": 1, "c": 0}), np.arange(150) * 0.5
+    scores, notes = [], ""
+    for values in rg.Diffusion(model, 0, times[-1]).sample(30, rng=1).at(times):
+        with warnings.catch_warnings(action="ignore"):
+            result = rg.maximum_likelihood(model, times, values, rng=1)
+        scores.append(result.estimates["c"] / result.standard_errors["c"])
+        notes += str(result.summary())
+    accept(stats.binomtest(int(np.sum(np.abs(scores) < 1.96)), 30, 0.95).pvalue)
+    reject(stats.binomtest(int(np.sum(np.abs(scores) < 0.5)), 30, 0.95).pvalue)
+    assert "it has corners" in notes
