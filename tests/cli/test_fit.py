@@ -100,7 +100,7 @@ def test_bad_input(run, capsys, line, table, words):
 def test_a_dated_curve_is_on_the_datas_clock(run, tmp_path, first):
     """It ends on the data's last date, and steps on another of theirs."""
     (tmp_path / "pull.csv").write_text(f"date,pull\n{first},0\n2020-04-15,9\n2020-05-15,9\n")
-    options = "--model ou --param theta2=1 --free sigma --out"
+    options = "--model ou --param theta2=1 --free sigma --seed 1 --out"
     assert run(f"--param theta1=step:pull.csv {options} dated.csv") == 0
     assert run(f"--param theta1=step:0,0,{91 / 365.25!r},9,1,9 {options} plain.csv") == 0
     dated, plain = (np.genfromtxt(name, delimiter=",", skip_header=1)[1] for name in ("dated.csv", "plain.csv"))

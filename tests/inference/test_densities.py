@@ -72,8 +72,10 @@ def test_square_root_noise_of_any_dimension(parameters):
     accept(p_density(typed_cir(*parameters), moves, exact), p_density(CIR(*parameters), moves, exact))
 
 
-def test_a_slightly_wrong_dimension_is_rejected():
-    reject(p_density(typed_cir(1, 0.3, 1), (0.01, 0.02, 0.25), cir_law(1, 0.3003, 1, 0.01, 0.25).pdf(0.02), n=300_000))
+@pytest.mark.parametrize("theta, verdict", [(0.3, accept), (0.3003, reject)])
+def test_a_slightly_wrong_dimension_is_rejected(theta, verdict):
+    exact = cir_law(1, theta, 1, 0.01, 0.25).pdf(0.02)
+    verdict(p_density(typed_cir(1, 0.3, 1), (0.01, 0.02, 0.25), exact, n=300_000))
 
 
 @pytest.mark.parametrize("model", [Brownian(0.3, 2), GeometricBrownian(0.1, 0.3), OrnsteinUhlenbeck(1, 2, 0.7)])

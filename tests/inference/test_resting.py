@@ -83,3 +83,9 @@ def test_a_slow_release_is_refused_as_simulating_it_is(model, x0, end):
         rg.Diffusion(model, x0, 2).sample(1000, rng=1).at(2)
     with pytest.raises(ValueError, match="boundary"):
         rg.transition_density(model, x0, end, 2, rng=1)
+
+
+def test_absorption_is_not_counted_only_up_to_an_end_that_is_not_handled():
+    model = rg.SDE("0.01*max(t - 1, 0) - x", "sqrt(x)", boundary="absorb")
+    with pytest.raises(ValueError, match="boundary"):
+        rg.transition_density(model, 1, 0, 2, rng=1)

@@ -1,7 +1,5 @@
 """Gaps in which a path may rest on a boundary. What an end does is read from its `End`, as the simulator does."""
 
-import math
-
 import numpy as np
 
 from rangeea_graph.inference.density.lands import Calendar, Gaps
@@ -41,12 +39,13 @@ def is_resting(model: Model, calendar: Calendar) -> Booleans:
 
 
 def with_early_stops(model: Model, calendar: Calendar) -> Gaps:
-    """A path that ends on a boundary that keeps it was there already when that boundary last absorbed."""
+    """A path that ends on a boundary that keeps it was there already when it could last be reached."""
     gaps = calendar.gaps._replace(stop=calendar.gaps.stop.copy())
     for side, value in enumerate(model._equation.domain):
         for row in np.flatnonzero(gaps.end == value).tolist():
-            untils = [epoch.until for epoch in calendar.epochs_of(row) if epoch.ends[side].is_final]
-            gaps.stop[row] = min(gaps.stop[row], max(untils, default=math.inf))
+            reachable = [epoch for epoch in calendar.epochs_of(row) if epoch.ends[side].fate != Fate.NEVER]
+            if reachable and reachable[-1].ends[side].is_final:
+                gaps.stop[row] = min(gaps.stop[row], reachable[-1].until)
     return gaps
 
 
