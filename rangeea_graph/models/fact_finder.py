@@ -9,7 +9,9 @@ from rangeea_graph.models.bounds.survey import is_smooth
 from rangeea_graph.models.ends import Boundary
 from rangeea_graph.models.formula_facts import FormulaFacts
 from rangeea_graph.models.formulas.derivation import as_ito, unit_forms
-from rangeea_graph.models.formulas.pieces import Piece, pieces_of, uses
+from rangeea_graph.models.formulas.expression import uses
+from rangeea_graph.models.formulas.guards import SWITCHES
+from rangeea_graph.models.formulas.pieces import Piece, pieces_of
 from rangeea_graph.models.formulas.unit_form import UnitForm
 from rangeea_graph.models.local_facts import point_inside
 from rangeea_graph.models.piece_facts import Forms, PieceFacts
@@ -46,6 +48,8 @@ class FactFinder:
         return False
 
     def _facts_of(self, piece: Piece) -> PieceFacts:
+        if self._is_typed and not any(uses(formula, *SWITCHES) for formula in piece[1:]):
+            piece = piece.restated(self._values, self._whole.domain)
         if self._stratonovich:
             piece = piece._replace(drift=as_ito(piece.drift, piece.noise))
         return PieceFacts(piece, self._forms, self._values, is_typed=self._is_typed)

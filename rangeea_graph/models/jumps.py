@@ -17,6 +17,7 @@ from rangeea_graph.models.formulas.curves import as_functions, curves_in, or_cur
 from rangeea_graph.models.formulas.expression import Expr, parameter
 from rangeea_graph.models.formulas.machine_code import MachineCode
 from rangeea_graph.models.formulas.parser import parameter_values, parse, warn_of_unused
+from rangeea_graph.models.formulas.restating import restated
 from rangeea_graph.models.formulas.surface import Surface
 from rangeea_graph.support.arguments import Floats, checked, not_negative, real
 from rangeea_graph.support.caching import once
@@ -98,7 +99,8 @@ class Jumps:
 
     @once
     def _destination(self) -> Expr:
-        return parse("to", self.to, self.params, definitions={**as_functions(curves_in(self.params)), "j": _SIZE})
+        typed = parse("to", self.to, self.params, definitions={**as_functions(curves_in(self.params)), "j": _SIZE})
+        return restated(typed, self._values)
 
     @once
     def _values(self) -> dict[str, float]:

@@ -17,6 +17,7 @@ from rangeea_graph.models.formula_model import FormulaModel
 from rangeea_graph.models.formulas.expression import constant_parts, evaluate
 from rangeea_graph.models.formulas.parser import parameter_values, warn_of_unused
 from rangeea_graph.models.formulas.pieces import natural_domains
+from rangeea_graph.models.formulas.restating import restated
 from rangeea_graph.models.local_facts import Domain, domain_of, point_inside
 from rangeea_graph.models.model import Equation
 from rangeea_graph.models.piece_facts import failure
@@ -76,9 +77,8 @@ class SDE(FormulaModel):
         if self.domain is None:
             self.__dict__["domain"] = _LINE  # for the trial of the whole line
         timeline = self._timeline
-        if not (
-            timeline or all(math.isfinite(evaluate(part, self.params)) for part in constant_parts(self._whole.drift))
-        ):
+        constants = [] if timeline else constant_parts(restated(self._whole.drift, self.params, self.domain))
+        if not all(math.isfinite(evaluate(part, self.params)) for part in constants):
             raise failure(Verdict.NOT_SMOOTH, point_inside(self.domain))
         if self.__dict__["_given_domain"] is None:
             self.__dict__["domain"] = found = self._only_one(

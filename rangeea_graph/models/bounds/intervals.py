@@ -75,6 +75,8 @@ def power(a: Interval, exponent: float) -> Interval:
 def at_point(code: int, x: float) -> float:
     if code == layout.EXP:
         return max(math.exp(x), 5e-324)  # still positive, so that it can be divided by
+    if code == layout.LOGISTIC:
+        return max(1.0 / (1.0 + math.exp(-x)) if x > -700.0 else math.exp(x), 5e-324)
     if code == layout.LOG:
         return math.log(x) if x > 0.0 else math.nan
     if code in (layout.SIN, layout.COS):
@@ -106,6 +108,23 @@ def apply(code: int, a: Interval) -> Interval:
     for turn in range(math.ceil(start), math.floor(stop) + 1):
         low, high = (-1.0, high) if turn % 2 else (low, 1.0)
     return max(low, -1.0), min(high, 1.0)
+
+
+@inline_kernel
+def _logaddexp_bound(a: float, b: float, side: float) -> float:
+    larger = max(a, b)
+    if math.isinf(larger):
+        return larger
+    excess = math.log1p(math.exp(-abs(a - b)))
+    return larger + excess + side * _OUTWARD * (abs(larger) + excess * min(2.0 + abs(a - b), 1e3))
+
+
+@kernel
+def logaddexp(a: Interval, b: Interval) -> Interval:
+    if math.isnan(a[0]) or math.isnan(b[0]):
+        return UNDEFINED
+    low, high = _logaddexp_bound(a[0], b[0], -1.0), _logaddexp_bound(a[1], b[1], 1.0)
+    return (max(low, 5e-324), max(high, 5e-324)) if max(a[0], b[0]) >= 0.0 else (low, high)  # positive, as exp is
 
 
 @kernel
@@ -160,6 +179,10 @@ def run(tape: Record, constants: int, last: int, x: Interval, t: Interval, regis
                 result = power(a, b[0])
             elif code == layout.LOOK_UP:
                 result = _looked_up(layout.lookup_at(int(a[0])), b)
+            elif code == layout.OTHERWISE:
+                result = b if math.isnan(a[0]) else a
+            elif code == layout.LOGADDEXP:
+                result = logaddexp(a, b)
             elif code == layout.MAX:
                 result = UNDEFINED if math.isnan(a[0]) or math.isnan(b[0]) else (max(a[0], b[0]), max(a[1], b[1]))
             else:

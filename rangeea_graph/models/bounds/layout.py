@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from rangeea_graph.kernels.pointers import record_reader, row_reader, stack_allocator
 
 # An instruction writes the register with its own number. `first` and `second` are registers, or a constant's slot.
-CONSTANT, STATE, TIME, ADD, MUL, EITHER, LOOK_UP = range(7)
-POW, MAX, ABS, EXP, LOG, SIN, COS, TANH, ATAN, ERF, ASINH, SIGN = range(7, 19)
+CONSTANT, STATE, TIME, ADD, MUL, EITHER, LOOK_UP, OTHERWISE = range(8)
+POW, MAX, ABS, EXP, LOG, SIN, COS, TANH, ATAN, ERF, ASINH, SIGN, LOGISTIC, LOGADDEXP = range(8, 22)
 INSTRUCTION = np.dtype([("code", "i4"), ("first", "i4"), ("second", "i4")])
 MOST_INSTRUCTIONS = 6144
 TAPE = np.dtype([("address", "i8"), ("value", "i8"), ("slope", "i8")])  # the results' registers; -1 for none

@@ -172,6 +172,26 @@ def _apply(code: int, a: Tail, reach: float) -> Tail:
     return 0.0, (_FLAT, apply(code, span))
 
 
+@kernel
+def _one_plus_exp(a: Tail, reach: float) -> Tail:
+    offset, term = _apply(wide(layout.EXP), a, reach)
+    return offset + 1.0, term
+
+
+@kernel
+def _logaddexp(a: Tail, b: Tail, reach: float) -> Tail:
+    """As the larger one plus log(1 + exp(their difference))."""
+    difference = _plus(b, _times(a, (-1.0, _NOTHING), reach), reach)
+    if span_of(difference, reach)[0] > 0.0:
+        a, difference = b, _times(difference, (-1.0, _NOTHING), reach)
+    return _plus(a, _apply(wide(layout.LOG), _one_plus_exp(difference, reach), reach), reach)
+
+
+@inline_kernel
+def _plus(a: Tail, b: Tail, reach: float) -> Tail:
+    return _sum(a[0], b[0]), _merge(a[1], b[1], reach)
+
+
 @inline_kernel
 def _load(registers: Pointer, number: int) -> Tail:
     at = 6 * number
@@ -199,12 +219,18 @@ def on_tail(tape: Record, constants: int, end: float, inward: float, reach: floa
         else:
             a, b = _load(registers, instruction.first), _load(registers, instruction.second)
             if code == layout.ADD:
-                result = (_sum(a[0], b[0]), _merge(a[1], b[1], reach))
+                result = _plus(a, b, reach)
             elif code == layout.MUL:
                 result = _times(a, b, reach)
             elif code == layout.EITHER:  # the second spelling was made for the tails
                 result = a if math.isnan(b[0] + b[1][1][0]) else b
-            elif code in (layout.ABS, layout.MAX):
+            elif code == layout.OTHERWISE:  # the first spelling holds only near one place
+                result = b
+            elif code == layout.LOGISTIC:
+                result = _power(_one_plus_exp(_times(a, (-1.0, _NOTHING), reach), reach), -1.0, reach)
+            elif code == layout.LOGADDEXP:
+                result = _logaddexp(a, b, reach)
+            elif code in (layout.ABS, layout.MAX, layout.LOOK_UP):
                 result = (0.0, (_FLAT, UNDEFINED))
             elif code == layout.POW:
                 result = _power(a, b[0], reach)

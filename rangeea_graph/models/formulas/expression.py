@@ -8,11 +8,12 @@ from typing import Any
 import attrs
 
 _CANCELLED = 2.0**-49
+ROUNDING = 2.0**-50  # numbers that differ by less than this share were meant to be equal
 
 
 @attrs.frozen(cache_hash=True, repr=False)
 class Expr:
-    """`op` is "number", "variable", "parameter", "add", "mul", "pow", "max", "either", "table" or a function."""
+    """`op` is "number", "variable", "parameter", "add", "mul", "pow", "max", a function, or one that is built below."""
 
     op: str
     args: tuple[Any, ...]
@@ -84,6 +85,55 @@ def either(plain: Expr, rearranged: Expr) -> Expr:
     return plain if plain == rearranged else Expr("either", (plain, rearranged))
 
 
+def restatement(typed: Expr, used: Expr) -> Expr:
+    """A part of a formula, with an equal one that serves for all values and bounds: see restating.py."""
+    return Expr("restated", (typed, used))
+
+
+def otherwise(first: Expr, second: Expr) -> Expr:
+    """Two spellings of one function. The second serves where the first is undefined."""
+    return first if first == second else Expr("otherwise", (first, second))
+
+
+def logistic(argument: Expr) -> Expr:
+    """1 / (1 + exp(-u))."""
+    return Expr("logistic", (argument,))
+
+
+def logaddexp(first: Expr, second: Expr) -> Expr:
+    """log(exp(u) + exp(v))."""
+    return Expr("logaddexp", (first, second))
+
+
+@functools.lru_cache(4096)
+def as_typed(expression: Expr) -> Expr:
+    if expression.op == "restated":
+        return as_typed(expression.args[0])
+    is_changed = any(as_typed(child) != child for child in expression.children)
+    return rebuilt(expression, as_typed) if is_changed else expression
+
+
+def operands_of(op: str, expression: Expr) -> tuple[Expr, ...]:
+    """The terms of a sum or the factors of a product, which may be just one."""
+    return expression.args if expression.op == op else (expression,)
+
+
+def as_power(expression: Expr) -> tuple[Expr, Expr]:
+    """Its base and its constant exponent, which may be 1."""
+    if expression.op != "pow" or expression.args[1].varies:
+        return expression, ONE
+    base, outer = expression.args
+    if outer.op == "number" and outer.args[0].is_integer():
+        base, inner = as_power(base)
+        return base, inner * outer
+    return base, outer
+
+
+@functools.lru_cache(4096)
+def uses(expression: Expr, *ops: str) -> bool:
+    return expression.varies and (expression.op in ops or any(uses(child, *ops) for child in expression.children))
+
+
 def wrap(value: Expr | float) -> Expr:
     return value if isinstance(value, Expr) else number(value)
 
@@ -94,9 +144,11 @@ X, T = Expr("variable", ("x",)), Expr("variable", ("t",))
 
 def _gather(op: str, operands: tuple[Expr, ...], neutral: Expr) -> Expr:
     """Flattened, with the numbers folded into one, which comes first in a product and last in a sum."""
-    flat = [part for operand in operands for part in (operand.args if operand.op == op else (operand,))]
+    flat = [part for operand in operands for part in operands_of(op, operand)]
     numbers = [part.args[0] for part in flat if part.op == "number"]
     folded = number(sum(numbers) if op == "add" else math.prod(numbers))
+    if op == "add" and numbers and abs(folded.args[0]) < ROUNDING * max(map(abs, numbers)):  # as 0.1 + 0.2 - 0.3
+        folded = ZERO
     rest = [part for part in flat if part.op != "number"]
     if not rest or (op == "mul" and folded == ZERO):
         return folded
@@ -124,6 +176,8 @@ def evaluator(expressions: Sequence[Expr]) -> Callable[[Mapping[str, float]], li
 
     @functools.cache
     def place(expression: Expr) -> int:
+        if expression.op == "restated":
+            return place(expression.args[1])
         operands, op = [place(child) for child in expression.children], expression.op
         numbers.append(expression.args[0] if op == "number" else math.nan)
         if operands:
@@ -154,11 +208,18 @@ def _sum(*terms: float) -> float:
     return 0.0 if abs(total) < _CANCELLED * max(map(abs, terms)) else total
 
 
+def _logaddexp(u: float, v: float) -> float:
+    return max(u, v) + math.log1p(math.exp(-abs(u - v)))
+
+
 _OPERATIONS: dict[str, Callable[..., float]] = {
     "add": _sum,
     "mul": lambda *factors: math.prod(factors),
     "max": max,
     "abs": abs,
+    "otherwise": lambda first, second: first if first == first else second,
+    "logistic": lambda u: 1 / (1 + math.exp(-u)) if u > -700 else math.exp(u),
+    "logaddexp": _logaddexp,
     "table": lambda function, u: function(u),
     "sign": lambda u: float((u > 0) - (u < 0)) if u == u else math.nan,
 }
@@ -176,6 +237,8 @@ def evaluate(expression: Expr, values: Mapping[str, float]) -> float:
 def constant_parts(expression: Expr) -> list[Expr]:
     if not expression.varies:
         return [expression]
+    if expression.op in ("restated", "otherwise"):
+        return constant_parts(expression.args[expression.op == "restated"])
     return [part for child in expression.children for part in constant_parts(child)]
 
 
@@ -185,11 +248,13 @@ def sign_of(constant: Expr, values: Mapping[str, float]) -> int:
 
 
 def substitute(expression: Expr, new: Expr, old: Expr = X) -> Expr:
-    if expression == old:
-        return new
-    if not (expression.children and (expression.varies or not old.varies)):
-        return expression
-    return rebuilt(expression, lambda arg: substitute(arg, new, old))
+    @functools.cache
+    def changed(part: Expr) -> Expr:
+        if part == old:
+            return new
+        return rebuilt(part, changed) if part.children and (part.varies or not old.varies) else part
+
+    return changed(expression)
 
 
 def rebuilt(expression: Expr, change: Callable[[Expr], Expr]) -> Expr:
@@ -203,8 +268,8 @@ def rebuilt(expression: Expr, change: Callable[[Expr], Expr]) -> Expr:
 def _text(expression: Expr, outer: int) -> str:
     """`outer` is how tightly the surroundings bind: 1 in a product, 2 in a divisor, 3 in a power."""
     op, args = expression.op, expression.args
-    if op == "either":
-        return _text(args[1], outer)
+    if op in ("either", "restated"):
+        return _text(args[op == "either"], outer)
     if op == "number":
         text, binding = f"{args[0]:.15g}", 0 if args[0] < 0 else 4
     elif not expression.children:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import sympy
 
-from rangeea_graph.models.formulas.expression import ONE, Expr, X, call, number, sign_of, substitute
+from rangeea_graph.models.formulas.expression import ONE, Expr, X, as_typed, call, number, sign_of, substitute
 from rangeea_graph.models.formulas.symbolic import (
     NoCounterpart,
     Symbolic,
@@ -48,6 +48,9 @@ class Choices:
 
 def lamperti(noise: Expr, state: Symbolic, inside: float, choices: Choices) -> Lamperti:
     """`noise` is positive at `inside`, a point of the domain."""
+    if (typed := as_typed(noise)) != noise:  # a family's own form needs no restating
+        closed = lamperti(typed, state, inside, choices)
+        return closed if closed.to_unit else Lamperti(noise)
     meanings, sigma = {state: X}, to_sympy(noise, state)
     general = Lamperti(from_sympy(sigma, meanings))
     if not sigma.has(state):

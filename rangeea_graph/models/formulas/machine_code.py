@@ -14,7 +14,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from rangeea_graph.models.bounds.layout import LOOKUP
 from rangeea_graph.models.formulas.calculus import rounding
 from rangeea_graph.models.formulas.constants import Constants, operands
-from rangeea_graph.models.formulas.expression import Expr, T, X, parameter
+from rangeea_graph.models.formulas.expression import ONE, Expr, T, X, call, parameter
 
 _DOUBLE, _WORD = ir.DoubleType(), ir.IntType(64)
 _LIBRARY_NAMES = {"abs": "llvm.fabs.f64", "max": "fmax"}
@@ -62,6 +62,15 @@ class _Emitter:
             return state if expression == X else time if expression == T else self.emit(parameter(args[0]))
         if op == "either":
             return self._either(*args)
+        if op == "restated":
+            return self.emit(args[1])
+        if op == "otherwise":
+            first, second = map(self.emit, args)
+            return self.builder.select(self.builder.fcmp_ordered("ord", first, first), first, second)
+        if op == "logistic":
+            return self._logistic(args[0])
+        if op == "logaddexp":
+            return self.emit(Expr("max", args) + call("log1p", call("exp", -call("abs", args[0] - args[1]))))
         if op == "sharp":
             is_sharp = self.builder.fcmp_ordered("<", self.emit(rounding(args[0])), _DOUBLE(_MOST_ROUNDING))
             return self.builder.select(is_sharp, self.emit(args[0]), _DOUBLE(math.nan))
@@ -91,6 +100,11 @@ class _Emitter:
         )
         differ = builder.fcmp_ordered(">", self._call(_LIBRARY_NAMES["abs"], builder.fsub(plain, other)), allowed)
         return builder.select(differ, _DOUBLE(math.nan), better)
+
+    def _logistic(self, argument: Expr) -> Any:
+        small = call("exp", -call("abs", argument))
+        is_low = self.builder.fcmp_ordered("<", self.emit(argument), _DOUBLE(0.0))
+        return self.builder.fdiv(self.builder.select(is_low, self.emit(small), _DOUBLE(1.0)), self.emit(ONE + small))
 
     def _look_up(self, address: Any, argument: Any) -> Any:
         """Through the LOOKUP record whose address the constant holds."""

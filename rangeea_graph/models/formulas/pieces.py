@@ -1,22 +1,23 @@
 """Cutting an equation where a formula changes its form or is undefined, and finding its domain from that.
 
-A *switch* is an `abs`, `sign` or `max`. On each piece it is replaced by the branch that holds there.
+On each piece, a switch is replaced by the branch that holds there.
 """
 
-import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from rangeea_graph.errors import ModelError
-from rangeea_graph.models.formulas.expression import Expr, call, evaluate, number, substitute
-from rangeea_graph.models.formulas.functions import FUNCTIONS
-from rangeea_graph.models.formulas.zeros import zeros
+from rangeea_graph.models.formulas.expression import ONE, Expr, X, as_typed, call, evaluate, number, substitute, uses
+from rangeea_graph.models.formulas.gaps import is_removable
+from rangeea_graph.models.formulas.guards import SWITCHES, Guard, guards_in
+from rangeea_graph.models.formulas.restating import restated, typed_zeros
 from rangeea_graph.models.local_facts import Domain, point_inside
 
 UNDEFINED = call("log", number(-1))  # the drift of a piece on which no step can be taken
 _MOST_PIECES = 1000
+_LINE = -math.inf, math.inf
 
 
 class Piece(NamedTuple):
@@ -24,14 +25,8 @@ class Piece(NamedTuple):
     drift: Expr
     noise: Expr
 
-
-class Guard(NamedTuple):
-    """A part of a formula whose zeros matter."""
-
-    part: Expr
-    switch: Expr | None = None  # that changes its branch there
-    is_pole: bool = False  # the equation fails there
-    must_be_positive: bool = False
+    def restated(self, values: Mapping[str, float], domain: Domain, time: float = 0.0) -> "Piece":
+        return Piece(self.domain, *(restated(formula, values, domain, time) for formula in self[1:]))
 
 
 class _Stretch(NamedTuple):
@@ -42,35 +37,6 @@ class _Stretch(NamedTuple):
     is_defined: bool = True
 
 
-def _own_guard(expression: Expr, values: Mapping[str, float]) -> Guard | None:
-    op, args = expression.op, expression.args
-    if op in ("abs", "sign", "max"):
-        return Guard(args[0] - args[1] if op == "max" else args[0], expression)
-    if op == "pow":
-        exponent = math.nan if args[1].varies else evaluate(args[1], values)
-        is_whole = exponent.is_integer()
-        if args[0].varies and not (is_whole and exponent >= 0):
-            return Guard(args[0], None, not exponent > 0, not is_whole)
-    function = FUNCTIONS.get(op)
-    if function and (part := function.needs_positive or function.pole_at):
-        return Guard(part(args[0]), None, bool(function.pole_at), bool(function.needs_positive))
-    return None
-
-
-def guards_in(expression: Expr, values: Mapping[str, float]) -> Iterator[Guard]:
-    """Innermost first, so that each part is smooth by the time its zeros are sought."""
-    if expression.varies:
-        for child in expression.children:
-            yield from guards_in(child, values)
-        if guard := _own_guard(expression, values):
-            yield guard
-
-
-@functools.lru_cache(4096)
-def uses(expression: Expr, *ops: str) -> bool:
-    return expression.varies and (expression.op in ops or any(uses(child, *ops) for child in expression.children))
-
-
 def with_branch(piece: Piece, switch: Expr, sign: float) -> Piece:
     first, last = switch.args[0], switch.args[-1]
     branch = {"abs": first * sign, "sign": number(sign), "max": first if sign > 0 else last}[switch.op]
@@ -79,16 +45,19 @@ def with_branch(piece: Piece, switch: Expr, sign: float) -> Piece:
 
 def _split(stretch: _Stretch, guard: Guard, values: Mapping[str, float], poles: set[float]) -> Iterator[_Stretch]:
     piece = stretch.piece
-    places, (first, last) = zeros(guard.part, values, piece.domain)
+    places, (first, last) = typed_zeros(guard.part, values, piece.domain)
     poles.update(places if guard.is_pole else ())
     for part in itertools.pairwise(sorted({*piece.domain, *places, *((first, last) if guard.switch else ())})):
-        value = evaluate(guard.part, {**values, "x": point_inside(part)})
+        value = evaluate(restated(guard.part, values), {**values, "x": point_inside(part)})
         cut, is_defined = piece._replace(domain=part), stretch.is_defined and not (guard.must_be_positive and value < 0)
         sign = sign_on(guard.part, values, part) if guard.switch else 0.0
         if guard.switch:
             cut = with_branch(cut, guard.switch, 1.0 if math.isnan(sign) else sign)
-        if not is_defined or math.isnan(sign) or (guard.switch and not first <= part[0] < last):
+        is_unknown = math.isnan(sign) or (guard.switch and not first <= part[0] < last)
+        if is_unknown or not is_defined:
             cut = cut._replace(drift=UNDEFINED)
+        if is_unknown and cut.noise != piece.noise:  # a guessed branch could vanish where the noise does not
+            cut = cut._replace(noise=ONE)
         yield _Stretch(cut, stretch.checked | {guard}, is_defined)
 
 
@@ -99,7 +68,7 @@ def sign_on(expression: Expr, values: Mapping[str, float], part: Domain) -> floa
     """
     middle, ends = point_inside(part), [end for end in part if math.isfinite(end)] or [0.0]
     probes = (end + (middle - end) * 2.0**-power for power in range(0, 1000, 4) for end in ends)
-    sign = 0.0
+    sign, expression = 0.0, restated(expression, values)
     for probe in (probe for probe in probes if part[0] < probe < part[1]):
         if abs(size := evaluate(expression, {**values, "x": probe})) > 0:
             return math.copysign(1.0, size)
@@ -109,7 +78,7 @@ def sign_on(expression: Expr, values: Mapping[str, float], part: Domain) -> floa
 
 def _stretches(whole: Piece, values: Mapping[str, float], poles: set[float]) -> list[_Stretch]:
     """In order. `poles` gains the places between them at which the equation fails."""
-    waiting, done = [_Stretch(whole)], []
+    waiting, done = [_Stretch(Piece(whole.domain, *map(as_typed, whole[1:])))], []
     while waiting:
         stretch = waiting.pop()
         _, drift, noise = stretch.piece
@@ -125,8 +94,8 @@ def _stretches(whole: Piece, values: Mapping[str, float], poles: set[float]) -> 
 
 
 def pieces_of(whole: Piece, values: Mapping[str, float]) -> list[Piece]:
-    """Without switches, and as few as can be."""
-    if not any(uses(formula, "abs", "sign", "max") for formula in whole[1:]):
+    """Without switches, and as few as can be. Their formulas may need restating."""
+    if not any(uses(formula, *SWITCHES) for formula in whole[1:]):
         return [whole]
     pieces = [stretch.piece for stretch in _stretches(whole, values, set())]
     runs = [list(run) for _, run in itertools.groupby(pieces, lambda piece: piece[1:])]
@@ -137,16 +106,24 @@ def natural_domains(drift: Expr, noise: Expr, values: Mapping[str, float]) -> li
     """The intervals on which both formulas are defined and the noise is not 0."""
     poles: set[float] = set()
     domains: list[Domain] = []
-    for piece, _, is_defined in _stretches(Piece((-math.inf, math.inf), drift, noise), values, poles):
+    before = None
+    for piece, _, is_defined in _stretches(Piece(_LINE, drift, noise), values, poles):
         if is_defined:
-            start, there = piece.domain[0], {**values, "x": piece.domain[0]}
-            goes_on = domains and domains[-1][1] == start and start not in poles
-            if goes_on and math.isfinite(evaluate(drift, there)) and not _vanishes(noise, there):
+            start = piece.domain[0]
+            if before and _goes_on(before, piece, values, is_pole=start in poles):
                 start = domains.pop()[0]
             domains.append((start, piece.domain[1]))
+        before = piece if is_defined else None
     return domains
 
 
-def _vanishes(noise: Expr, there: Mapping[str, float]) -> bool:
-    """Or is undefined. Where it jumps through 0, as a sign does, its size is what counts."""
-    return not (abs(evaluate(noise, there)) < math.inf and (evaluate(noise, there) or uses(noise, "sign")))
+def _goes_on(below: Piece, above: Piece, values: Mapping[str, float], *, is_pole: bool) -> bool:
+    """Whether the domain goes on where two pieces meet. Where the search for switches ended, it is taken to."""
+    place = above.domain[0]
+    if is_pole and not is_removable([*below[1:], *above[1:]], X, place, values):
+        return False
+    there = {**values, "x": place}
+    drift, noise = (evaluate(formula, there) for formula in above.restated(values, _LINE)[1:])
+    if is_pole and math.isnan(noise):  # beyond the gaps that are bridged
+        return True
+    return (is_pole or math.isfinite(drift) or above.drift == UNDEFINED) and 0 < abs(noise) < math.inf

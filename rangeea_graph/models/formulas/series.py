@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 from rangeea_graph.models.formulas.calculus import derivative, rounding
 from rangeea_graph.models.formulas.expression import Expr, X, call, evaluate
 from rangeea_graph.models.formulas.functions import FUNCTIONS, respelled
+from rangeea_graph.models.formulas.restating import RESTATING_OPS, spelled_at
 
 # Coefficients by exponent. Exponents count in units of 1 / WHOLE, so that decimals and small fractions add exactly.
 Series = dict[int, Any]
@@ -208,6 +209,8 @@ class Expander:
         op, args = expression.op, expression.args
         if not expression.varies:
             return self._constant(evaluate(expression, self._values))
+        if op in RESTATING_OPS:
+            return self(spelled_at(expression, {**self._values, "x": self._point}))
         if op == "add":
             return plus(*map(self, args))
         if op == "mul":

@@ -3,6 +3,8 @@
 The limits count terms, not seconds, so that an equation fares the same on every machine.
 """
 
+import functools
+import itertools
 import math
 from collections import Counter
 from collections.abc import Mapping
@@ -11,7 +13,8 @@ from typing import Any
 
 import sympy
 
-from rangeea_graph.models.formulas.expression import Expr, add, call, evaluate, mul, number, parameter
+from rangeea_graph.models.formulas.calculus import derivative
+from rangeea_graph.models.formulas.expression import Expr, add, as_typed, call, evaluate, mul, number, parameter
 from rangeea_graph.models.formulas.functions import FUNCTIONS, SHORTHANDS, respelled
 
 Symbolic = Any
@@ -19,6 +22,7 @@ Symbolic = Any
 _MOST_NESTING = 5  # of functions and roots: sympy's tests of sign take time exponential in it
 _MOST_TERMS = 1500  # once multiplied out
 _MOST_DEGREE = 250
+_OPAQUE_NAMES = itertools.count()
 _FINEST_ROOT = 1000  # sympy raises numbers to an exponent's numerator
 
 
@@ -31,7 +35,7 @@ def is_tractable(expression: Expr) -> bool:
         is_function = part.op not in ("add", "mul") and not (part.op == "pow" and _is_whole(part.args[1]))
         return max((nesting(child) + is_function for child in part.children), default=0)
 
-    return nesting(expression) <= _MOST_NESTING
+    return nesting(as_typed(expression)) <= _MOST_NESTING
 
 
 def _is_whole(exponent: Expr) -> bool:
@@ -75,12 +79,26 @@ def _exact(value: float) -> Symbolic:
     return sympy.Rational(*Fraction(repr(value)).as_integer_ratio())
 
 
+@functools.lru_cache(1024)
+def _opaque(formula: Expr) -> Symbolic:
+    """A function of the state of which sympy knows only the derivatives, so that it cannot undo a restatement."""
+
+    def fdiff(self: Symbolic, argindex: int = 1) -> Symbolic:
+        return to_sympy(derivative(formula), self.args[0])
+
+    return type(
+        f"restated{next(_OPAQUE_NAMES)}", (sympy.Function,), {"formula": formula, "fdiff": fdiff, "is_real": True}
+    )
+
+
 def to_sympy(expression: Expr, state: Symbolic) -> Symbolic:
     op = expression.op
     if op == "number":
         return _exact(expression.args[0])
     if not expression.children:
         return state if op == "variable" else sympy.Symbol(expression.args[0], real=True)
+    if op == "restated":
+        return _opaque(expression)(state) if expression.varies else to_sympy(expression.args[0], state)
     if op in FUNCTIONS and not expression.varies and not expression.parameters:
         return _exact(evaluate(expression, {}))
     if (spelling := respelled(expression)) and not hasattr(sympy, op):
@@ -95,6 +113,8 @@ def from_sympy(expression: Symbolic, meanings: Mapping[Symbolic, Expr]) -> Expr:
     """`meanings` says what each symbol other than a parameter stands for."""
     if expression in meanings:
         return meanings[expression]
+    if formula := getattr(expression, "formula", None):
+        return formula  # type: ignore[no-any-return]
     if expression.is_Symbol:
         return number(float(expression.name)) if expression.name[0] in "-0123456789" else parameter(expression.name)
     if expression.is_Atom:

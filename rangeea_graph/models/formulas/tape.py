@@ -17,6 +17,9 @@ _CODES = {
     "pow": layout.POW,
     "max": layout.MAX,
     "either": layout.EITHER,
+    "otherwise": layout.OTHERWISE,
+    "logistic": layout.LOGISTIC,
+    "logaddexp": layout.LOGADDEXP,
     "table": layout.LOOK_UP,
     "abs": layout.ABS,
     "sign": layout.SIGN,
@@ -43,6 +46,8 @@ class Tape:
             return self._append(layout.CONSTANT, self._constants.slot(expression))
         if op == "variable":
             return self._append(layout.STATE if expression == X else layout.TIME)
+        if op == "restated":
+            return self._register(args[1])
         if spelling := respelled(expression):
             return self._register(spelling)
         if op == "pow" and args[1].varies:

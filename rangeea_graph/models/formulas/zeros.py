@@ -1,6 +1,7 @@
 """Where a formula is 0, by interval arithmetic, so that no zero is stepped over."""
 
 import enum
+import functools
 import heapq
 import itertools
 import math
@@ -17,10 +18,13 @@ from rangeea_graph.models.formulas.calculus import derivative
 from rangeea_graph.models.formulas.constants import Constants
 from rangeea_graph.models.formulas.expression import Expr, evaluate
 from rangeea_graph.models.formulas.functions import FUNCTIONS
+from rangeea_graph.models.formulas.guards import guards_in
 from rangeea_graph.models.formulas.tape import Tape
+from rangeea_graph.models.local_facts import point_inside
 
 _MOST_ZEROS = 200
 _MOST_BOXES = 40_000
+_SAME_PLACE = 2.0**-49
 _SMALLEST, _LARGEST = 1e-150, 1e100
 _tape_at = record_reader(layout.TAPE)
 
@@ -37,25 +41,55 @@ class Zeros(NamedTuple):
     searched: Interval  # beyond it there are too many, or the formula overflows or is undefined
 
 
+def are_close(first: float, second: float) -> bool:
+    """Whether two places differ only by rounding, as the roots of x - 0.1 and of 3*x - 0.3 do."""
+    return abs(first - second) <= _SAME_PLACE * min(abs(first), abs(second))
+
+
 def zeros(expression: Expr, values: Mapping[str, float], interval: Interval, *, are_times: bool = False) -> Zeros:
-    """Strictly inside an interval on which the formula is smooth. A stretch where it is 0 to rounding counts once.
+    """Inside an interval on which the formula is smooth, and further than rounding from its ends and each other.
 
     If they `are_times`, only the earliest is wanted.
     """
+    return _zeros(expression, values, interval, *((interval[0], 2) if are_times else (0.0, _MOST_ZEROS)))
+
+
+def nearest_zeros(
+    expression: Expr, values: Mapping[str, float], span: Interval, centre: float, most: int
+) -> list[float]:
+    """Those nearest to the centre, wherever in the span the formula is defined."""
+    spans = [span]
+    for guard in (guard for guard in guards_in(expression, values) if guard.must_be_positive):
+        cuts = ([low, *_zeros(guard.part, values, (low, high), centre, most).places, high] for low, high in spans)
+        parts = [part for places in cuts for part in itertools.pairwise(places)]
+        spans = [part for part in parts if not evaluate(guard.part, {**values, "x": point_inside(part)}) < 0][:most]
+    places = (place for part in spans for place in _zeros(expression, values, part, centre, most).places)
+    return sorted(places, key=lambda place: abs(place - centre))[:most]
+
+
+def _zeros(expression: Expr, values: Mapping[str, float], interval: Interval, centre: float, most: int) -> Zeros:
+    places, searched = _every_zero(expression, values, interval, min(max(centre, interval[0]), interval[1]), most)
+    apart = [place for before, place in itertools.pairwise([interval[0], *places]) if not are_close(before, place)]
+    return Zeros([place for place in apart if not are_close(place, interval[1])], searched)
+
+
+def _every_zero(expression: Expr, values: Mapping[str, float], interval: Interval, centre: float, most: int) -> Zeros:
+    """A stretch where it is 0 to rounding counts once."""
     op, args = expression.op, expression.args
     is_positive = FUNCTIONS[op].is_positive if op in FUNCTIONS else op == "pow" and not args[0].varies
-    if is_positive or not expression.varies:
+    if is_positive or op == "logistic" or not expression.varies:
         return Zeros([], interval)
+    if op == "restated":
+        return _every_zero(args[1], values, interval, centre, most)
     if op in ("mul", "pow"):
-        parts = [zeros(part, values, interval, are_times=are_times) for part in (args if op == "mul" else args[:1])]
+        parts = [_every_zero(part, values, interval, centre, most) for part in (args if op == "mul" else args[:1])]
         low, high = max(part.searched[0] for part in parts), min(part.searched[1] for part in parts)
         return Zeros(sorted({place for part in parts for place in part.places if low < place < high}), (low, high))
     if not (slope := derivative(expression)).varies:
         rise = evaluate(slope, values)
         root = -evaluate(expression, {**values, "x": 0.0}) / rise + 0.0 if rise else math.nan
         return Zeros([root] if interval[0] < root < interval[1] else [], interval)
-    centre = interval[0] if are_times else min(max(0.0, interval[0]), interval[1])
-    return _Search(expression, values).zeros_in(interval, centre, 2 if are_times else _MOST_ZEROS)
+    return _Search(expression, values).zeros_in(interval, centre, most)
 
 
 @entry
@@ -66,10 +100,15 @@ def _enclosures(address: int, constants: int, low: float, high: float) -> tuple[
     return register(registers, tape.value), register(registers, tape.slope)
 
 
+@functools.lru_cache(256)
+def _code(expression: Expr) -> tuple[Constants, Tape]:
+    constants = Constants()
+    return constants, Tape(expression, constants, with_slope=True)
+
+
 class _Search:
     def __init__(self, expression: Expr, values: Mapping[str, float]) -> None:
-        constants = Constants()
-        self._tape = Tape(expression, constants, with_slope=True)
+        constants, self._tape = _code(expression)
         self._record, self._constants = np.array([self._tape.record], layout.TAPE), constants.values(values)
         self._addresses = self._record.ctypes.data, self._constants.ctypes.data
 

@@ -15,7 +15,8 @@ from rangeea_graph.models.fact_finder import FactFinder
 from rangeea_graph.models.feller import stays_out_of_reach
 from rangeea_graph.models.formula_facts import FormulaFacts
 from rangeea_graph.models.formulas.expression import T, X
-from rangeea_graph.models.formulas.pieces import Piece, guards_in
+from rangeea_graph.models.formulas.guards import guards_in
+from rangeea_graph.models.formulas.pieces import Piece
 from rangeea_graph.models.formulas.separation import Stills
 from rangeea_graph.models.formulas.surface import Surface
 from rangeea_graph.models.local_facts import LocalFacts

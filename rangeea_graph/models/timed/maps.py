@@ -32,8 +32,9 @@ from rangeea_graph.models.formulas.expression import (
     sign_of,
     substitute,
     table,
+    uses,
 )
-from rangeea_graph.models.formulas.pieces import Piece, natural_domains, pieces_of, uses
+from rangeea_graph.models.formulas.pieces import Piece, natural_domains, pieces_of
 from rangeea_graph.models.formulas.separation import Stills, separated, termwise, tidy
 from rangeea_graph.models.formulas.surface import Surface
 from rangeea_graph.models.local_facts import Domain, point_inside
@@ -80,7 +81,7 @@ class Map:
         self.values = {**values, "@x": Table(natives.to_user, natives.user_bound, self.base.address, self.base)}
         still = Piece(whole.domain, *map(stills.still, whole[1:]))
         self.pieces = [
-            Piece(piece.domain, *map(stills.moving, piece[1:]))
+            Piece(piece.domain, *map(stills.moving, piece[1:])).restated(values, whole.domain, values["t"])
             for piece in pieces_of(still, stills.values(values, values["t"]))
         ]
         joins = self.base.to_unit(np.array([piece.domain[0] for piece in self.pieces[1:]]))

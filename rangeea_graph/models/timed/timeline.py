@@ -13,9 +13,11 @@ from rangeea_graph.models.fact_finder import FactFinder
 from rangeea_graph.models.formula_facts import FormulaFacts
 from rangeea_graph.models.formulas.curves import Curve, Value, curves_in, with_tables
 from rangeea_graph.models.formulas.expression import T, X, evaluate, parameter, substitute, table
-from rangeea_graph.models.formulas.pieces import Guard, Piece, guards_in, natural_domains, sign_on, with_branch
+from rangeea_graph.models.formulas.gaps import is_removable
+from rangeea_graph.models.formulas.guards import Guard, guards_in
+from rangeea_graph.models.formulas.pieces import Piece, natural_domains, sign_on, with_branch
+from rangeea_graph.models.formulas.restating import restated, typed_zeros
 from rangeea_graph.models.formulas.separation import Stills, separated
-from rangeea_graph.models.formulas.zeros import zeros
 from rangeea_graph.models.local_facts import Domain
 from rangeea_graph.models.timed.epochs import Epoch, FrozenEpoch, MovingEpoch, reference_time
 from rangeea_graph.support.arguments import TIME_ROUNDING
@@ -51,7 +53,7 @@ class Timeline:
     def domains(self) -> list[list[Domain]]:
         """The natural ones, at each of a few times at which there are any."""
         stills, values = Stills(), with_tables(self.values, is_guarded=True)
-        drift, noise = map(stills.still, self.whole[1:])
+        drift, noise = map(stills.still, self.whole.restated(values, self.whole.domain)[1:])
         snapshots = (stills.values(values, time) for time in self.probes())
         found = (natural_domains(drift, noise, known) for known in snapshots if math.isfinite(sum(known.values())))
         return list(itertools.islice(filter(None, found), 3))
@@ -75,6 +77,7 @@ class Timeline:
         if is_last or T in whole.drift.variables | whole.noise.variables:
             reference = reference_time(since, min(until, self.last))
             until += 2 * TIME_ROUNDING * abs(until) if is_last and not failure else 0.0
+            whole = whole.restated(values, whole.domain, reference)
             return MovingEpoch(since, until, failure, whole, values, self.boundary, self.stratonovich, reference)
         used = whole.drift.parameters | whole.noise.parameters
         try:
@@ -90,12 +93,12 @@ class Timeline:
     def _cut(self, whole: Piece, values: Mapping[str, float], since: float, until: float) -> tuple[Piece, float, str]:
         """The branches that hold just after `since`, for how long they do, and why no path gets to that time."""
         checked: set[Guard] = set()
-        failures: dict[float, str] = {}
+        poles: set[float] = set()
         while guard := next((guard for guard in _guards_in_time(whole, values) if guard not in checked), None):
             part = substitute(guard.part, X, T)
-            places, (_, searched) = zeros(part, values, (since, min(until, self.last)), are_times=True)
+            places, (_, searched) = typed_zeros(part, values, (since, min(until, self.last)), are_times=True)
             if guard.is_pole and (places or evaluate(part, {**values, "x": until}) == 0):
-                failures[places[0] if places else until] = "a coefficient is undefined"
+                poles.add(places[0] if places else until)
             until = min([until, *places, *([searched] if searched < self.last else [])])
             sign = sign_on(part, values, (since, min(until, self.last))) if guard.switch else 0.0
             if math.isnan(sign) or not since < until:
@@ -104,11 +107,13 @@ class Timeline:
                 whole = with_branch(whole, guard.switch, sign)
             else:
                 checked.add(guard)
+        is_pole = until in poles and not is_removable(whole[1:], T, until, values)
+        failures = {until: "a coefficient is undefined"} if is_pole else {}
         terms = separated(whole.noise, {**values, "t": reference_time(since, min(until, self.last))})
         if terms and len(terms) == 1 and (size := substitute(terms[0][0], X, T)).varies:
             last = min(until, self.last)
-            places, (_, searched) = zeros(size, values, (since, last), are_times=True)
-            if places or (last < math.inf and evaluate(size, {**values, "x": last}) == 0):
+            places, (_, searched) = typed_zeros(size, values, (since, last), are_times=True)
+            if places or (last < math.inf and evaluate(restated(size, values), {**values, "x": last}) == 0):
                 until = places[0] if places else last
                 failures[until] = "the noise vanishes, which it may do only at the start"
             until = min(until, searched) if since < searched < last else until
