@@ -13,6 +13,7 @@ from rangeea_graph.models.bounds.layout import BLOCK, CORNER, DEAD_JOIN, JUMP, V
 from rangeea_graph.models.cells.shores import POINT, RARELY_NEAR, Fate, prepare_point
 from rangeea_graph.models.ends import Boundary, End, choices_in, with_choice
 from rangeea_graph.models.feller import bare_end, handled_end
+from rangeea_graph.models.formulas.calculus import derivative
 from rangeea_graph.models.formulas.end_forms import EndForm
 from rangeea_graph.models.formulas.pieces import UNDEFINED
 from rangeea_graph.models.local_facts import LocalFacts
@@ -144,7 +145,7 @@ def _join(below: PieceFacts, above: PieceFacts) -> Join:
         raise failure(Verdict.NOISE_VANISHES, value)
     if UNDEFINED in (below.piece.drift, above.piece.drift):
         return Join(value, DEAD_JOIN)
-    if abs(first - second) > 2.0**-44 * first:
+    if abs(first - second) > 2.0**-44 * first and not _is_rounding(abs(first - second), below, above):
         raise ModelError(
             f"The diffusion coefficient jumps from {first:.6g} to {second:.6g} at x = {value:.6g}. Only the drift may "
             "jump: make the noise continuous, as with tanh in place of sign, or give a domain that ends there."
@@ -163,6 +164,12 @@ def _join(below: PieceFacts, above: PieceFacts) -> Join:
     if not any(forms) and abs(drift) <= 2.0**-48 * abs(inward[0]):
         return Join(value, CORNER)
     return Join(value, JUMP, drift, tuple(form and form.against(drift) for form in forms))
+
+
+def _is_rounding(jump: float, below: PieceFacts, above: PieceFacts) -> bool:
+    """Whether the noise jumps only because the place of its corner is rounded."""
+    slopes = (piece.size_at(derivative(piece.piece.noise), side) for piece, side in ((below, 1), (above, 0)))
+    return jump <= 2.0**-48 * abs(below.piece.domain[1]) * sum(map(abs, slopes))
 
 
 def _shift(blocks: NDArray[np.void], number: int, side: int) -> None:

@@ -38,6 +38,12 @@ def _scaled(amount: float, factor: Interval) -> float:
 @inline_kernel
 def _hidden_in(code: int, a: Interval, b: Interval, in_a: float, in_b: float) -> float:
     """Of an instruction's result, given the same for its arguments. Infinite or NaN if only its range can tell."""
+    if code == layout.OTHERWISE:
+        return in_b if math.isnan(a[0]) else in_a
+    if code == layout.LOGADDEXP:  # it bends where its arguments meet, and is the larger one but for that
+        difference = a[0] - b[1], a[1] - b[0]
+        bend = 0.0 if _sweeps_little(code, difference, 0.0) else math.exp(-magnitude(difference)[0])
+        return in_a + in_b + bend
     if code >= layout.POW and not _sweeps_little(code, a, b[0]):
         return math.inf
     if code == layout.EITHER:  # one spelling is enough, since both are the same function

@@ -113,6 +113,8 @@ def slopes_of(code: int, a: Interval) -> Interval:
         return power(a, -1.0)
     if code in (layout.SIN, layout.COS):
         return apply(wide(layout.COS), a) if code == layout.SIN else times(minus, apply(wide(layout.SIN), a))
+    if code == layout.LOGISTIC:
+        return times(apply(code, a), apply(code, times(minus, a)))
     if code == layout.TANH:
         return plus(one, times(minus, power(apply(code, a), 2.0)))
     if code == layout.ERF:

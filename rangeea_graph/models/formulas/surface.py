@@ -71,7 +71,7 @@ def range_on(surface: Record, times: Interval, values: Interval) -> Interval:
 
 @kernel
 def _range_in_parts(surface: Record, times: Interval, values: Interval) -> Interval:
-    """No one spelling holds both on a removable gap and far from it, so each part of the rectangle takes its own."""
+    """No one spelling holds both on a removable gap and far from it, so each part takes its own."""
     parts, top, total = new_cells(), 0, (math.inf, -math.inf)
     parts[0], parts[1], parts[2], parts[3] = times[0], times[1], values[0], values[1]
     for _ in range(_MOST_PARTS):

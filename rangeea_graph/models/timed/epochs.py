@@ -120,6 +120,9 @@ class MovingEpoch(Epoch):
         _check_switches(whole, values)
         self.map: Map = map_of(whole, {**values, "t": reference}, since)
         self._noise, self.has_frames = whole.noise, T in whole.noise.variables
+        in_time = Stills()
+        in_time.still(whole.noise)
+        self._starts_from_a_pole = not math.isfinite(sum(in_time.values(values, since).values()))
         self._stage = functools.lru_cache(_REMEMBERED)(functools.partial(Stage, self.setting))
 
     @once
@@ -174,11 +177,21 @@ class MovingEpoch(Epoch):
         return np.minimum(self.map.quiet_length(values), 0.5 * (self.until - self.since))
 
     def anchors(self, times: Floats, values: Floats, aims: Aims, is_quiet: Booleans) -> Floats:
+        self._check_noise_is_finite(times)
         anchors = self.map.anchors(times, values, aims)
         return np.where(is_quiet, self.map.base.to_unit(values), anchors) if is_quiet.any() else anchors
 
     def anchors_around(self, time: float, value: float) -> list[float | None]:
+        self._check_noise_is_finite(np.array([time]))
         return self.map.anchors_around(time, value)
+
+    def _check_noise_is_finite(self, times: Floats) -> None:
+        """Later ones are the paths' concern, but no frame can be set up at the epoch's start if it is not."""
+        if self._starts_from_a_pole and (times <= self.since).any():
+            raise ModelError(
+                f"The diffusion coefficient {self._noise} is infinite or undefined at t = {self.since:.6g}. Start a "
+                "little later, or shift the time in it, as in (t + 0.001)^-0.2."
+            )
 
 
 def _check_switches(whole: Piece, values: Mapping[str, float]) -> None:

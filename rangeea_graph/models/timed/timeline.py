@@ -11,13 +11,15 @@ from rangeea_graph.errors import ArgumentError, ModelError
 from rangeea_graph.models.ends import Boundary
 from rangeea_graph.models.fact_finder import FactFinder
 from rangeea_graph.models.formula_facts import FormulaFacts
+from rangeea_graph.models.formulas.calculus import derivative
 from rangeea_graph.models.formulas.curves import Curve, Value, curves_in, with_tables
-from rangeea_graph.models.formulas.expression import T, X, evaluate, parameter, substitute, table
+from rangeea_graph.models.formulas.expression import T, X, evaluate, parameter, substitute, table, uses
 from rangeea_graph.models.formulas.gaps import is_removable
 from rangeea_graph.models.formulas.guards import Guard, guards_in
 from rangeea_graph.models.formulas.pieces import Piece, natural_domains, sign_on, with_branch
 from rangeea_graph.models.formulas.restating import restated, typed_zeros
 from rangeea_graph.models.formulas.separation import Stills, separated
+from rangeea_graph.models.formulas.zeros import are_close
 from rangeea_graph.models.local_facts import Domain
 from rangeea_graph.models.timed.epochs import Epoch, FrozenEpoch, MovingEpoch, reference_time
 from rangeea_graph.support.arguments import TIME_ROUNDING
@@ -107,6 +109,7 @@ class Timeline:
                 whole = with_branch(whole, guard.switch, sign)
             else:
                 checked.add(guard)
+        whole, until = _with_exact_roots(whole, values, since, until, poles)
         is_pole = until in poles and not is_removable(whole[1:], T, until, values)
         failures = {until: "a coefficient is undefined"} if is_pole else {}
         terms = separated(whole.noise, {**values, "t": reference_time(since, min(until, self.last))})
@@ -118,6 +121,25 @@ class Timeline:
                 failures[until] = "the noise vanishes, which it may do only at the start"
             until = min(until, searched) if since < searched < last else until
         return whole, until, failures.get(until, "")
+
+
+def _with_exact_roots(
+    whole: Piece, values: Mapping[str, float], since: float, until: float, poles: set[float]
+) -> tuple[Piece, float]:
+    """With sqrt(3*t - 0.3) as sqrt(3*(t - 0.1)), which rounding cannot make undefined at an end of the epoch.
+
+    An epoch that ends so takes in the short decimal that was most likely meant.
+    """
+    for guard in list(_guards_in_time(whole, values)):
+        if guard.must_be_positive and not uses(guard.part, "table") and not (slope := derivative(guard.part, T)).varies:
+            start, rise = (evaluate(part, {**values, "t": 0.0}) for part in (guard.part, slope))
+            root = -start / rise if rise else math.nan
+            if are_close(root, until) and until not in poles and are_close(until, short := float(f"{until:.12g}")):
+                until = max(until, short)
+            for end in (end for end in (since, until) if end and are_close(root, end)):
+                exact = slope * (T - end)
+                whole = Piece(whole.domain, *(substitute(formula, exact, guard.part) for formula in whole[1:]))
+    return whole, until
 
 
 def _guards_in_time(whole: Piece, values: Mapping[str, float]) -> Iterator[Guard]:
