@@ -63,10 +63,7 @@ class FactFinder:
         is_cut = piece.domain != self._whole.domain and not piece.noise.varies  # so it needs no sympy as a rule
         domain = (-math.inf, math.inf) if is_cut else piece.domain
         domain = self._shared_domain(piece) if self._shares_forms and not is_cut else domain
-        typed = as_typed(piece.drift), as_typed(piece.noise)
-        yield from unit_forms(piece.drift, piece.noise, domain, point_inside(domain), self._values)
-        if typed != piece[1:] and not piece.noise.varies:  # only here can sympy cancel what is in restated parts
-            yield from unit_forms(*typed, domain, point_inside(domain), self._values)
+        return unit_forms(piece.drift, piece.noise, domain, point_inside(domain), self._values)
 
     def _shared_domain(self, piece: Piece) -> Domain:
         """Of the first piece whose forms, and so whose code, serve this one too.

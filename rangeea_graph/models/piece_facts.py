@@ -1,5 +1,6 @@
 """The facts of one piece of an equation that is given by formulas, for one set of parameter values."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from rangeea_graph.models.bounds.layout import BLOCK, Verdict
 from rangeea_graph.models.bounds.panels import FittedMap
 from rangeea_graph.models.calls import call_once
 from rangeea_graph.models.formulas.end_forms import EndForm, LeadingTerms, end_form, leading_terms
-from rangeea_graph.models.formulas.expression import Expr, evaluate
+from rangeea_graph.models.formulas.expression import Expr, as_typed, evaluate
 from rangeea_graph.models.formulas.pieces import Piece
 from rangeea_graph.models.formulas.unit_form import UnitForm
 from rangeea_graph.models.local_facts import point_inside
@@ -160,10 +161,17 @@ class PieceFacts:
     def certified(self) -> CertifiedFacts:
         """Both kinds of facts must share one map, so other spellings are tried only if the noise is constant."""
         chosen, failures = self.chosen[0], []
-        for form in [chosen.form] if chosen.form.noise.varies else self._forms(self.piece):
+        forms = [chosen.form] if chosen.form.noise.varies else self._forms(self.piece)
+        for form in itertools.chain(forms, self._typed_forms(chosen)):
             spelling = chosen._replace(block=chosen.block.copy()) if form is chosen.form else self._spelled(form)
             verdict = certify.certify(spelling.block.ctypes.data)
             if verdict == Verdict.CERTIFIED:
                 return CertifiedFacts(spelling.block, (spelling, self))
             failures.append((verdict, spelling.trouble))
         raise failure(*max(failures, key=lambda failed: failed[0]))  # the one that got farthest
+
+    def _typed_forms(self, chosen: Spelling) -> Iterator[UnitForm]:
+        """Those with the same closed map. Only in them can sympy cancel the poles of restated parts, as of coth(x)."""
+        typed = Piece(self.piece.domain, *map(as_typed, self.piece[1:]))
+        if typed != self.piece and chosen.block["functions"]["to_unit"][0]:
+            yield from (form for form in self._forms(typed) if form.to_unit == chosen.form.to_unit)

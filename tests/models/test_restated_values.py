@@ -72,6 +72,7 @@ LOCAL_GAPS = [  # not defined everywhere
     ("asin(x)/x + atanh(x)/x + tan(x)/x + log1p(x)/x + (acos(x) - pi/2)/x", [0], 0.1),
     ("x/sin(x)", [0], 0.3),
     ("cot(x) - 1/x", [0], 0.3),
+    ("(1 - cos(3*x))/(1 - cos(x))", [0, 2 * math.pi], 0.3),
     ("sin(5*x)/sin(x)", [0, math.pi, -2 * math.pi], 0.2),
 ]
 OVERFLOWS = [

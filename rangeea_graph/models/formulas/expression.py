@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+OwnValues = tuple[tuple[str, float], ...]
 _CANCELLED = 2.0**-49
 ROUNDING = 2.0**-50  # numbers that differ by less than this share were meant to be equal
 
@@ -113,9 +114,21 @@ def as_typed(expression: Expr) -> Expr:
     return rebuilt(expression, as_typed) if is_changed else expression
 
 
+def as_used(expression: Expr) -> Expr:
+    if expression.op == "restated":
+        return as_used(expression.args[1])
+    return rebuilt(expression, as_used) if uses(expression, "restated") else expression
+
+
 def operands_of(op: str, expression: Expr) -> tuple[Expr, ...]:
     """The terms of a sum or the factors of a product, which may be just one."""
     return expression.args if expression.op == op else (expression,)
+
+
+def has_minus(expression: Expr) -> bool:
+    """In front of it, as it is spelled."""
+    first = operands_of("mul", expression)[0]
+    return first.op == "number" and first.args[0] < 0
 
 
 def as_power(expression: Expr) -> tuple[Expr, Expr]:
@@ -234,6 +247,12 @@ def evaluate(expression: Expr, values: Mapping[str, float]) -> float:
     return _evaluator_of(expression)(values)[0]
 
 
+def own_values(expression: Expr, values: Mapping[str, float]) -> OwnValues:
+    """Those of its parameters, as a key for what is worked out from them."""
+    return tuple([(name, values[name]) for name in expression.parameters])
+
+
+@functools.lru_cache(1024)
 def constant_parts(expression: Expr) -> list[Expr]:
     if not expression.varies:
         return [expression]

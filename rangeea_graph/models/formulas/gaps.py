@@ -82,16 +82,24 @@ def _linear_roots(expression: Expr, variable: Expr) -> tuple[Expr, ...]:
 
 
 class GapFinder:
-    """For one variable, strictly inside a span. Of many gaps, those nearest to `centre` are bridged."""
+    """For one variable, strictly inside a span. Of many gaps, those nearest to 0 are bridged.
 
-    def __init__(self, variable: Expr, values: Mapping[str, float], span: Interval, centre: float) -> None:
-        self._variable, self._values, self._span, self._centre = variable, values, span, centre
-        self._factoring = functools.cache(lambda point: Factoring(variable, point, values))
-        self._zeros = functools.cache(self._zeros_of)
+    If the variable is known to stay between the two gaps `around` some place, only those are.
+    """
+
+    def __init__(self, variable: Expr, values: Mapping[str, float], span: Interval, around: float | None) -> None:
+        self._variable, self._values, self._span, self._around = variable, values, span, around
+        self._factorings: dict[Expr, Factoring] = {}
+        self._zeros: dict[Expr, list[_Pole]] = {}
+
+    def _factoring(self, point: Expr) -> Factoring:
+        if point not in self._factorings:
+            self._factorings[point] = Factoring(self._variable, point, self._values)
+        return self._factorings[point]
 
     def bridged(self, expression: Expr) -> Expr:
         """Each smallest part that has no pole where a divisor in it vanishes is restated."""
-        if not may_have_gaps(expression, self._variable):
+        if not (may_have_gaps(expression, self._variable) and self._poles(expression)):
             return expression
         if expression.op == "pow" and expression.args[1].varies:  # as (1 + x)^(1/x)
             exponent = expression.args[1] * call("log", expression.args[0])
@@ -102,7 +110,7 @@ class GapFinder:
             return expression
         op, combine = expression.op, add if expression.op == "add" else mul
         operands = (expression,) if op == "pow" else expression.args
-        gaps = {pole: found for pole in self._poles(expression) if (found := self._gap_among(operands, op, pole))}
+        gaps = {pole: found for pole in self._in_reach(expression) if (found := self._gap_among(operands, op, pole))}
         if not gaps:
             return expression
         involved = {operand for found in gaps.values() for operand in found}
@@ -112,6 +120,14 @@ class GapFinder:
             involved |= {other for other in others if len(variables) > 1 or has_exponentials(other)}
         part = combine(*(operand for operand in operands if operand in involved))
         return combine(self._restated(part, gaps), *(operand for operand in operands if operand not in involved))
+
+    def _in_reach(self, expression: Expr) -> list[_Pole]:
+        poles = self._poles(expression)
+        if self._around is None:
+            return poles
+        before = max((pole.value for pole in poles if pole.value <= self._around), default=-math.inf)
+        after = min((pole.value for pole in poles if pole.value > self._around), default=math.inf)
+        return [pole for pole in poles if not (pole.value < before or pole.value > after)]
 
     def _gap_among(self, operands: tuple[Expr, ...], op: str, pole: _Pole) -> list[Expr]:
         """The operands that make a removable gap there, if any do."""
@@ -144,9 +160,12 @@ class GapFinder:
     def _poles(self, expression: Expr) -> list[_Pole]:
         """Each place once."""
         poles: list[_Pole] = []
-        for pole in (pole for divisor in self._divisors(expression) for pole in self._zeros(divisor)):
-            if not any(pole.point == known.point or are_close(pole.value, known.value) for known in poles):
-                poles.append(pole)
+        for divisor in self._divisors(expression):
+            if divisor not in self._zeros:
+                self._zeros[divisor] = self._zeros_of(divisor)
+            for pole in self._zeros[divisor]:
+                if not any(pole.point == known.point or are_close(pole.value, known.value) for known in poles):
+                    poles.append(pole)
         return poles
 
     def _divisors(self, expression: Expr) -> Iterator[Expr]:
@@ -164,8 +183,8 @@ class GapFinder:
         ]
         if len(divisor.variables) > 1 or uses(divisor, "sign", "table"):
             return [root for root in roots if root.point.varies or self._span[0] < root.value < self._span[1]]
-        in_x = substitute(divisor, X, self._variable)
+        in_x = divisor if self._variable == X else substitute(divisor, X, self._variable)
         return [
             next((root for root in roots if are_close(root.value, place)), _Pole(number(place), place))
-            for place in nearest_zeros(in_x, self._values, self._span, self._centre, MOST_GAPS)
+            for place in nearest_zeros(in_x, self._values, self._span, self._around or 0.0, MOST_GAPS)
         ]

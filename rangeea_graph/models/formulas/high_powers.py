@@ -36,11 +36,11 @@ def _powers_in(expression: Expr) -> list[tuple[Expr, Expr]]:
 
 
 @functools.lru_cache(4096)
-def _has_sum_of_powers(expression: Expr) -> bool:
+def has_sum_of_powers(expression: Expr) -> bool:
     """Under a power."""
     base, exponent = as_power(expression)
     is_one = base.op == "add" and exponent != ONE and bool(_powers_in(base))
-    return is_one or any(map(_has_sum_of_powers, expression.children))
+    return is_one or any(map(has_sum_of_powers, expression.children))
 
 
 def _digits(constant: Expr, values: Mapping[str, float]) -> float:
@@ -87,7 +87,7 @@ def _divided(above: Expr, factor: Expr, largest: Expr, values: Mapping[str, floa
 
 
 def without_high_powers(expression: Expr, values: Mapping[str, float]) -> Expr:
-    if not (expression.varies and _has_sum_of_powers(expression)):
+    if not (expression.varies and has_sum_of_powers(expression)):
         return expression
     if expression.op == "restated":
         return restatement(expression.args[0], without_high_powers(expression.args[1], values))

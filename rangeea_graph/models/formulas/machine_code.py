@@ -14,7 +14,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from rangeea_graph.models.bounds.layout import LOOKUP
 from rangeea_graph.models.formulas.calculus import rounding
 from rangeea_graph.models.formulas.constants import Constants, operands
-from rangeea_graph.models.formulas.expression import ONE, Expr, T, X, call, parameter
+from rangeea_graph.models.formulas.expression import ONE, Expr, T, X, call, has_minus, parameter
 
 _DOUBLE, _WORD = ir.DoubleType(), ir.IntType(64)
 _LIBRARY_NAMES = {"abs": "llvm.fabs.f64", "max": "fmax"}
@@ -102,7 +102,8 @@ class _Emitter:
         return builder.select(differ, _DOUBLE(math.nan), better)
 
     def _logistic(self, argument: Expr) -> Any:
-        small = call("exp", -call("abs", argument))
+        size = -argument if has_minus(argument) else argument
+        small = call("exp", -call("abs", size))  # which that of -argument shares
         is_low = self.builder.fcmp_ordered("<", self.emit(argument), _DOUBLE(0.0))
         return self.builder.fdiv(self.builder.select(is_low, self.emit(small), _DOUBLE(1.0)), self.emit(ONE + small))
 

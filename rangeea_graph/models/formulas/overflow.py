@@ -18,6 +18,7 @@ from rangeea_graph.models.formulas.expression import (
     as_power,
     as_typed,
     call,
+    has_minus,
     logaddexp,
     logistic,
     mul,
@@ -126,12 +127,6 @@ def _with_numbers_inside(terms: Sum) -> Sum:
     return terms
 
 
-def _is_negative(exponent: Expr) -> bool:
-    """By its spelling. That only chooses between equal formulas."""
-    first = operands_of("mul", exponent)[0]
-    return first.op == "number" and first.args[0] < 0
-
-
 def _over_scales(exponent: Expr, divisors: Mapping[Scale, Expr]) -> Expr:
     """exp(exponent) times negative powers of scales."""
     for choice in itertools.islice(itertools.product(*divisors), _MOST_CHOICES):
@@ -174,7 +169,7 @@ def _quotient(factors: Sequence[Expr]) -> Expr:
 def _may_overflow(factors: Sequence[Expr]) -> bool:
     """Whether they divide by a sum, or one grows where another decays."""
     powers = [(_as_sum(base), power) for base, power in map(as_power, factors)]
-    if any(len(terms) > 1 and _is_negative(power) for terms, power in powers):
+    if any(len(terms) > 1 and has_minus(power) for terms, power in powers):
         return True
     exponents = [[u * power for u in terms if u.varies] for terms, power in powers]
     return any(

@@ -25,7 +25,7 @@ class Piece(NamedTuple):
     drift: Expr
     noise: Expr
 
-    def restated(self, values: Mapping[str, float], domain: Domain, time: float = 0.0) -> "Piece":
+    def restated(self, values: Mapping[str, float], domain: Domain, time: float | None = None) -> "Piece":
         return Piece(self.domain, *(restated(formula, values, domain, time) for formula in self[1:]))
 
 

@@ -12,6 +12,7 @@ from rangeea_graph.models.bounds.intervals import Interval
 from rangeea_graph.models.formulas.expression import (
     ONE,
     Expr,
+    OwnValues,
     T,
     X,
     as_typed,
@@ -19,13 +20,14 @@ from rangeea_graph.models.formulas.expression import (
     evaluate,
     mul,
     number,
+    own_values,
     rebuilt,
     restatement,
     uses,
 )
 from rangeea_graph.models.formulas.gaps import GapFinder, may_have_gaps
 from rangeea_graph.models.formulas.guards import SWITCHES
-from rangeea_graph.models.formulas.high_powers import without_high_powers
+from rangeea_graph.models.formulas.high_powers import has_sum_of_powers, without_high_powers
 from rangeea_graph.models.formulas.overflow import without_large_exponentials
 from rangeea_graph.models.formulas.zeros import Zeros, zeros
 
@@ -34,20 +36,29 @@ _LINE = -math.inf, math.inf
 _TINY = 1e-300
 
 
-def restated(formula: Expr, values: Mapping[str, float], domain: Interval = _LINE, time: float = 0.0) -> Expr:
+def restated(formula: Expr, values: Mapping[str, float], domain: Interval = _LINE, time: float | None = None) -> Expr:
     """For these values of its parameters. A gap at an end of the domain is left to the end's series.
 
-    If there are very many gaps in t, those near this time are bridged.
+    With a `time`, it need only hold between the two gaps in t around that, as in an epoch.
     """
-    return _restated(formula, tuple((name, values[name]) for name in formula.parameters), domain, time)
+    return _for_any_values(formula) or _restated(formula, own_values(formula, values), domain, time)
 
 
 @functools.lru_cache(1024)
-def _restated(formula: Expr, parameters: tuple[tuple[str, float], ...], domain: Interval, time: float) -> Expr:
+def _for_any_values(formula: Expr) -> Expr | None:
+    """None if the values matter. For most formulas they do not, and other parameters then cost nothing."""
+    typed = as_typed(formula)
+    if may_have_gaps(typed, X) or may_have_gaps(typed, T) or has_sum_of_powers(typed):
+        return None
+    return _with_exact_signs(without_large_exponentials(typed))
+
+
+@functools.lru_cache(1024)
+def _restated(formula: Expr, parameters: OwnValues, domain: Interval, time: float | None) -> Expr:
     formula, values = as_typed(formula), dict(parameters)
-    for variable, span, centre in ((X, domain, 0.0), (T, _LINE, time)):
+    for variable, span, around in ((X, domain, None), (T, _LINE, time)):
         if may_have_gaps(formula, variable):
-            formula = GapFinder(variable, values, span, centre).bridged(formula)
+            formula = GapFinder(variable, values, span, around).bridged(formula)
     return _with_exact_signs(without_large_exponentials(without_high_powers(formula, values)))
 
 

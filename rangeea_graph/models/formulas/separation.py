@@ -97,6 +97,8 @@ class Stills:
     def still(self, expression: Expr) -> Expr:
         if T not in expression.variables:
             return expression
+        if X in expression.variables and expression.op == "restated":  # its parts need not be finite
+            return substitute(expression, self.still(T), T)
         if X in expression.variables:
             return rebuilt(expression, self.still)
         return parameter(self._names.setdefault(expression, f"@{len(self._names)}"))

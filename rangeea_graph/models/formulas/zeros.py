@@ -16,7 +16,7 @@ from rangeea_graph.models.bounds import layout
 from rangeea_graph.models.bounds.intervals import Interval, register, run
 from rangeea_graph.models.formulas.calculus import derivative
 from rangeea_graph.models.formulas.constants import Constants
-from rangeea_graph.models.formulas.expression import Expr, evaluate
+from rangeea_graph.models.formulas.expression import Expr, OwnValues, evaluate, own_values
 from rangeea_graph.models.formulas.functions import FUNCTIONS
 from rangeea_graph.models.formulas.guards import guards_in
 from rangeea_graph.models.formulas.tape import Tape
@@ -25,6 +25,7 @@ from rangeea_graph.models.local_facts import point_inside
 _MOST_ZEROS = 200
 _MOST_BOXES = 40_000
 _SAME_PLACE = 2.0**-49
+_BLURRED = 2.0**-20
 _SMALLEST, _LARGEST = 1e-150, 1e100
 _tape_at = record_reader(layout.TAPE)
 
@@ -64,7 +65,18 @@ def nearest_zeros(
         parts = [part for places in cuts for part in itertools.pairwise(places)]
         spans = [part for part in parts if not evaluate(guard.part, {**values, "x": point_inside(part)}) < 0][:most]
     places = (place for part in spans for place in _zeros(expression, values, part, centre, most).places)
-    return sorted(places, key=lambda place: abs(place - centre))[:most]
+    nearest = sorted(places, key=lambda place: abs(place - centre))[:most]
+    return [_sharpened(expression, values, place) for place in nearest]
+
+
+def _sharpened(expression: Expr, values: Mapping[str, float], place: float) -> float:
+    """Rounding leaves a double zero, as of 1 - cos(x), only half of its digits. The zero of the slope has them all."""
+    slope, reach = derivative(expression), _BLURRED * abs(place)
+    before, there, after = (evaluate(slope, {**values, "x": place + side * reach}) for side in (-1, 0, 1))
+    if not (there and before * after < 0):
+        return place
+    turns = _zeros(slope, values, (place - reach, place + reach), place, 1).places
+    return next((turn for turn in turns if evaluate(expression, {**values, "x": turn}) == 0), place)
 
 
 def _zeros(expression: Expr, values: Mapping[str, float], interval: Interval, centre: float, most: int) -> Zeros:
@@ -89,7 +101,12 @@ def _every_zero(expression: Expr, values: Mapping[str, float], interval: Interva
         rise = evaluate(slope, values)
         root = -evaluate(expression, {**values, "x": 0.0}) / rise + 0.0 if rise else math.nan
         return Zeros([root] if interval[0] < root < interval[1] else [], interval)
-    return _Search(expression, values).zeros_in(interval, centre, most)
+    return _searched(expression, own_values(expression, values), interval, centre, most)
+
+
+@functools.lru_cache(1024)
+def _searched(expression: Expr, values: OwnValues, interval: Interval, centre: float, most: int) -> Zeros:
+    return _Search(expression, dict(values)).zeros_in(interval, centre, most)
 
 
 @entry

@@ -25,6 +25,7 @@ from rangeea_graph.models.formulas.expression import (
     T,
     X,
     add,
+    as_used,
     call,
     evaluate,
     number,
@@ -140,7 +141,7 @@ class SeparableMap(_MovingMap):
 
     def __init__(self, whole: Piece, size: Expr, values: Mapping[str, float], since: float) -> None:
         super().__init__(whole, whole.noise, values)
-        self._size, self._since = size * sign_of(size, values), since
+        self._size, self._since = as_used(size) * sign_of(size, values), since  # so that it cancels in s'/s
         if not evaluate(self._size, values) > 0:
             raise ModelError(f"The noise vanishes just after t = {since:.6g}. It may do so only at the start itself.")
 
