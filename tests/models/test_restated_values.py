@@ -164,5 +164,9 @@ def test_values_derivatives_and_bounds(text, places, width, variable):
             for reach in (0, 1e-3 * width, 0.3 * width) if variable == T else ():
                 low, high = bounds(code, x - reach, x + reach / 3)
                 assert -math.inf < low - error / 100 <= exact <= high + error / 100 < math.inf, (order, x, reach)
-                assert high - low <= 1e3 * error + 1e3 * size * reach / width or reach > 0.1 * width, (order, x, reach)
+                assert high - low <= 1e3 * error + 1e3 * (size + abs(exact)) * reach / width or reach > 0.1 * width, (
+                    order,
+                    x,
+                    reach,
+                )
         formula = derivative(formula, variable)

@@ -48,6 +48,13 @@ ROUGH = {
     "hill": ("2*x^80/(0.01^80 + x^80) - 1", "1", lambda x: 1 - 2 / (1 + (100 * x) ** 80), one, 0.3),
     "sigmoid noise": ("1", "1 + 0.2/(1 + exp(-800*x))", one, lambda x: 1 + 0.2 * special.expit(800 * x), 0),
     "capped": ("min(x^4/(1 + x^4), 0.9) - x", "1", lambda x: np.minimum(x**4 / (1 + x**4), 0.9) - x, one, 0),
+    "floored noise": (
+        "-x",
+        "1 + max(x^6/(2 + x^6), 0.1)",
+        lambda x: -x,
+        lambda x: 1 + np.maximum(x**6 / (2 + x**6), 0.1),
+        0.5,
+    ),
     "waves": ("-x", "1 + abs(sin(x))", lambda x: -x, lambda x: 1 + abs(np.sin(x)), 0.5),
     "two roots": (
         "-sign(x - 0.1)",
@@ -89,6 +96,7 @@ SMOOTH = {  # each starts on a gap
     "second order": ("(1 - cos(3*x))/x^2 - 2*x", "1", lambda x: 4.5 * sinc(1.5 * x) ** 2 - 2 * x, 1, 0),
     "langevin": ("-3*(coth(2*x) - 1/(2*x))", "1", lambda x: -3 * langevin(2 * x), 1, 0),
     "two gaps": ("sin(pi*x)/(x*(1 - x)) - 2*x", "1", lambda x: np.pi * (np.sinc(x) + np.sinc(1 - x)) - 2 * x, 1, 1),
+    "double zeros": ("(1 - cos(2*x))/(1 - cos(x))/4 - 2*x", "1", lambda x: (1 + np.cos(x)) / 2 - 2 * x, 1, 0),
     "noise": ("-x", "0.8 + 0.5*sin(2*x)/x", lambda x: -x, lambda x: 0.8 + sinc(2 * x), 0),
 }
 

@@ -43,9 +43,9 @@ class Factoring:
         self._variable, self._point, self._values = variable, point, values
         self.distance = variable - point
         self.met_a_pole = False
-        self.factored, self._there, self._difference = map(
-            functools.cache, (self._factored, self._value_there, self._divided_difference)
-        )
+        self.factored = functools.cache(self._factored)
+        self._there = functools.cache(self._value_there)
+        self._difference = functools.cache(self._divided_difference)
 
     def regular(self, expression: Expr) -> Expr:
         """An equal formula that divides by nothing which is 0 at the point."""

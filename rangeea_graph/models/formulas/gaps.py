@@ -30,7 +30,8 @@ from rangeea_graph.models.formulas.separation import tidy
 from rangeea_graph.models.formulas.taylor import only_near_zero
 from rangeea_graph.models.formulas.zeros import are_close, nearest_zeros
 
-MOST_GAPS = 12  # zeros of one divisor that are looked at
+_MOST_ZEROS = 12  # of one divisor that are looked at
+_LEAST_GAPS, _MOST_SIZE = 3, 120  # further gaps are bridged only while the derivatives will still fit on a tape
 
 
 class _Pole(NamedTuple):
@@ -79,6 +80,16 @@ def _linear_roots(expression: Expr, variable: Expr) -> tuple[Expr, ...]:
     if not uses(expression, "sign") and variable not in (slope := derivative(expression, variable)).variables:
         return (tidy(-substitute(expression, ZERO, variable) / slope),)
     return tuple(root for child in expression.children for root in _linear_roots(child, variable))
+
+
+def _size(expression: Expr) -> int:
+    """The number of its distinct parts that vary."""
+    seen, waiting = set(), [expression]
+    while waiting:
+        if (part := waiting.pop()).varies and part not in seen:
+            seen.add(part)
+            waiting += part.children
+    return len(seen)
 
 
 class GapFinder:
@@ -147,7 +158,9 @@ class GapFinder:
 
     def _restated(self, part: Expr, gaps: Iterable[_Pole]) -> Expr:
         used, places = part, [pole.value for pole in self._poles(as_typed(part))]
-        for gap in gaps:
+        for count, gap in enumerate(sorted(gaps, key=lambda gap: abs(gap.value))):
+            if count >= _LEAST_GAPS and _size(used) > _MOST_SIZE:
+                break
             with contextlib.suppress(NotAnalytic):
                 factoring = self._factoring(gap.point)
                 near = tidy(factoring.regular(part))
@@ -186,5 +199,5 @@ class GapFinder:
         in_x = divisor if self._variable == X else substitute(divisor, X, self._variable)
         return [
             next((root for root in roots if are_close(root.value, place)), _Pole(number(place), place))
-            for place in nearest_zeros(in_x, self._values, self._span, self._around or 0.0, MOST_GAPS)
+            for place in nearest_zeros(in_x, self._values, self._span, self._around or 0.0, _MOST_ZEROS)
         ]

@@ -122,8 +122,10 @@ def _goes_on(below: Piece, above: Piece, values: Mapping[str, float], *, is_pole
     place = above.domain[0]
     if is_pole and not is_removable([*below[1:], *above[1:]], X, place, values):
         return False
+    if UNDEFINED in (below.drift, above.drift):
+        return True
     there = {**values, "x": place}
     drift, noise = (evaluate(formula, there) for formula in above.restated(values, _LINE)[1:])
     if is_pole and math.isnan(noise):  # beyond the gaps that are bridged
         return True
-    return (is_pole or math.isfinite(drift) or above.drift == UNDEFINED) and 0 < abs(noise) < math.inf
+    return (is_pole or math.isfinite(drift)) and 0 < abs(noise) < math.inf

@@ -114,7 +114,7 @@ def from_sympy(expression: Symbolic, meanings: Mapping[Symbolic, Expr]) -> Expr:
     if expression in meanings:
         return meanings[expression]
     if formula := getattr(expression, "formula", None):
-        return formula  # type: ignore[no-any-return]
+        return formula
     if expression.is_Symbol:
         return number(float(expression.name)) if expression.name[0] in "-0123456789" else parameter(expression.name)
     if expression.is_Atom:

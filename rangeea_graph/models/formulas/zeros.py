@@ -14,6 +14,7 @@ from rangeea_graph.kernels.jit import entry
 from rangeea_graph.kernels.pointers import record_reader
 from rangeea_graph.models.bounds import layout
 from rangeea_graph.models.bounds.intervals import Interval, register, run
+from rangeea_graph.models.bounds.tails import on_tail, span_of
 from rangeea_graph.models.formulas.calculus import derivative
 from rangeea_graph.models.formulas.constants import Constants
 from rangeea_graph.models.formulas.expression import Expr, OwnValues, evaluate, own_values
@@ -25,6 +26,7 @@ from rangeea_graph.models.local_facts import point_inside
 _MOST_ZEROS = 200
 _MOST_BOXES = 40_000
 _SAME_PLACE = 2.0**-49
+_REMOTE = 1e10
 _BLURRED = 2.0**-20
 _SMALLEST, _LARGEST = 1e-150, 1e100
 _tape_at = record_reader(layout.TAPE)
@@ -65,8 +67,7 @@ def nearest_zeros(
         parts = [part for places in cuts for part in itertools.pairwise(places)]
         spans = [part for part in parts if not evaluate(guard.part, {**values, "x": point_inside(part)}) < 0][:most]
     places = (place for part in spans for place in _zeros(expression, values, part, centre, most).places)
-    nearest = sorted(places, key=lambda place: abs(place - centre))[:most]
-    return [_sharpened(expression, values, place) for place in nearest]
+    return sorted(places, key=lambda place: abs(place - centre))[:most]
 
 
 def _sharpened(expression: Expr, values: Mapping[str, float], place: float) -> float:
@@ -76,7 +77,8 @@ def _sharpened(expression: Expr, values: Mapping[str, float], place: float) -> f
     if not (there and before * after < 0):
         return place
     turns = _zeros(slope, values, (place - reach, place + reach), place, 1).places
-    return next((turn for turn in turns if evaluate(expression, {**values, "x": turn}) == 0), place)
+    nearest = min(turns, key=lambda turn: abs(turn - place), default=place)
+    return nearest if evaluate(expression, {**values, "x": nearest}) == 0 else place
 
 
 def _zeros(expression: Expr, values: Mapping[str, float], interval: Interval, centre: float, most: int) -> Zeros:
@@ -106,7 +108,9 @@ def _every_zero(expression: Expr, values: Mapping[str, float], interval: Interva
 
 @functools.lru_cache(1024)
 def _searched(expression: Expr, values: OwnValues, interval: Interval, centre: float, most: int) -> Zeros:
-    return _Search(expression, dict(values)).zeros_in(interval, centre, most)
+    places, (first, last) = _Search(expression, dict(values)).zeros_in(interval, centre, most)
+    sharp = {_sharpened(expression, dict(values), place) for place in places}
+    return Zeros(sorted(place for place in sharp if first < place < last), (first, last))
 
 
 @entry
@@ -115,6 +119,12 @@ def _enclosures(address: int, constants: int, low: float, high: float) -> tuple[
     tape, registers = _tape_at(address), layout.new_intervals()
     run(tape, constants, max(tape.value, tape.slope), (low, high), (0.0, 0.0), registers)
     return register(registers, tape.value), register(registers, tape.slope)
+
+
+@entry
+def _range_beyond(address: int, constants: int, edge: float) -> Interval:
+    side = math.copysign(1.0, edge)
+    return span_of(on_tail(_tape_at(address), constants, side * math.inf, -side, abs(edge)), abs(edge))
 
 
 @functools.lru_cache(256)
@@ -157,10 +167,17 @@ class _Search:
                     heapq.heappush(boxes, (min(abs(end - centre) for end in box), *box))
         first = max([first, *(high for _, _, high in boxes if high <= centre)])
         last = min([last, *(low for _, low, _ in boxes if low >= centre)])
+        first = interval[0] if first > interval[0] and first < 0 and self._is_clear_beyond(first) else first
+        last = interval[1] if last < interval[1] and last > 0 and self._is_clear_beyond(last) else last
         inside = [
             (low, high) for low, high in clusters.items() if max(first, -_LARGEST) < low < high < min(last, _LARGEST)
         ]
         return Zeros(sorted(self._best_in(*cluster) for cluster in inside), (first, last))
+
+    def _is_clear_beyond(self, edge: float) -> bool:
+        """Where powers overflow, as in x^4/(1 + x^4), the leading terms can still show that."""
+        least, most = _range_beyond(*self._addresses, 0.5 * edge) if abs(edge) > _REMOTE else (0.0, 0.0)
+        return least > 0 or most < 0
 
     def _judge(self, low: float, high: float) -> _Box:
         (least, most), slopes = _enclosures(*self._addresses, low, high)
