@@ -243,6 +243,13 @@ def test_a_pole_or_a_jump_is_no_gap(drift):
         rg.SDE(drift, params=values)
 
 
+@pytest.mark.parametrize("drift", ["min(x^4/(1 + x^4), 0.9)", "max(x^6/(2 + x^6), 0.1)", "min(x^10/(1 + x^12), 0.3)"])
+@pytest.mark.parametrize("noise", ["1", "2 + sin(x)", "exp(x/9)"])
+def test_nothing_is_cut_where_powers_overflow(drift, noise):
+    model = rg.SDE(drift, noise)
+    assert model.domain == LINE and all(abs(join.value) < 3 for join in model._local.joins)
+
+
 def test_a_gap_is_removable_only_for_some_parameters():
     model = rg.SDE("(x - a)/(1 - exp(b - x))", params={"a": 0.3, "b": 0.1 * 3})
     assert model.domain == LINE

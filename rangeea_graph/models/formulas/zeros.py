@@ -156,7 +156,10 @@ class _Search:
             _, low, high = heapq.heappop(boxes)
             if not first <= low < high <= last or (verdict := self._judge(low, high)) == _Box.CLEAR:
                 continue
-            if verdict == _Box.LOST:
+            if verdict != _Box.OPEN and self._is_clear_beyond(near := min(low, high, key=abs)):
+                boxes = [box for box in boxes if min(box[1] / near, box[2] / near) < 1]
+                heapq.heapify(boxes)
+            elif verdict == _Box.LOST:
                 first, last = (first, low) if low >= centre else (high, last)
             elif verdict == _Box.ZERO:
                 low, high = clusters.pop(low, low), clusters.pop(high, high)
@@ -167,8 +170,6 @@ class _Search:
                     heapq.heappush(boxes, (min(abs(end - centre) for end in box), *box))
         first = max([first, *(high for _, _, high in boxes if high <= centre)])
         last = min([last, *(low for _, low, _ in boxes if low >= centre)])
-        first = interval[0] if first > interval[0] and first < 0 and self._is_clear_beyond(first) else first
-        last = interval[1] if last < interval[1] and last > 0 and self._is_clear_beyond(last) else last
         inside = [
             (low, high) for low, high in clusters.items() if max(first, -_LARGEST) < low < high < min(last, _LARGEST)
         ]
