@@ -19,6 +19,10 @@ from tests.support.significance import accept, p_cdf, p_chance, p_estimate, p_me
 LINE = -inf, inf
 
 
+def with_long(names, *long):
+    return [pytest.param(name, marks=[pytest.mark.long] * (name in long)) for name in names]
+
+
 def sinc(x):
     return np.sinc(x / np.pi)
 
@@ -74,7 +78,7 @@ ROUGH = {
 }
 
 
-@pytest.mark.parametrize("name", ROUGH)
+@pytest.mark.parametrize("name", with_long(ROUGH, "hill", "sigmoid noise"))
 def test_exits_follow_the_scale_function(name):
     drift, noise, b, sigma, x0 = ROUGH[name]
     model = rg.SDE(drift, noise)
@@ -153,7 +157,7 @@ IN_TIME = {  # the drift and the noise, which are free of x
 }
 
 
-@pytest.mark.parametrize("name", IN_TIME)
+@pytest.mark.parametrize("name", with_long(IN_TIME, "many gaps"))
 def test_laws_with_time(name):
     drift, noise, b, sigma = IN_TIME[name]
     ends, t = rg.Diffusion(rg.SDE(drift, noise), 0, 1).sample(100_000, rng=5).at(1), np.linspace(0, 1, 400_001)
