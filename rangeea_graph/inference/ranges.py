@@ -9,6 +9,7 @@ import numpy as np
 from rangeea_graph.errors import ArgumentError, ModelError
 from rangeea_graph.inference.density.lands import Gaps
 from rangeea_graph.models.formulas.curves import with_tables
+from rangeea_graph.models.formulas.restating import restated
 from rangeea_graph.models.formulas.surface import Surface
 from rangeea_graph.models.model import Model
 from rangeea_graph.support.arguments import Floats
@@ -48,6 +49,7 @@ def _coefficients(model: Model, changes: dict[str, float], times: Floats, values
         return b""
     (lower, upper), parameters = changed._equation.domain, with_tables(changed._equation.parameters, is_guarded=True)
     with np.errstate(all="ignore"):
-        drift, noise = (Surface(formula, parameters)(times, values) for formula in changed._whole[1:])
+        formulas = (restated(formula, parameters) for formula in changed._whole[1:])
+        drift, noise = (Surface(formula, parameters)(times, values) for formula in formulas)
     is_sound = lower <= values.min() and values.max() <= upper and not np.isnan([drift, noise]).any()
     return np.array([drift + 0.0, abs(noise)]).tobytes() if is_sound else b""

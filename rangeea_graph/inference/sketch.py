@@ -12,6 +12,7 @@ import numpy as np
 from rangeea_graph.inference.density.lands import Gaps
 from rangeea_graph.inference.scales import Scale
 from rangeea_graph.models.formulas.curves import with_tables
+from rangeea_graph.models.formulas.restating import restated
 from rangeea_graph.models.formulas.surface import Surface
 from rangeea_graph.support.arguments import Floats
 
@@ -33,8 +34,8 @@ class Sketch:
         if not (values := self.scale.at(position)[0]):
             return self._moves * math.nan, self._moves * math.nan
         values = self._values | values
-        below, above = Surface(self._whole.noise, values)(self._times, self._ends) ** 2
-        drifts = Surface(self._whole.drift, values)(self._times, self._ends[0])
+        below, above = Surface(restated(self._whole.noise, values), values)(self._times, self._ends) ** 2
+        drifts = Surface(restated(self._whole.drift, values), values)(self._times, self._ends[0])
         return drifts * self._spans, (below + above) / 2 * self._spans
 
     def __call__(self, position: Floats) -> float:

@@ -198,6 +198,17 @@ def test_jump_rates_and_potentials(formula, function):
     assert function(np.linspace(-9, 9, 1001)).max() <= rg.Potential(formula).bound(0, 1, -9, 9) < 100
 
 
+def test_a_fit_to_values_on_a_gap():
+    """The drift is -k*x in disguise, so the maximum is that of a regression."""
+    times = np.arange(0, 20, 0.5)
+    values = np.round(rg.Diffusion(rg.SDE("-x"), 0, 20).sample(rng=15).at(times), 1)
+    best = rg.maximum_likelihood(rg.SDE("-k*x^2/x", params={"k": 2.0}), times, values, rng=15)
+    rates = np.linspace(0.05, 5, 5000)[:, None]
+    spreads = np.sqrt(-np.expm1(-rates) / (2 * rates))
+    heights = stats.norm.logpdf(values[1:], np.exp(-rates / 2) * values[:-1], spreads).sum(axis=1)
+    assert 0 in values[1:] and best.model.params["k"] == pytest.approx(rates[heights.argmax(), 0], abs=0.05)
+
+
 def test_levels():
     """Each is the line 1 - t/2 in disguise."""
     for level in ("(1 - t^2/4)/(1 + t/2)*sin(t)/t*t/sin(t)", "1 - t*exp(900*t + 50)/(2 + 2*exp(900*t + 50))"):

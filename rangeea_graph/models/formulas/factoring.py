@@ -83,6 +83,8 @@ class Factoring:
         if op == "tan":
             return self.factored(call("sin", args[0]) / call("cos", args[0]))
         regular = rebuilt(expression, self.regular)
+        if not regular.children:  # as for (x/x)^0.5
+            return Factored(0, regular)
         self._check_analytic(regular)
         return self._without_zero(0, regular)
 
