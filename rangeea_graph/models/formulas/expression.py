@@ -248,8 +248,9 @@ def evaluate(expression: Expr, values: Mapping[str, float]) -> float:
 
 
 def own_values(expression: Expr, values: Mapping[str, float]) -> OwnValues:
-    """Those of its parameters, as a key for what is worked out from them."""
-    return tuple([(name, values[name]) for name in expression.parameters])
+    """Those of its parameters, with the derivatives of its tables, as a key for what is worked out from them."""
+    names = expression.parameters
+    return tuple([(name, value) for name, value in values.items() if name in names or name.rstrip("'") in names])
 
 
 @functools.lru_cache(1024)
