@@ -22,7 +22,7 @@ _GRADIENT_ERROR, _CURVATURE_ERROR = 0.03, 0.08  # that will do, on the axes
 _ROUGH_CURVATURE = 0.3  # an error at which the curvature says little
 _LONGEST_AXIS, _LONGEST_STEP = 0.7, 3.0  # on the scale of a logarithm
 _FAR, _LEAST_FALL = 2.0, 1.5  # so many standard errors away a parabola has fallen by 2, and a likelihood must by this
-_MOST_WIDENINGS = 12
+_MOST_WIDENINGS, _WIDE_VARIANCE = 12, 0.05
 
 
 class Peak(NamedTuple):
@@ -106,8 +106,9 @@ def _falls_too_little(landscape: Landscape, peak: Peak) -> bool:
 
 def _widened(landscape: Landscape, peak: Peak) -> Peak:
     """With the axes of the parabola that fits over _FAR of its own standard errors, which spans many corners."""
-    position, axes = peak.position, peak.axes
+    position, axes, size = peak.position, peak.axes, peak.axes.shape[1]
     for _ in range(_MOST_WIDENINGS):
+        is_affordable = landscape.settle_at(position, _WIDE_VARIANCE, _MOST_WIDENINGS * (size * (size + 3) + 1))
         if not (parabola := _widest_parabola(landscape, position, axes, _FAR)):
             break
         slope = _Slope(parabola)
@@ -115,7 +116,7 @@ def _widened(landscape: Landscape, peak: Peak) -> Peak:
             _search_line(landscape, position, _short_step(landscape, slope), parabola.height)[0],
             slope.axes,
         )
-        if slope.is_round and slope.is_gentle:
+        if (slope.is_round and slope.is_gentle) or not is_affordable:
             break
     return peak._replace(position=position, axes=axes, has_corners=True)
 
