@@ -185,9 +185,14 @@ def test_a_floor_is_found_from_a_guess_of_the_other_sign():
     times, values = series(CIR(1, 1, 0.7), 1)
     model = rg.SDE("3 - x", "s*sqrt(x - l)", params={"s": 1, "l": -5})
     result = rg.maximum_likelihood(model, times, values + 2, rng=1)
-    assert_is_the_maximum(
-        result, lambda s, floor: cir_law(1, 3 - floor, s, values[:-1] + 2 - floor, 0.25).logpdf(values[1:] + 2 - floor)
-    )
+
+    def depth(point):
+        above = values + 2 - point[1]
+        return -cir_law(1, 3 - point[1], point[0], above[:-1], 0.25).logpdf(above[1:]).sum()
+
+    best = optimize.minimize(depth, [0.7, 2], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-9}).x
+    for name, value in zip("sl", best, strict=True):
+        assert abs(result.estimates[name] - value) < 0.12 * result.standard_errors[name] < 0.02
 
 
 @pytest.mark.parametrize(

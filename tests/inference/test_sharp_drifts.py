@@ -75,6 +75,7 @@ def test_a_spike(h, c, w, n, power):
 
 
 @pytest.mark.long
+@pytest.mark.filterwarnings("ignore:The weights")  # the wall and the spike make a trap, whose weights are uneven
 def test_a_spike_that_grows_and_one_beside_a_wall():
     spike = {"h": -20, "c": -0.5, "w": 0.05}
     exact = by_the_forward_equation(lambda t, x: t * bump(x, **spike), 0, 1)
