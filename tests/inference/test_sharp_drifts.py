@@ -75,13 +75,14 @@ def test_a_spike(h, c, w, n, power):
 
 
 @pytest.mark.long
-@pytest.mark.filterwarnings("ignore:The weights")  # the wall and the spike make a trap, whose weights are uneven
 def test_a_spike_that_grows_and_one_beside_a_wall():
     spike = {"h": -20, "c": -0.5, "w": 0.05}
     exact = by_the_forward_equation(lambda t, x: t * bump(x, **spike), 0, 1)
     check(rg.SDE(f"t*{SPIKE}", params=spike), 0, 1, 1, exact, 3000, 0.05)
     exact = by_the_forward_equation(lambda t, x: bump(x, **spike), 0, 1, lower=-0.7)
-    check(rg.SDE(SPIKE, params=spike, domain=(-0.7, math.inf), boundary="reflect"), 0, 1, 1, exact, 10_000, 0.15)
+    trap = rg.SDE(SPIKE, params=spike, domain=(-0.7, math.inf), boundary="reflect")
+    with pytest.warns(match="effective sample size"):  # the guide is poor there, and the user is told
+        accept(p_estimate(*rg.transition_density(trap, 0, 1, 1, n=3000, rng=9), exact))
 
 
 @pytest.mark.long
