@@ -68,6 +68,10 @@ def _boundaries() -> None:
     for model in (models.CIR(1, 0.1, 1), SDE("-1", domain=(0, math.inf), boundary="reflect")):
         _ask(Diffusion(model, 0.2, 1.0))
         _ask(Bridge(model, 0.2, 0.01, 3.0))
+    elastic = Diffusion(SDE("-sqrt(x)", "x^0.25", boundary="reflect"), 0.01, 3.0)
+    _ask(elastic)
+    elastic.sample(100, rng=0).min()
+    SDE("-x*log(x)", "x", domain=(0, math.inf)).explain()
 
 
 def _time_and_jumps() -> None:
@@ -77,7 +81,8 @@ def _time_and_jumps() -> None:
     for model in (curved, SDE("sin(t)", domain=(0, math.inf), boundary="reflect")):
         _ask(Diffusion(model, 0.2, 1.0))
         _ask(Bridge(model, 0.2, 0.5, 1.0))
-    _ask(Diffusion(models.Brownian(), 0.5, 1.0, jumps=Jumps("5 + x^2", to="0.5")))
+    _ask(jumping := Diffusion(models.Brownian(), 0.5, 1.0, jumps=Jumps("5 + x^2", to="0.5")))
+    jumping.sample(rng=0).jumps()
 
 
 def _inference() -> None:

@@ -19,7 +19,7 @@ entries = {found.py_func for found in gc.get_objects() if type(found) is jit._En
 compiled = {(Path(function.__code__.co_filename), function.__name__) for function in natives | entries}
 for file in Path(rangeea_graph.__file__).parent.rglob("*.py"):
     for name in re.findall(r"(?m)^@(?:entry|native|on_demand)\\ndef (\\w+)", file.read_text(encoding="utf-8")):
-        if (file, name) not in compiled:
+        if (file, name) not in compiled and name not in ("check_verdicts", "_check_test"):  # those serve only tests
             print("missed", file, name)
 """
 

@@ -282,3 +282,16 @@ def test_numbers_depend_on_no_chunk_and_no_earlier_use():
         return law.map(lambda paths: (paths.first_passage("1 + t"), paths.max()), 100, rng=1, chunk=chunk)
 
     np.testing.assert_equal(draw(100), draw(7))
+
+
+def test_a_wall_that_moves_to_and_fro_in_its_frame():
+    """The noise is periodic, so a time far ahead says nothing of where the other wall is meanwhile."""
+    model = rg.SDE("0", "1 + 0.6*cos(2*pi*t)", domain=(0, 1), boundary="reflect")
+    ends = rg.Diffusion(model, 0.3, 40).sample(2000, rng=1).at(40)
+    accept(p_uniform(ends))
+
+
+def test_a_boundary_is_not_judged_at_times_that_no_path_gets_to():
+    model = rg.SDE("exp(t - 20)*(0.1 - x)", "exp(t/2 - 10)*sqrt(x)")
+    ends = rg.Diffusion(model, 0.01, 20).sample(5000, rng=1).at(20)
+    accept(p_mean(ends, 0.1 - 0.09 / math.e))

@@ -111,13 +111,17 @@ def make_shore(point: Record, slab: Interval, age: float, may_halve: bool, shore
     time, duration = middle_of(slab), slab[1] - slab[0]
     sound = int(_is_sound_at(point, slab[0])) + int(_is_sound_at(point, time)) + int(_is_sound_at(point, slab[1]))
     if sound == 3:
-        length = _longest(shore, (time, time), 4.0 * max(age + duration, 1.0), max(1e-60, (1e-9 * point.unit) ** 2))
+        longest, shortest = 4.0 * max(age + duration, 1.0), max(1e-60, (1e-9 * point.unit) ** 2)
+        length = _longest(shore, (time, time), longest, shortest)
         length /= 256.0 if point.dimension >= RARELY_NEAR else 1.0
         if length and _longest(shore, slab, length, 0.5 * min(length, duration)):
             if shore.length > 0.5 * length or not may_halve:
                 return True
         elif _make_blink(shore, slab):
             return True
-        may_halve = may_halve and length > 0.0
+        # A long slab's middle may be a time that no path gets to, such as one far beyond a curve's end.
+        may_halve = may_halve and (
+            length > 0.0 or age == 0.0 or _longest(shore, (slab[0], slab[0]), longest, shortest) > 0.0
+        )
     shore.length = shore.shore = shore.reach = shore.drift = 0.0
     return not (sound and may_halve)

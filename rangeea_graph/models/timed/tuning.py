@@ -16,6 +16,7 @@ _CHANGE = 1.25  # of the logarithm of a step's weight
 _REACH = 2.3  # of a window, in √Δ
 _PLACE_SHARE, _WIDEST_SHARE = 0.4, 1.5  # of the distance that a step covers: were α free of time, and as it is
 _MOST_POINTS, _MOST_REJECTION = 5.0, 1.1
+_LONG_SLAB = 256.0  # in times that a path takes to cross the place
 # How far α may change over a slab, times √Δ. That grows with the steps since the start, so that long runs share cells.
 _FIRST_BLUR, _BLUR_PER_STEP, _MOST_BLUR = 0.04, 0.001, 0.4
 
@@ -91,8 +92,8 @@ def judge(atlas: Record, field: Record, slab: Interval, place: Interval, age: fl
         _natural_lengths(field, slab[1], centre, longest)[0],
     )
     middle, in_space = _natural_lengths(field, time, centre, longest)
-    if math.isnan(first) and math.isnan(middle) and math.isnan(last):
-        return HALVE_PLACE
+    if math.isnan(first) and math.isnan(middle) and math.isnan(last):  # it may still be sound between these times
+        return HALVE_SLAB if duration > _LONG_SLAB * (place[1] - place[0]) ** 2 else HALVE_PLACE
     length = min(first, middle, last)
     if math.isnan(first + middle + last) or min(max(first, middle, last), duration) > 4.0 * length:
         return _blink_or_halve(field, slab, cell)
