@@ -4,6 +4,7 @@ It follows from the exponents of the formulas' leading terms and from one ratio 
 units changes it. An end is said to be out of reach only where that is shown.
 """
 
+import functools
 import math
 from collections.abc import Mapping
 
@@ -19,7 +20,7 @@ from rangeea_graph.models.cells.shores import Fate
 from rangeea_graph.models.ends import End
 from rangeea_graph.models.formulas.constants import Constants
 from rangeea_graph.models.formulas.end_forms import LeadingTerms, leading_terms
-from rangeea_graph.models.formulas.expression import ONE, Expr
+from rangeea_graph.models.formulas.expression import ONE, ZERO, Expr, evaluate
 from rangeea_graph.models.formulas.pieces import Piece
 from rangeea_graph.models.formulas.separation import separated
 from rangeea_graph.models.formulas.series import WHOLE, compare
@@ -27,6 +28,7 @@ from rangeea_graph.models.formulas.surface import Surface
 from rangeea_graph.models.formulas.tape import Tape
 from rangeea_graph.models.piece_facts import PieceFacts
 
+_HUGE = 1e150  # stands for an infinite dimension
 _tape_at = record_reader(TAPE)
 
 
@@ -82,6 +84,26 @@ def stays_out_of_reach(piece: Piece, side: int, values: Mapping[str, float], spa
             if (in_time, in_space) in noise or not push.bound(*span, 0.0, -1.0) >= 0:
                 return False
     return True
+
+
+def moving_dimension(piece: Piece, side: int, values: Mapping[str, float], *, stratonovich: bool) -> Expr | None:
+    """For formulas with time: a formula in t for the dimension of a finite end, or for less. None if there is none."""
+    drift, noise = separated(piece.drift, values), separated(piece.noise, values)
+    if drift is None or noise is None or len(noise) > 1:
+        return None
+    ((size, shape),), pushes, steep = noise, ZERO, []
+    for in_time, in_space in drift:
+        terms = leading_terms(Piece(piece.domain, in_space, shape), 1.0 - 2.0 * side, values)
+        if not terms or compare(terms.noise_order, WHOLE) >= 0:
+            return None
+        power = terms.noise_order / WHOLE
+        if terms.drift_rank > 0 and (in_time.varies or evaluate(in_time, values)):
+            steep.append(in_time * math.copysign(_HUGE, -terms.push))
+        elif not terms.drift_rank:
+            pushes += in_time * terms.push / size**2
+    if steep:  # each of them must point inward
+        return -functools.reduce(lambda first, second: Expr("max", (first, second)), steep)
+    return (pushes + (1 - (1 if stratonovich else 2) * power)) / (1 - power)
 
 
 def _fades_fast(piece: Piece, side: int, values: Mapping[str, float]) -> bool:

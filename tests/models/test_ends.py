@@ -14,7 +14,7 @@ import rangeea_graph as rg
 from rangeea_graph.errors import ArgumentError, BudgetError, ModelError
 from rangeea_graph.models import CEV, CIR, CKLS
 from rangeea_graph.models.cells.shores import Fate
-from tests.support.significance import accept, p_cdf, p_chance, p_mean, reject
+from tests.support.significance import accept, p_cdf, p_chance, p_estimate, p_mean, reject
 
 scales = st.floats(-30, 30).map(lambda exponent: 10.0**exponent)
 
@@ -103,3 +103,22 @@ def test_an_end_that_absorbs_only_at_first_is_not_said_to_hold_a_path():
         rg.Diffusion(CIR(1, rising, 0.5), 0, 2)
     stepping = rg.Diffusion(CIR(1, PPoly([[0, 1]], [0, 1, 2]), 0.5), 0, 2)
     accept(p_mean(stepping.sample(5000, rng=5).at(2), 1 - math.exp(-1)))
+
+
+@pytest.mark.parametrize("stratonovich", [False, True])
+def test_a_dimension_that_changes_is_known_at_each_time(stratonovich):
+    model = rg.SDE("(2 + sin(t))*(1 - x)", "exp(t/4)*sqrt(x*(2 - x))", domain=(0, 2), stratonovich=stratonovich)
+    epoch, t = model._timeline.epoch(0.0, False), np.linspace(0, 5, 7)
+    for side in (0, 1):
+        np.testing.assert_allclose(epoch.dimension_at(side)(t), 2 * (2 + np.sin(t)) * np.exp(-t / 2) + stratonovich)
+
+
+def test_a_density_beside_a_boundary_whose_dimension_changes():
+    """The mean of a CIR variate is that of its drift's equation. Where the dimension is below 2, paths get there."""
+    model, (ends, weights) = rg.SDE("1 - t/4 - x", "sqrt(x)"), np.polynomial.legendre.leggauss(12)
+    ends, weights = 2 + 2 * ends, 2 * weights
+    densities, errors = np.transpose([rg.transition_density(model, 0.1, end, T=0.5, n=4000, rng=6) for end in ends])
+    mean = 1.125 - 1.15 * math.exp(-0.5)
+    accept(p_estimate(weights * ends @ densities, math.hypot(np.linalg.norm(weights * ends * errors), 1e-3), mean))
+    with pytest.raises(ModelError):
+        rg.transition_density(model, 0.01, 0.01, T=3.9, t0=3, n=4000, rng=6)

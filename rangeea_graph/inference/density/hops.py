@@ -11,7 +11,7 @@ from rangeea_graph.graph.moves import has_interior, midpoint
 from rangeea_graph.graph.rough_moves import distance_of, unit_at
 from rangeea_graph.graph.tables import MOVES_PER_HEARTBEAT
 from rangeea_graph.inference.density import terms
-from rangeea_graph.inference.density.layout import DEPENDS_ON_TIME, IS_IMPOSSIBLE, site_at
+from rangeea_graph.inference.density.layout import IS_AN_ERROR, IS_IMPOSSIBLE, site_at
 from rangeea_graph.inference.density.leaves import Leaf, log_gaussian, log_leaf, plan_leaf
 from rangeea_graph.inference.density.places import annex_of, choose_site, ends_at, shift_of, user_value
 from rangeea_graph.kernels import rough
@@ -19,6 +19,7 @@ from rangeea_graph.kernels.jit import NO, Record, inline_kernel, kernel
 from rangeea_graph.kernels.pointers import call_python, stack_allocator
 from rangeea_graph.kernels.stream import exponential, normal, scramble, seed_stream
 from rangeea_graph.models.bounds.intervals import Interval
+from rangeea_graph.models.formulas.surface import surface_at, value_on
 from rangeea_graph.samplers.bridges.routes import SURE_REACH
 from rangeea_graph.samplers.faults import BudgetSpent, DeadEnd
 
@@ -105,7 +106,7 @@ def _draw_middle(work: Record, land: Record, slab: Interval, leaf: Leaf) -> tupl
         unit, log_weight = _draw_brownian_middle(work.stream, slab, leaf)
         unit += shift
     if not lowest < unit < highest:
-        _check_leaving(work, land, time, int(unit >= highest), 1e-5 * math.sqrt(slab[1] - slab[0]))
+        _check_leaving(work, land, time, int(unit >= highest))
         return unit, -math.inf
     return unit, log_weight
 
@@ -132,16 +133,13 @@ def _draw_rough_middle(work: Record, before: float, after: float, ends: Interval
 
 
 @kernel
-def _check_leaving(work: Record, land: Record, time: float, side: int, nearness: float) -> None:
+def _check_leaving(work: Record, land: Record, time: float, side: int) -> None:
     """Raise unless the equation itself keeps paths from passing that end."""
-    end, inward = ends_at(land, time)[side], 1.0 - 2.0 * side
-    if land.beyond[side] == DEPENDS_ON_TIME:
-        choose_site(work.reference, land, time, time, end, end)
-        drift = terms.drift(work.reference, land, time, end + inward * nearness - work.reference.first_shift)
-        if 2.0 * nearness * inward * drift > 1.0 - 1e-6:  # its dimension is 2 or more
-            return
-    if land.beyond[side] != IS_IMPOSSIBLE:
-        work.evidence.time, work.evidence.x = time, user_value(land, time, end)
+    beyond = land.beyond[side]
+    if beyond == IS_AN_ERROR or not (
+        beyond == IS_IMPOSSIBLE or value_on(surface_at(beyond), time, 0.0) >= 2.0 - 2.0**-44
+    ):
+        work.evidence.time, work.evidence.x = time, user_value(land, time, ends_at(land, time)[side])
         raise DeadEnd
 
 
@@ -153,5 +151,5 @@ def _at_dead_end(work: Record, land: Record, time: float, unit: float) -> float:
     if work.reference.is_rough or not min(unit - lowest, highest - unit) < nearness:
         work.evidence.time, work.evidence.x = time, user_value(land, time, unit)
         raise DeadEnd
-    _check_leaving(work, land, time, int(highest - unit < unit - lowest), nearness)
+    _check_leaving(work, land, time, int(highest - unit < unit - lowest))
     return -math.inf

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rangeea_graph.inference.density.layout import DEPENDS_ON_TIME, IS_AN_ERROR, IS_IMPOSSIBLE, LAND, SITE
+from rangeea_graph.inference.density.layout import IS_AN_ERROR, IS_IMPOSSIBLE, LAND, SITE
 from rangeea_graph.models.cells.shores import Fate
 from rangeea_graph.models.ends import End
 from rangeea_graph.models.local_facts import LocalFacts
@@ -109,12 +109,14 @@ class Lands:
             own = _sites(stage.record.ctypes.data, stage.rough_points, usable) or [(stage.record.ctypes.data, 0, 0.0)]
             sites += own if anchor is None else [(*own[0][:2], anchor)]
             served |= set(stage.rough_points["side"][usable].tolist())
-        beyond = {Fate.NEVER: IS_IMPOSSIBLE, Fate.UNHANDLED: DEPENDS_ON_TIME}
-        sides = [
-            _side(end, inward in served, beyond.get(end.fate, IS_AN_ERROR))
-            for end, inward in zip(epoch.ends, (1, -1), strict=True)
-        ]
+        sides = [_side(end, 1 - 2 * side in served, self._beyond(epoch, side)) for side, end in enumerate(epoch.ends)]
         return self._row(sites, True, epoch.until, epoch.map.cuts[[0, -1]], sides, stages[0].coordinates)
+
+    def _beyond(self, epoch: MovingEpoch, side: int) -> int:
+        if epoch.ends[side].fate == Fate.UNHANDLED and (dimension := epoch.dimension_at(side)):
+            self._kept.append(dimension)
+            return dimension.address
+        return IS_IMPOSSIBLE if epoch.ends[side].fate == Fate.NEVER else IS_AN_ERROR
 
     def _row(
         self, sites: list[Any], is_timed: bool, until: float, ends: Any, sides: list[Any], coordinates: Any

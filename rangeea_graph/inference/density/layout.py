@@ -14,8 +14,9 @@ SITE = np.dtype(
         ("place", "f8"),  # before the frame
     ]
 )
-# What it means if a value that was drawn lies beyond an end of the domain.
-IS_IMPOSSIBLE, IS_AN_ERROR, DEPENDS_ON_TIME = range(3)
+# What it means if a value that was drawn lies beyond an end of the domain. Where that depends on the time, the address
+# of the Surface of the end's dimension stands in the place of these.
+IS_IMPOSSIBLE, IS_AN_ERROR = range(2)
 # A *land* is an epoch, or all of time. Values in it are in the unit coordinates of its first site.
 LAND = np.dtype(
     [
@@ -74,6 +75,7 @@ REFERENCE = np.dtype(
         ("side", "f8"),
         ("dimension", "f8"),
         ("drift", "f8"),
+        ("elasticity", "f8"),  # which only a leaf's weight has
         ("swing", "f8"),  # θ(t) is at most this much more than `drift`
         ("first_shift", "f8"),  # from the site's coordinates to the land's, at the start and at the stop
         ("last_shift", "f8"),

@@ -16,7 +16,7 @@ from rangeea_graph.graph.rough_moves import distance_of, unit_at
 from rangeea_graph.inference.density import terms
 from rangeea_graph.inference.density.layout import site_at
 from rangeea_graph.inference.density.places import annex_of, choose_site, ends_at, log_rough_density, take_rough_process
-from rangeea_graph.kernels import local_time, rough
+from rangeea_graph.kernels import elastic, local_time, rough
 from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.kernels.stream import exponential, normal, uniform
 from rangeea_graph.models.bounds.intervals import Interval
@@ -100,7 +100,8 @@ def _plan_rough_leaf(work: Record, land: Record, slab: Interval, ends: Interval)
     reference, span = work.reference, slab[1] - slab[0]
     take_rough_process(reference, land, slab[0], slab[1])
     annex, line, most = annex_of(reference), (math.nan, math.nan), math.inf
-    if reference.swing * math.sqrt(span) <= _MOST_SWING:
+    is_short = span <= elastic.longest_span(reference.dimension, reference.elasticity)
+    if is_short and reference.swing * math.sqrt(span) <= _MOST_SWING:
         inner, outer = rough.sure_box(annex.process, span, distance_of(annex, ends[0]), distance_of(annex, ends[1]))
         inner, outer = unit_at(annex, min(inner, 0.0)), unit_at(annex, outer)
         most = terms.ceiling(work, land, slab, (min(inner, outer), max(inner, outer)), annex.point)
@@ -166,6 +167,8 @@ def _rough_product(work: Record, land: Record, slab: Interval, ends: Interval, l
         later = ends[1] if is_last else rough.draw_value(stream, annex.process, wait, left - wait, distance, ends[1])
         if reference.swing > 0.0 and not reference.is_killed:
             product *= _push_product(work, slab[0] + elapsed, wait, distance, later, _PUSH_POINTS / math.sqrt(span))
+        if reference.elasticity:
+            product *= elastic.draw_weight(stream, reference.dimension, reference.elasticity, wait, distance, later)
         if is_last:
             return product
         distance, elapsed = later, elapsed + wait

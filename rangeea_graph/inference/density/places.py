@@ -73,6 +73,7 @@ def take_rough_process(reference: Record, land: Record, start: float, stop: floa
     point = rough_point_at(site_at(reference.site).point)  # records with time begin alike
     reference.is_rough, reference.is_killed = True, point.fate == Fate.ABSORBED
     reference.unit, reference.side, reference.dimension = point.unit, point.side, point.dimension
+    reference.elasticity = point.elasticity
     least, most = pushes_on(shore_at(address_of(point)), (start, stop)) if land.is_timed else (point.drift, point.drift)
     is_bounded = math.isfinite(least + most)  # else no leaf will be this long
     reference.drift, reference.swing = (least, most - least) if is_bounded else (0.0, math.inf)

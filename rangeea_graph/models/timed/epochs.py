@@ -12,7 +12,7 @@ from rangeea_graph.errors import ModelError
 from rangeea_graph.models.cells.shores import Fate
 from rangeea_graph.models.ends import Boundary, End, check_can_be_at
 from rangeea_graph.models.fact_finder import FactFinder
-from rangeea_graph.models.feller import stays_out_of_reach
+from rangeea_graph.models.feller import moving_dimension, stays_out_of_reach
 from rangeea_graph.models.formula_facts import FormulaFacts
 from rangeea_graph.models.formulas.expression import T, X
 from rangeea_graph.models.formulas.guards import guards_in
@@ -153,8 +153,14 @@ class MovingEpoch(Epoch):
             shape, size = fixed.noise_on(piece, anchor), fixed.movement(anchor, 0.0, 0.0).size
             if bessel_motion(fixed, side, shape, size, X, end.dimension, self._stratonovich):
                 return end
-        is_safe = stays_out_of_reach(piece._replace(noise=self._noise), side, fixed.values, (self.since, self.until))
+        is_safe = stays_out_of_reach(self.map.whole_piece(-side), side, fixed.values, (self.since, self.until))
         return End(value, Fate.NEVER if is_safe else Fate.UNHANDLED)
+
+    def dimension_at(self, side: int) -> Surface | None:
+        """Of an end that is not handled, as a function of time."""
+        values = self.map.values
+        found = moving_dimension(self.map.whole_piece(-side), side, values, stratonovich=self._stratonovich)
+        return found and Surface(found, values)
 
     def describe(self) -> str:
         return self.map.description

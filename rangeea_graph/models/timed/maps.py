@@ -94,6 +94,10 @@ class Map:
         """Its size, but for a movement's factor."""
         return piece.noise * sign_of(substitute(piece.noise, number(point_inside(piece.domain))), self.values)
 
+    def whole_piece(self, row: int) -> Piece:
+        """With all of its noise, of which `pieces` have only the part that the fixed map takes."""
+        return self.pieces[row]
+
     def value_on(self, piece: Piece, fixed: Expr) -> Expr:
         """The user's value, for this z."""
         row = int(np.searchsorted(self.base.block["upper"], point_inside(piece.domain)))
@@ -144,6 +148,9 @@ class SeparableMap(_MovingMap):
         self._size, self._since = as_used(size) * sign_of(size, values), since  # so that it cancels in s'/s
         if not evaluate(self._size, values) > 0:
             raise ModelError(f"The noise vanishes just after t = {since:.6g}. It may do so only at the start itself.")
+
+    def whole_piece(self, row: int) -> Piece:
+        return self.pieces[row]._replace(noise=self._size * self.pieces[row].noise)
 
     @once
     def _sizes(self) -> Surface:
@@ -207,6 +214,9 @@ class GeneralMap(_MovingMap):
             raise self._refusal()
         is_regular = [0 < abs(evaluate(whole.noise, {**values, "x": place})) < math.inf for place in self.places]
         self.places = self.places[np.array(is_regular, bool)]
+
+    def whole_piece(self, row: int) -> Piece:
+        return self.pieces[row]._replace(noise=self._noise)
 
     def _refusal(self) -> ModelError:
         return ModelError(
