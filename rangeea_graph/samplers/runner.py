@@ -59,7 +59,9 @@ class _Debt(NamedTuple):
 
 
 def _checksum(results: Floats) -> int:
-    return int(results.view(np.uint64).sum())
+    """The sum of the squares of its words. A CRC would cost as much as a tenth of the query."""
+    words = results.view(np.uint64).ravel()
+    return int(words @ words)
 
 
 @attrs.define

@@ -292,6 +292,6 @@ def test_a_wall_that_moves_to_and_fro_in_its_frame():
 
 
 def test_a_boundary_is_not_judged_at_times_that_no_path_gets_to():
-    model = rg.SDE("exp(t - 20)*(0.1 - x)", "exp(t/2 - 10)*sqrt(x)")
+    model = rg.SDE("exp(t/2 - 10)^2*(0.1 - x)", "exp(t/2 - 10)*sqrt(x)")
     ends = rg.Diffusion(model, 0.01, 20).sample(5000, rng=1).at(20)
     accept(p_mean(ends, 0.1 - 0.09 / math.e))

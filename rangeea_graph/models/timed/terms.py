@@ -90,6 +90,20 @@ def _moving_end(field: Record, slab: Interval, end: float, side: float) -> float
 
 
 @kernel
+def sweeps_near(field: Record, slab: Interval, place: Interval) -> bool:
+    """Whether an end of the field moves so far during the slab that it is near the place at some times only."""
+    for end in (field.span[0], field.span[1]):
+        if field.frame and math.isfinite(end):
+            frame = frame_at(field.frame)
+            lowest = call_native(frame.bound, (frame.forward, slab[0], slab[1], end, -1.0))
+            highest = call_native(frame.bound, (frame.forward, slab[0], slab[1], end, 1.0))
+            distance = max(lowest - place[0], place[1] - highest, place[1] - place[0])
+            if end != frame.anchor and min(abs(lowest), abs(highest)) < 1e290 and highest - lowest > 8.0 * distance:
+                return True
+    return False
+
+
+@kernel
 def rise_at(field: Record, time: float, start: float, stop: float) -> float:
     """∫α dy."""
     return integrate(field.tape, field.functions.drift, field.constants, time, start, stop)

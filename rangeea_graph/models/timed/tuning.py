@@ -8,7 +8,16 @@ from rangeea_graph.kernels.jit import Record, inline_kernel, kernel
 from rangeea_graph.kernels.pointers import address_of
 from rangeea_graph.models.bounds.intervals import Interval
 from rangeea_graph.models.timed.bounding import BLINK_REACH, certify, is_blink, make_blink
-from rangeea_graph.models.timed.terms import change_over, is_sound, middle_of, ranges_on, room_of, size_of, term_at
+from rangeea_graph.models.timed.terms import (
+    change_over,
+    is_sound,
+    middle_of,
+    ranges_on,
+    room_of,
+    size_of,
+    sweeps_near,
+    term_at,
+)
 
 MADE, HALVE_PLACE, HALVE_SLAB = range(3)
 
@@ -86,6 +95,8 @@ def judge(atlas: Record, field: Record, slab: Interval, place: Interval, age: fl
     """Both are finite. `age` is the time from the stage's start to the slab's."""
     cell.start, cell.stop, cell.since, cell.until, cell.field = place[0], place[1], slab[0], slab[1], address_of(field)
     centre, time, duration = middle_of(place), middle_of(slab), slab[1] - slab[0]
+    if sweeps_near(field, slab, place):
+        return HALVE_SLAB
     longest = 64.0 * max(age + duration, 1.0)
     first, last = (
         _natural_lengths(field, slab[0], centre, longest)[0],
