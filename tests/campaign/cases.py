@@ -19,7 +19,7 @@ import rangeea_graph as rg
 from tests.support.chain import Chain
 
 NODES = 240
-START, RESET, LEVELS, EDGES = 60, 120, (0, 180), (15, 45, 75, 105, 150, 195)  # as numbers of nodes
+START, RESET, HIGH, EDGES = 60, 120, 180, (15, 45, 75, 105, 150, 195)  # as numbers of nodes
 
 
 class Shape(NamedTuple):
@@ -31,6 +31,7 @@ class Shape(NamedTuple):
     shown: Callable = np.positive  # from the chain's values to u
     options: dict = {}  # noqa: RUF012
     is_steady: bool = False  # it cannot be simulated on a clock that changes smoothly
+    low: int = 0  # the node of an exit's lower level. The chain would get to a boundary that paths never reach
 
 
 def corners(rng):
@@ -73,7 +74,8 @@ def powers(rng):
     choice = "reflect" if dimension > 2 else str(rng.choice(["reflect", "absorb"]))
     chain, shown = _power_chain(power, push, 0, choice == "absorb")
     drift, params = ("-u", {"g": power}) if stratonovich else ("c*u^(2*g - 1) - u", {"g": power, "c": push})
-    return Shape(drift, "u^g", params, (choice, "reflect"), [chain], shown, {"stratonovich": bool(stratonovich)})
+    options, low = {"stratonovich": bool(stratonovich)}, 12 if dimension > 2 else 0
+    return Shape(drift, "u^g", params, (choice, "reflect"), [chain], shown, options, low=low)
 
 
 def elastic(rng):
@@ -169,10 +171,10 @@ class Case:
 
     def exit_law(self):
         """The chance of the upper level, and the mean time. The rates are made of scale and speed integrals."""
-        inside = slice(LEVELS[0] + 1, LEVELS[1])
-        rates, start = self.rates(), START - LEVELS[0] - 1
-        chance = np.linalg.solve(-rates[inside, inside], rates[inside, LEVELS[1] :].sum(axis=1))[start]
-        return chance, self.duration * np.linalg.solve(-rates[inside, inside], np.ones(LEVELS[1] - LEVELS[0] - 1))[
+        inside = slice(self.shape.low + 1, HIGH)
+        rates, start = self.rates(), START - self.shape.low - 1
+        chance = np.linalg.solve(-rates[inside, inside], rates[inside, HIGH:].sum(axis=1))[start]
+        return chance, self.duration * np.linalg.solve(-rates[inside, inside], np.ones(HIGH - self.shape.low - 1))[
             start
         ]
 

@@ -6,7 +6,7 @@ from numpy import inf
 from scipy.integrate import quad
 
 import rangeea_graph as rg
-from tests.campaign.cases import CASES, EDGES, LEVELS, NODES, START
+from tests.campaign.cases import CASES, EDGES, HIGH, NODES, START
 from tests.support.significance import accept, p_cells, p_chance, p_estimate, p_mean, reject
 
 pytestmark = pytest.mark.usefixtures("checked_squeezes")
@@ -33,7 +33,7 @@ def pooled(chances):
 
 def p_in_parts(case, law):
     """An early value, then a passage that may lie beyond it, and then the end."""
-    paths, level = law.sample(40_000, rng=2), LEVELS[1]
+    paths, level = law.sample(40_000, rng=2), HIGH
     is_high = cells_of(case, paths.at(EARLY * case.duration)) > 2
     has_passed = paths.first_passage(case.value(level)) < inf
     counts = np.zeros((2, 2, len(EDGES) + 1))
@@ -61,7 +61,7 @@ def test_a_slightly_wrong_clock_is_rejected():
 
 @pytest.mark.parametrize("case", cases(lambda case: case.is_free_of_time))
 def test_exits_against_scale_and_speed(case):
-    levels, (chance, mean) = [case.value(node) for node in LEVELS], case.exit_law()
+    levels, (chance, mean) = [case.value(node) for node in (case.shape.low, HIGH)], case.exit_law()
     is_quick = case.shape.noise == "1" and not case.has_jumps
     paths = case.law(inf).sample(1_000_000 if is_quick else 30_000, rng=3)
     times, reached = paths.first_exit(*levels)

@@ -287,7 +287,7 @@ def test_numbers_depend_on_no_chunk_and_no_earlier_use():
 def test_a_wall_that_moves_to_and_fro_in_its_frame():
     """The noise is periodic, so a time far ahead says nothing of where the other wall is meanwhile."""
     model = rg.SDE("0", "1 + 0.6*cos(2*pi*t)", domain=(0, 1), boundary="reflect")
-    ends = rg.Diffusion(model, 0.3, 40).sample(2000, rng=1).at(40)
+    ends = rg.Diffusion(model, 0.3, 6).sample(4000, rng=1).at(6)
     accept(p_uniform(ends))
 
 
