@@ -99,6 +99,17 @@ def case_of(seed):
     return Case(drift, noise, domain, None if domain == LINE else one_of([None, "reflect", "absorb"]), x0, T)
 
 
+def ends_of(case):
+    """A `boundary` that cannot hold is left out, as the error advises."""
+    try:
+        model = rg.SDE(case.drift, case.noise, domain=case.domain, boundary=case.boundary)
+        return rg.Diffusion(model, case.x0, case.T).sample(PATHS, rng=1).at(case.T)
+    except rg.errors.ArgumentError:
+        if case.boundary is None:
+            raise
+    return ends_of(case._replace(boundary=None))
+
+
 class GaveUp(BaseException):
     pass
 
@@ -118,15 +129,14 @@ def outcome_of(case):
     signal.signal(signal.SIGALRM, heed)
     signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
     try:
-        model = rg.SDE(case.drift, case.noise, domain=case.domain, boundary=case.boundary)
-        ends = rg.Diffusion(model, case.x0, case.T).sample(PATHS, rng=1).at(case.T)
+        ends = ends_of(case)
         is_wrong = not (np.isfinite(ends) & (case.domain[0] <= ends) & (ends <= case.domain[1])).all()
         kind = "values outside the domain" if is_wrong else "answered"
     except GaveUp:
         kind, is_wrong = f"stopped after {GIVE_UP_SECONDS} s", False
     except Exception as error:
         is_wrong = not isinstance(error, rg.errors.RangeEAError) or isinstance(error, rg.errors.BoundError)
-        kind = f"{type(error).__name__}: {re.sub(r'-?([0-9][0-9.,]*(e[-+][0-9]+)?|inf)', '#', str(error))[:75]}"
+        kind = f"{type(error).__name__}: {re.sub(r'-?([0-9]([0-9.,]*[0-9])?(e[-+][0-9]+)?|inf)', '#', str(error))[:75]}"
         if is_wrong:
             traceback.print_exc(limit=-2)
     finally:
@@ -138,6 +148,7 @@ def outcome_of(case):
 def main(first=0, stop=1000):
     describe_machine()
     warnings.simplefilter("ignore")
+    outcome_of(case_of(first))  # importing sympy, and reading the cache, are no part of an equation's time
     outcomes = []
     for seed in range(first, stop):
         outcomes.append(outcome := outcome_of(case := case_of(seed)))

@@ -10,6 +10,7 @@ from numba.extending import intrinsic
 
 from rangeea_graph.kernels.jit import Function, compiled_address, hidden_entry
 from rangeea_graph.kernels.pointers import emit_entry_call
+from rangeea_graph.kernels.signals import emit_call_of
 
 _RESULTS = {
     None: types.none,
@@ -47,19 +48,5 @@ def _emit_address(context: Any, builder: Any, find: Any) -> Any:
     slot = cgutils.add_global_variable(builder.module, cgutils.intp_t, builder.module.get_unique_name("on_demand"))
     slot.linkage, slot.initializer = "internal", cgutils.intp_t(0)
     with builder.if_then(cgutils.is_scalar_zero(builder, builder.load(slot)), likely=False):
-        python = context.get_python_api(builder)
-        lock = python.gil_ensure()
-
-        def unless_it_raised(made: Any) -> Any:
-            with builder.if_then(cgutils.is_null(builder, made), likely=False):
-                python.gil_release(lock)
-                context.call_conv.return_exc(builder)
-            return made
-
-        finder = unless_it_raised(python.unserialize(python.serialize_object(find)))
-        found = python.call_function_objargs(finder, [])
-        python.decref(finder)
-        builder.store(python.long_as_longlong(unless_it_raised(found)), slot)
-        python.decref(found)
-        python.gil_release(lock)
+        builder.store(emit_call_of(context, builder, find), slot)
     return builder.load(slot)

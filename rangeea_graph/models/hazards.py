@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from rangeea_graph.errors import ModelError, NumericalError, RangeEAError
+from rangeea_graph.kernels.jit import native_address
 from rangeea_graph.models.bounds import natives
+from rangeea_graph.models.calls import call_once
 from rangeea_graph.models.cells.escape import escape_time
 from rangeea_graph.models.cells.shores import Fate
 from rangeea_graph.models.ends import remedy_for_unsaid
@@ -74,5 +76,8 @@ def _may_explode(local: LocalFacts, centre: float, unit_end: float, outward: int
         distance = 1e-6 * abs(unit_end - centre)
         place = local.to_user(np.array(unit_end - outward * distance))
         return not 1 - 2 * outward * distance * float(local.evaluate(natives.drift, place)) > 1.999
-    near, far = local.evaluate(escape_time, centre + outward * np.array([50.0, 100.0]), 1e300)
+    near, far = (
+        call_once(native_address(escape_time), local.address, unit, 0.0, 1e300, outward * math.inf, math.inf)
+        for unit in (centre + outward * 50.0, centre + outward * 100.0)
+    )
     return bool(far < 0.9 * near < math.inf)

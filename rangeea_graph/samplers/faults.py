@@ -64,6 +64,15 @@ class Explodes(Fault):
     """Toward the end on the side `value`. Worded by the lanes' driver."""
 
 
+class BudgetTooSmall(Fault):
+    kind = BudgetError
+    text = (
+        "From x = {x:.6g} the drift carries the path on so strongly, beside the noise, that it would spend its work "
+        "budget by t = {time:.6g}. Use a shorter T or a nearer start; or, where the drift grows, end the domain or "
+        f"stop the path with first_passage sooner. {BUDGET_REMEDY}"
+    )
+
+
 class NeverThere(Fault):
     kind = BudgetError
     text = "The path had not got there by t = {time:g}, and may never. Use a finite T."

@@ -14,11 +14,12 @@ from rangeea_graph.kernels.pointers import call_native
 from rangeea_graph.models.bounds.intervals import enclose
 from rangeea_graph.models.bounds.resolution import is_resolved, rounding_at
 
-_RULES = 2, 3, 8, 16  # their numbers of nodes
+_RULES = 2, 3, 6, 8, 16  # their numbers of nodes
 _NODES = np.hstack([np.polynomial.legendre.leggauss(points) for points in _RULES])  # with their weights
 _FIRST_NODES = np.cumsum([0, *_RULES])
 _EXACT_AGREEMENT = 2.0**-48
 _AGREEMENT = 1e-9  # the coarse rule's error; the fine rule's is about its square
+_SHORT_AGREEMENT = 1e-10  # the same for 3 and 6 nodes
 MOST_ROUNDING = 2.0**-13  # of a formula whose terms cancel, beside its value
 _HARMLESS_ROUNDING = 2.0**-33  # of a panel's integral, whatever its size
 _MOST_ROUNDED_PANELS = 64  # that have more than either. Cutting them does not help, unless one point is the cause
@@ -51,14 +52,17 @@ def _gauss(
 def _panel(tape: Record, integrand: Integrand, low: float, high: float) -> tuple[float, bool, bool]:
     """The integral; whether two rules agree on it; and if not, whether the formula's own rounding is the cause.
 
-    The short rules serve polynomials of low degree.
+    The short rules serve polynomials of low degree, and the narrow bins of a cell.
     """
     function, constants, time, negligible = integrand
-    fine, size, noise = _gauss(function, constants, time, low, high, wide(1))
-    if abs(fine - _gauss(function, constants, time, low, high, wide(0))[0]) <= _EXACT_AGREEMENT * size + noise:
+    coarse, size, noise = _gauss(function, constants, time, low, high, wide(1))
+    if abs(coarse - _gauss(function, constants, time, low, high, wide(0))[0]) <= _EXACT_AGREEMENT * size + noise:
+        return coarse, True, False
+    fine, size, noise = _gauss(function, constants, time, low, high, wide(2))
+    if abs(fine - coarse) <= _SHORT_AGREEMENT * size:
         return fine, True, False
-    fine, size, noise = _gauss(function, constants, time, low, high, wide(3))
-    gap = abs(fine - _gauss(function, constants, time, low, high, wide(2))[0])
+    fine, size, noise = _gauss(function, constants, time, low, high, wide(4))
+    gap = abs(fine - _gauss(function, constants, time, low, high, wide(3))[0])
     if gap <= _AGREEMENT * size + noise + negligible:
         return fine, True, False
     rounding = (high - low) * rounding_at(tape, constants, time, low + 0.5 * (high - low))

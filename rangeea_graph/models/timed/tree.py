@@ -76,12 +76,20 @@ def _part(whole: Interval, cut: float, side: int) -> Interval:
     return (cut, whole[1]) if side else (whole[0], min(cut, whole[1]))
 
 
+@inline_kernel
+def row_holding(stage: Record, unit: float) -> int:
+    """Of the fields."""
+    row = 0
+    while row + 1 < stage.field_count and unit >= field_of(stage, row).edges[1]:
+        row += 1
+    return row
+
+
 @native
 def find_cell(address: int, unit: float, time: float) -> float:
     """As in cells/tree.py."""
-    atlas, stage, row = atlas_at(address), stage_at(atlas_at(address).block), 0
-    while row + 1 < stage.field_count and unit >= field_of(stage, row).edges[1]:
-        row += 1
+    atlas, stage = atlas_at(address), stage_at(atlas_at(address).block)
+    row = row_holding(stage, unit)
     field, slab, made = field_of(stage, row), (stage.since, stage.until), atlas.made
     place = field.edges[0], field.edges[1]
     if not place[0] <= unit < place[1]:

@@ -16,6 +16,7 @@ from rangeea_graph.models import hazards
 from rangeea_graph.models.cells import escape, exact, tree
 from rangeea_graph.models.cells.shores import POINT
 from rangeea_graph.models.local_facts import LocalFacts
+from rangeea_graph.models.timed import escape as timed_escape
 from rangeea_graph.models.timed import terms
 from rangeea_graph.models.timed import tree as timed_tree
 from rangeea_graph.models.timed.stages import Stage
@@ -67,7 +68,7 @@ class Driver:
         local, points, source = self._local, self.points, np.zeros(1, SOURCE)
         fields: dict[str, Any] = {"coordinates": local.coordinates, "until": math.inf, "heartbeat": id(heartbeat)}
         fields |= {"points": points.ctypes.data, "point_count": len(points), "point_bytes": points.itemsize}
-        natives: list[Any] = [timed_tree.find_cell, terms.exact_share, terms.exact_shortfall]
+        natives: list[Any] = [timed_tree.find_cell, terms.exact_share, terms.exact_shortfall, timed_escape.escape_time]
         if isinstance(local, Stage):
             fields |= {"is_timed": 1, "rough_steps": entry_address(visit) if len(points) or local.has_territory else 0}
         else:

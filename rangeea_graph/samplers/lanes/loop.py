@@ -13,8 +13,8 @@ from rangeea_graph.kernels.squeeze_checks import is_checking
 from rangeea_graph.kernels.vectors import lowest_flag
 from rangeea_graph.models.cells.layout import atlas_at, cell_at
 from rangeea_graph.models.cells.tree import has_room, start_afresh
-from rangeea_graph.samplers.faults import BudgetSpent, Explodes
-from rangeea_graph.samplers.lanes.doubts import check_verdicts, settle_doubts
+from rangeea_graph.samplers.faults import BudgetSpent, BudgetTooSmall, Explodes
+from rangeea_graph.samplers.lanes.doubts import check_verdicts, settle_doubts, shown_at
 from rangeea_graph.samplers.lanes.finding import pause
 from rangeea_graph.samplers.lanes.goals import Jobs, Starts, begin_job, end_run, set_goal
 from rangeea_graph.samplers.lanes.journal import ROUNDS_PER_WRITE, write_all, write_steps
@@ -34,7 +34,6 @@ _FIRST_PATIENCE = 1 << 14
 _ROUNDS_PER_CHECK = 1 << 9
 _MOVES_PER_CELL = 30  # charged to a very long job, which could otherwise take minutes to spend its budget
 _MOVES_PER_TIMED_CELL = 8  # a long path is in a new one at nearly every step
-_SUSPICIOUS_AGE = 1 << 12  # a job is examined for an explosion at this age, and at each doubling of it
 
 
 @entry
@@ -61,6 +60,7 @@ def run(
     if store:
         enter(store)
     _forget_cells(lanes)
+    made = atlas_at(atlas).made
     while True:  # until the jobs are done, or one has spent the budget
         if lanes.is_alone and not lanes.busy:
             _resume_the_others(lanes)
@@ -89,7 +89,8 @@ def run(
         if lanes.round > lanes.deadline:
             _check_budgets(lanes)
         if not lanes.round & _ROUNDS_PER_CHECK - 1:
-            _supervise(lanes, jobs)
+            _supervise(lanes, jobs, atlas_at(atlas).made > made + _ROUNDS_PER_CHECK // 2)
+            made = atlas_at(atlas).made
 
 
 @inline_kernel
@@ -199,19 +200,25 @@ def _give_up(lanes: Record, lane: int) -> None:
 
 
 @kernel
-def _supervise(lanes: Record, jobs: Jobs) -> None:
-    """Let Python see Ctrl-C, look for explosions, and keep one endless job from costing 64 budgets."""
+def _supervise(lanes: Record, jobs: Jobs, makes_cells: bool) -> None:
+    """Let Python see Ctrl-C, look for explosions, and keep one endless job from costing 64 budgets.
+
+    A path that is carried off needs a new cell at each step, so only then is it worth looking.
+    """
     pause(lanes)
     flags = lanes.busy
     while flags:
         lane, flags = lowest_flag(flags), flags & flags - 1
         age = lanes.round - lanes.born[lane]
         checks = age // _ROUNDS_PER_CHECK
-        if age >= _SUSPICIOUS_AGE and not checks & checks - 1 and _explodes(lanes, lane):
+        is_examined = makes_cells and checks > 0 and not checks & checks - 1  # at each doubling of its age
+        if is_examined and _is_carried_off(lanes, lane, math.inf):
             if lanes.query != ARRIVAL:
                 raise Explodes
             end_run(lanes, lane, jobs, math.nan)  # such a run cannot become a bridge
             _release(lanes, lane)
+        elif is_examined and lanes.query != ARRIVAL and _is_carried_off(lanes, lane, _steps_left(lanes, age)):
+            raise BudgetTooSmall
         elif age > lanes.patience and not lanes.is_alone:
             _finish_alone(lanes, lane, jobs.sources)
             return
@@ -221,18 +228,29 @@ def _supervise(lanes: Record, jobs: Jobs) -> None:
 
 @inline_kernel
 def _cost_of_cells(lanes: Record) -> int:
-    each = _MOVES_PER_TIMED_CELL if lanes.source.is_timed else _MOVES_PER_CELL
-    return int(each * (atlas_at(lanes.atlas).made - lanes.made_before))
+    return int(_cost_of_a_cell(lanes) * (atlas_at(lanes.atlas).made - lanes.made_before))
+
+
+@inline_kernel
+def _cost_of_a_cell(lanes: Record) -> int:
+    return _MOVES_PER_TIMED_CELL if lanes.source.is_timed else _MOVES_PER_CELL
+
+
+@inline_kernel
+def _steps_left(lanes: Record, age: int) -> float:
+    """The most that a job's budget allows, if each needs a new cell. Cells are charged once patience has run out."""
+    return float(max(lanes.patience - age, 0) + (lanes.budget - age) / (1 + _cost_of_a_cell(lanes)))
 
 
 @kernel
-def _explodes(lanes: Record, lane: int) -> bool:
-    """Before its goal, and with no level in its way."""
+def _is_carried_off(lanes: Record, lane: int, most_steps: float) -> bool:
+    """Into an explosion, or through more steps than these; before its goal, and with no level in its way."""
     time, value, drift = lanes.start_time[lane], lanes.start_value[lane], cell_at(lanes.cell[lane]).drift
-    if lanes.source.is_timed or math.isfinite(lanes.high[lane] if drift > 0.0 else lanes.low[lane]):
-        return False
-    wait = call_native(lanes.source.escape_time, (atlas_at(lanes.atlas).block, value, lanes.stop[lane] - time))
+    level, limit = lanes.high[lane] if drift > 0.0 else lanes.low[lane], lanes.stop[lane] - time
+    wait = call_native(lanes.source.escape_time, (atlas_at(lanes.atlas).block, value, time, limit, level, most_steps))
+    pause(lanes)
     lanes.evidence.time, lanes.evidence.value = time + wait, math.copysign(1.0, drift)
+    lanes.evidence.x = shown_at(lanes, lane, time, value) if wait < math.inf else math.nan
     return bool(wait < math.inf)
 
 
