@@ -101,13 +101,19 @@ def ask(address: int, question: float, number: float) -> float:
             return math.nan
         panel = _panel_at(child)
         if question == UNIT_END and (panel.kind != CUT or panel.unit_cut == panel.unit_near):
-            is_out_of_reach = panel.kind == FAILED and panel.work <= 0 and math.isfinite(number)
-            return side * math.inf if is_out_of_reach else float(panel.unit_near)
+            return side * math.inf if _stops_short_of_wall(fitted, panel) else float(panel.unit_near)
     if panel.kind != FITTED:
         return math.nan if panel.kind == FAILED else float(panel.far if is_inverse else panel.unit_near)
     if is_inverse:
         return _mapped(address_of(panel) + _INVERSE, number, panel.unit_near, panel.unit_far, panel.near, panel.far)
     return _mapped(address_of(panel) + _FORWARD, number, panel.near, panel.far, panel.unit_near, panel.unit_far)
+
+
+@inline_kernel
+def _stops_short_of_wall(fitted: Record, panel: Record) -> bool:
+    """Whether quadrature cannot get to an end at which the noise is ordinary. Then no path can either."""
+    rounding = rounding_at(fitted.tape, fitted.constants, 0.0, panel.far)
+    return bool(panel.kind == FAILED and panel.work <= 0 and abs(panel.far) + rounding < math.inf)
 
 
 @inline_kernel

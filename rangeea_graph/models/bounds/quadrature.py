@@ -22,7 +22,7 @@ _AGREEMENT = 1e-9  # the coarse rule's error; the fine rule's is about its squar
 _SHORT_AGREEMENT = 1e-10  # the same for 3 and 6 nodes
 MOST_ROUNDING = 2.0**-13  # of a formula whose terms cancel, beside its value
 _HARMLESS_ROUNDING = 2.0**-33  # of a panel's integral, whatever its size
-_MOST_ROUNDED_PANELS = 64  # that have more than either. Cutting them does not help, unless one point is the cause
+_MOST_ROUNDED_PANELS = 64  # that have more than either, or hold two doubles. A few may lie beside one point
 MOST_WORK = wide(1 << 22)  # in instructions; a few tenths of a second, during which no signal is heeded
 _PANEL_WORK = 32  # besides its formula's
 NEGLIGIBLE_RISE = 2.0**-52  # A is an exponent, so its error counts absolutely
@@ -92,9 +92,8 @@ def integrate_toward(
                 term = math.copysign(1.0, far - start) * fine - lost  # Kahan's sum
                 total, lost = total + term, (total + term - total) - term
                 start, stride, most_panels = far, 2.0 * (far - start), most_panels - 1
-            else:
-                rounded_panels += is_rounded
-    return start, total, work
+            rounded_panels += is_finest or (is_rounded and not is_agreed)
+    return start, total, work if rounded_panels < _MOST_ROUNDED_PANELS else 0
 
 
 @kernel
