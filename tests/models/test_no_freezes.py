@@ -1,0 +1,108 @@
+"""Equations whose map, cells or fate are hard to work out get the right law, or a true refusal with little work."""
+
+import math
+
+import numpy as np
+import pytest
+
+import rangeea_graph as rg
+from rangeea_graph.errors import ModelError
+from tests.support.pde import Pde
+from tests.support.significance import accept, p_cdf, reject
+
+LINE, HALF = (-math.inf, math.inf), (0, math.inf)
+NEURON = {"gL": 3e-8, "EL": -0.0706, "DT": 0.002, "VT": -0.0504, "C": 2.81e-10, "I": 5e-10, "sigma": 0.003}
+
+
+def cells_made(model):
+    return sum(int(atlas._header["made"][0]) for atlas in model._local.atlases)
+
+
+@pytest.mark.parametrize(
+    "formulas, functions, domain, x0, T, span, edges",
+    [
+        (
+            ("0.05*x", "x*(0.3 - 0.002*(min(max(x,60),110) - 60))"),
+            (lambda x: 0.05 * x, lambda x: x * (0.3 - 0.002 * (np.clip(x, 60, 110) - 60))),
+            *(HALF, 100, 1, (10, 400), (60, 150)),
+        ),
+        (
+            ("-x*abs(x)^1.5", "1 + abs(x-1)"),
+            (lambda x: -x * abs(x) ** 1.5, lambda x: 1 + abs(x - 1)),
+            *(LINE, 0.5, 1, (-25, 15), (-2, 2)),
+        ),
+        (
+            ("abs(x)^2.5 - x^3", "1 + abs(3*x-3)"),
+            (lambda x: abs(x) ** 2.5 - x**3, lambda x: 1 + abs(3 * x - 3)),
+            *(LINE, 0.78, 1, (-20, 20), (-2, 2.5)),
+        ),
+        (
+            ("-0.5*tanh(x) + 0.4", "sqrt(1 - exp(-x))"),
+            (lambda x: 0.4 - 0.5 * np.tanh(x), lambda x: np.sqrt(-np.expm1(-x))),
+            *(HALF, 3, 0.3, (0.1, 7), (2, 4)),
+        ),
+    ],
+)
+def test_the_law(formulas, functions, domain, x0, T, span, edges):
+    ends = rg.Diffusion(rg.SDE(*formulas, domain=domain), x0, T).sample(50_000, rng=1).at(T)
+    pde, edges = Pde(*functions, *span), np.linspace(*edges, 11)
+    accept(p_cdf(ends, edges, pde.integral(pde.density(x0, T), edges)))
+    reject(p_cdf(ends, edges, pde.integral(pde.density(x0, 0.8 * T), edges)))
+
+
+def test_a_spike_is_not_walked_into_the_budget():
+    model = rg.SDE("(-gL*(x-EL) + gL*DT*exp((x-VT)/DT) + I)/C", "sigma*sqrt(2*gL/C)", **_cut_at(0.0))
+    with pytest.raises(rg.BudgetError, match="the drift carries the path on so strongly"):
+        rg.Diffusion(model, -0.06, 0.05).sample(100, rng=1).at(0.05)
+    assert cells_made(model) < 50_000
+
+
+def test_the_remedy_for_a_spike_works():
+    """Beyond -0.03 V, the rest of the way to 0 takes under a microsecond. The chances are for the whole way."""
+    model = rg.SDE("(-gL*(x-EL) + gL*DT*exp((x-VT)/DT) + I)/C", "sigma*sqrt(2*gL/C)", **_cut_at(-0.03))
+    ends = rg.Diffusion(model, -0.06, 0.05).sample(20_000, rng=1).at(0.05)
+    accept(
+        p_cdf(
+            ends, [-0.0578778, -0.055566, -0.0539344, -0.0522544, -0.049654], [0.0673, 0.2018, 0.3363, 0.4708, 0.6053]
+        )
+    )
+
+
+def _cut_at(peak):
+    return {"params": NEURON, "domain": (-math.inf, peak), "boundary": (None, "absorb")}
+
+
+def test_a_far_start_is_refused_only_if_its_budget_is_too_small():
+    model = rg.SDE("-x")
+    with pytest.raises(rg.BudgetError, match="the drift carries the path on so strongly"):
+        rg.Diffusion(model, 1e7, 1).sample(rng=1).at(1)
+    assert cells_made(model) < 5000
+    law = rg.Diffusion(model, 1e7, 1)
+    assert law.sample(rng=1).first_passage(0.999e7) == pytest.approx(-math.log(0.999), rel=1e-4)
+    assert rg.Diffusion(model, 1e4, 1).sample(rng=1, budget=20_000).at(1) == pytest.approx(1e4 / math.e, abs=5)
+
+
+@pytest.mark.parametrize(
+    "drift, noise, domain, x0, T, words",
+    [
+        ("(1 + 0.5*sin(t))*x^2", "1.5", LINE, 0.4, 5, "explodes"),
+        ("-2*x + (1 + t)*x^2", "2 + abs(x + 2)", LINE, 0.2, 5, "explodes"),
+        ("sin(3*t)", "x", HALF, 0.1, 8, "reaches the boundary 0"),
+        ("-t*sqrt(x)", "x", HALF, 1, 8, "reaches the boundary 0"),
+        ("1e-9*exp(1e7*x)", "1e-8*(1 + exp(-(1e9*x)^2))", LINE, 2e-7, 1e3, "explodes"),
+    ],
+)
+def test_an_escape_is_foreseen_with_time_and_at_any_scale(drift, noise, domain, x0, T, words):
+    paths = rg.Diffusion(rg.SDE(drift, noise, domain=domain), x0, T).sample(50, rng=4, budget=10**9)
+    with pytest.raises(ModelError, match=words):
+        paths.at(T)
+
+
+def test_a_strong_drift_that_stops_in_time_is_no_explosion():
+    ends = rg.Diffusion(rg.SDE("x^2*exp(-(10*t)^2)", "0.001"), 10, 1).sample(5, rng=1).at(1)
+    assert ends == pytest.approx(1 / (0.1 - math.sqrt(math.pi) / 20), rel=0.01)
+
+
+def test_a_strong_drift_toward_an_end_that_is_never_reached():
+    law = rg.Diffusion(rg.SDE("x*(1 - x)*(60 + 5*sin(log(x)))", "x*(1 - x)", domain=(0, 1)), 1e-200, 30)
+    assert (law.sample(20, rng=1).at(30) > 1 - 1e-15).all()
