@@ -21,6 +21,7 @@ from rangeea_graph.models.formulas.pieces import Piece
 from rangeea_graph.models.formulas.unit_form import UnitForm
 from rangeea_graph.models.local_facts import point_inside
 from rangeea_graph.support.caching import once
+from rangeea_graph.support.interrupts import check_cancelled
 
 _REASONS = {
     Verdict.NOISE_VANISHES: (
@@ -87,6 +88,7 @@ class PieceFacts:
         if not 0 < abs(evaluate(self.piece.noise, {**self.values, "x": inside})) < math.inf:
             raise failure(Verdict.NOISE_VANISHES, inside)
         for form in self._forms(self.piece):
+            check_cancelled()
             try:
                 spelling = self._spelled(form)
             except ModelError as error:

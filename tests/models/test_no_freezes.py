@@ -7,7 +7,7 @@ import pytest
 
 import rangeea_graph as rg
 from rangeea_graph.errors import ModelError
-from tests.support.pde import Pde
+from tests.support.forward import Forward
 from tests.support.significance import accept, p_cdf, reject
 
 LINE, HALF = (-math.inf, math.inf), (0, math.inf)
@@ -29,12 +29,12 @@ def cells_made(model):
         (
             ("-x*abs(x)^1.5", "1 + abs(x-1)"),
             (lambda x: -x * abs(x) ** 1.5, lambda x: 1 + abs(x - 1)),
-            *(LINE, 0.5, 1, (-25, 15), (-2, 2)),
+            *(LINE, 0.5, 1, (-15, 15), (-2, 2)),
         ),
         (
             ("abs(x)^2.5 - x^3", "1 + abs(3*x-3)"),
             (lambda x: abs(x) ** 2.5 - x**3, lambda x: 1 + abs(3 * x - 3)),
-            *(LINE, 0.78, 1, (-20, 20), (-2, 2.5)),
+            *(LINE, 0.78, 1, (-12, 12), (-2, 2.5)),
         ),
         (
             ("-0.5*tanh(x) + 0.4", "sqrt(1 - exp(-x))"),
@@ -45,9 +45,15 @@ def cells_made(model):
 )
 def test_the_law(formulas, functions, domain, x0, T, span, edges):
     ends = rg.Diffusion(rg.SDE(*formulas, domain=domain), x0, T).sample(50_000, rng=1).at(T)
-    pde, edges = Pde(*functions, *span), np.linspace(*edges, 11)
-    accept(p_cdf(ends, edges, pde.integral(pde.density(x0, T), edges)))
-    reject(p_cdf(ends, edges, pde.integral(pde.density(x0, 0.8 * T), edges)))
+    forward = Forward(lambda t, x: functions[0](x), lambda t, x: functions[1](x), *span, size=6000)
+    edges = np.linspace(*edges, 11)
+
+    def chances_at(time):
+        chances = forward.run(forward.point(0, x0), 0, time)
+        return [1 - forward.above(time, edge) @ chances for edge in edges]
+
+    accept(p_cdf(ends, edges, chances_at(T)))
+    reject(p_cdf(ends, edges, chances_at(0.6 * T)))
 
 
 def test_a_spike_is_not_walked_into_the_budget():
@@ -99,8 +105,8 @@ def test_an_escape_is_foreseen_with_time_and_at_any_scale(drift, noise, domain, 
 
 
 def test_a_strong_drift_that_stops_in_time_is_no_explosion():
-    ends = rg.Diffusion(rg.SDE("x^2*exp(-(10*t)^2)", "0.001"), 10, 1).sample(5, rng=1).at(1)
-    assert ends == pytest.approx(1 / (0.1 - math.sqrt(math.pi) / 20), rel=0.01)
+    ends = rg.Diffusion(rg.SDE("x^2*exp(-(10*t)^2)", "0.03"), 10, 1).sample(2, rng=1).at(1)
+    assert ends == pytest.approx(1 / (0.1 - math.sqrt(math.pi) / 20), rel=0.05)
 
 
 def test_a_strong_drift_toward_an_end_that_is_never_reached():

@@ -15,6 +15,7 @@ from rangeea_graph.kernels.elastic import longest_span, mean_weight
 from rangeea_graph.kernels.jit import Record, entry, inline_kernel, kernel
 from rangeea_graph.kernels.pointers import record_reader
 from rangeea_graph.kernels.rough import Process, sure_reach
+from rangeea_graph.kernels.signals import heed_signals
 from rangeea_graph.kernels.squeeze_checks import is_checking
 from rangeea_graph.models.bounds.expansions import HEIGHT, POTENTIAL, place_at, series_at, series_range
 from rangeea_graph.models.bounds.layout import block_at
@@ -274,6 +275,7 @@ def prepare_point(address: int) -> None:
         room = min(room, 0.95 * (last_smooth(block_at(point.blocks[1])).unit_upper - point.unit))
     radius = min(_FIRST_RADIUS, room)
     while radius > max(1e-100, 1e-9 * abs(point.unit)):
+        heed_signals()
         point.width = radius / RINGS
         _bound_rings(point)
         ring = _cheapest_ring(point)

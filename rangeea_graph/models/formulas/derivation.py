@@ -18,6 +18,7 @@ from rangeea_graph.models.formulas.separation import termwise
 from rangeea_graph.models.formulas.unit_form import UnitForm
 
 Domain = tuple[float, float]
+_REMEMBERED = 64  # each holds thousands of objects, and no signal is heeded while Python's collector walks them
 
 
 def as_ito(drift: Expr, noise: Expr) -> Expr:
@@ -40,7 +41,7 @@ def unit_forms(
         yield plain
 
 
-@functools.lru_cache(256)
+@functools.lru_cache(_REMEMBERED)
 def _plain_form(drift: Expr, noise: Expr) -> UnitForm:
     noise_slope = derivative(noise)
     alpha = drift / noise - noise_slope * 0.5
@@ -49,7 +50,7 @@ def _plain_form(drift: Expr, noise: Expr) -> UnitForm:
     return UnitForm(noise, to_unit, to_user, alpha, slope, (alpha**2 + slope) * 0.5)
 
 
-@functools.lru_cache(256)
+@functools.lru_cache(_REMEMBERED)
 def _known(drift: Expr, noise: Expr, domain: Domain) -> list[tuple[list[tuple[Expr, int]], UnitForm | None]]:
     """The paired forms made for an equation, each with the signs of constants that it holds for."""
     return []

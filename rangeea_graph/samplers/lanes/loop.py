@@ -32,6 +32,7 @@ from rangeea_graph.support.arguments import Floats, Integers
 
 _FIRST_PATIENCE = 1 << 14
 _ROUNDS_PER_CHECK = 1 << 9
+_MANY_CELLS = _ROUNDS_PER_CHECK // 8  # between two checks. A step takes a few rounds
 _MOVES_PER_CELL = 30  # charged to a very long job, which could otherwise take minutes to spend its budget
 _MOVES_PER_TIMED_CELL = 8  # a long path is in a new one at nearly every step
 
@@ -89,7 +90,7 @@ def run(
         if lanes.round > lanes.deadline:
             _check_budgets(lanes)
         if not lanes.round & _ROUNDS_PER_CHECK - 1:
-            _supervise(lanes, jobs, atlas_at(atlas).made > made + _ROUNDS_PER_CHECK // 2)
+            _supervise(lanes, jobs, atlas_at(atlas).made > made + _MANY_CELLS)
             made = atlas_at(atlas).made
 
 
