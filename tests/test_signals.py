@@ -47,8 +47,9 @@ law = rg.Diffusion(rg.SDE("-x + {WAVES}", "0.001*(2 + sin(x))"), 300.0, 1.0)
 call = lambda is_long: law.sample(100, rng=1, budget=10**12).at(1.0 if is_long else 1e-9)""",
     "cells with time, in threads": f"""
 law = rg.Diffusion(rg.SDE("cos(t) - x + {WAVES}", "0.001*(2 + sin(x))"), 300.0, 1.0)
-call = lambda is_long: law.map(lambda p: p.at(1.0 if is_long else 1e-9), 8, rng=1, workers=2, chunk=2, budget=10**12)""",
-    "a map": f"""
+def call(is_long):
+    law.map(lambda p: p.at(1.0 if is_long else 1e-9), 8, rng=1, workers=2, chunk=2, budget=10**12)""",
+    "integrals": f"""
 local = rg.SDE("0", "3 + {WAVES}")._local
 call = lambda is_long: local.evaluate(rg.models.bounds.natives.integral, 0.0, np.full(10**5 if is_long else 1, 0.3))""",
     "the paper's constants": f"""

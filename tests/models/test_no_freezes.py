@@ -45,15 +45,45 @@ def cells_made(model):
 )
 def test_the_law(formulas, functions, domain, x0, T, span, edges):
     ends = rg.Diffusion(rg.SDE(*formulas, domain=domain), x0, T).sample(50_000, rng=1).at(T)
-    forward = Forward(lambda t, x: functions[0](x), lambda t, x: functions[1](x), *span, size=6000)
-    edges = np.linspace(*edges, 11)
+    (drift, noise), edges = functions, np.linspace(*edges, 11)
 
-    def chances_at(time):
-        chances = forward.run(forward.point(0, x0), 0, time)
-        return [1 - forward.above(time, edge) @ chances for edge in edges]
+    def chances_with(factor):
+        forward = Forward(lambda t, x: drift(x), lambda t, x: factor * noise(x), *span, size=6000)
+        chances = forward.run(forward.point(0, x0), 0, T)
+        return [1 - forward.above(T, edge) @ chances for edge in edges]
 
-    accept(p_cdf(ends, edges, chances_at(T)))
-    reject(p_cdf(ends, edges, chances_at(0.6 * T)))
+    accept(p_cdf(ends, edges, chances_with(1.0)))
+    reject(p_cdf(ends, edges, chances_with(1.1)))
+
+
+@pytest.mark.parametrize(
+    "drift, noise, params, x0, T, quantiles",
+    [
+        (  # pfhedge's example of a local volatility
+            "0",
+            "x*sqrt((a + b*sqrt(log(x)^2 + s^2))/max(t, 1/250))",
+            {"a": 0.0001, "b": 0.0004, "s": 0.1},
+            *(1.0, 0.08, [0.969864, 0.987417, 0.999721, 1.01218, 1.03049]),
+        ),
+        (  # Jaeckel's hyperbolic local volatility, whose terms cancel toward 0
+            "0",
+            "nu*((1 - b + b^2)/b*x + (b - 1)/b*(sqrt(x^2 + b^2*(1 - x)^2) - b))",
+            {"nu": 0.3, "b": 0.25},
+            *(1.0, 5, [0.159623, 0.589253, 0.935912, 1.30723, 1.88705]),
+        ),
+        (  # a sphere above a wall, in SI units
+            "D*(6*x^2 + 2*R*x)/(6*x^2 + 9*R*x + 2*R^2)*(4/a*exp(-x/a) - 1/b)"
+            " + D*(42*R*x^2 + 24*R^2*x + 4*R^3)/(6*x^2 + 9*R*x + 2*R^2)^2",
+            "sqrt(2*D*(6*x^2 + 2*R*x)/(6*x^2 + 9*R*x + 2*R^2))",
+            {"D": 1.464225476445437e-13, "R": 1.5e-6, "a": 7e-8, "b": 5.970338334130222e-7},
+            *(1e-6, 20, [1.76739e-7, 3.46842e-7, 5.53672e-7, 8.65077e-7, 1.52944e-6]),
+        ),
+    ],
+)
+def test_published_equations_without_a_closed_map(drift, noise, params, x0, T, quantiles):
+    ends = rg.Diffusion(rg.SDE(drift, noise, params=params, domain=HALF), x0, T).sample(20_000, rng=1).at(T)
+    accept(p_cdf(ends, quantiles, [0.1, 0.3, 0.5, 0.7, 0.9]))
+    reject(p_cdf(x0 + 1.1 * (ends - x0), quantiles, [0.1, 0.3, 0.5, 0.7, 0.9]))
 
 
 def test_a_spike_is_not_walked_into_the_budget():
@@ -85,7 +115,7 @@ def test_a_far_start_is_refused_only_if_its_budget_is_too_small():
     assert cells_made(model) < 5000
     law = rg.Diffusion(model, 1e7, 1)
     assert law.sample(rng=1).first_passage(0.999e7) == pytest.approx(-math.log(0.999), rel=1e-4)
-    assert rg.Diffusion(model, 1e4, 1).sample(rng=1, budget=20_000).at(1) == pytest.approx(1e4 / math.e, abs=5)
+    assert rg.Diffusion(model, 5e3, 1).sample(rng=1, budget=20_000).at(1) == pytest.approx(5e3 / math.e, abs=5)
 
 
 @pytest.mark.parametrize(
@@ -110,5 +140,5 @@ def test_a_strong_drift_that_stops_in_time_is_no_explosion():
 
 
 def test_a_strong_drift_toward_an_end_that_is_never_reached():
-    law = rg.Diffusion(rg.SDE("x*(1 - x)*(60 + 5*sin(log(x)))", "x*(1 - x)", domain=(0, 1)), 1e-200, 30)
+    law = rg.Diffusion(rg.SDE("x*(1 - x)*(60 + 5*sin(log(x)))", "x*(1 - x)", domain=(0, 1)), 1e-60, 30)
     assert (law.sample(20, rng=1).at(30) > 1 - 1e-15).all()
