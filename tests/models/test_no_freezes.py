@@ -44,7 +44,7 @@ def cells_made(model):
     ],
 )
 def test_the_law(formulas, functions, domain, x0, T, span, edges):
-    ends = rg.Diffusion(rg.SDE(*formulas, domain=domain), x0, T).sample(50_000, rng=1).at(T)
+    ends = rg.Diffusion(rg.SDE(*formulas, domain=domain), x0, T).sample(200_000, rng=1).at(T)
     (drift, noise), edges = functions, np.linspace(*edges, 11)
 
     def chances_with(factor):
