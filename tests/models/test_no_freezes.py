@@ -37,6 +37,11 @@ def cells_made(model):
             *(LINE, 0.78, 1, (-12, 12), (-2, 2.5)),
         ),
         (
+            ("-sech(100*x)", "1"),
+            (lambda x: -1 / np.cosh(np.minimum(abs(100 * x), 700)), lambda x: 1 + 0 * x),
+            *(LINE, 0, 10, (-16, 16), (-5, 5)),
+        ),
+        (
             ("-0.5*tanh(x) + 0.4", "sqrt(1 - exp(-x))"),
             (lambda x: 0.4 - 0.5 * np.tanh(x), lambda x: np.sqrt(-np.expm1(-x))),
             *(HALF, 3, 0.3, (0.1, 7), (2, 4)),
@@ -86,6 +91,25 @@ def test_published_equations_without_a_closed_map(drift, noise, params, x0, T, q
     reject(p_cdf(x0 + 1.1 * (ends - x0), quantiles, [0.1, 0.3, 0.5, 0.7, 0.9]))
 
 
+def test_an_epidemic_whose_boundary_moves_far_from_its_paths():
+    """Allen's SIS diffusion with seasonal contact."""
+    infections, params = "b*(1 + 0.2*cos(2*pi*t/365))*x*(N - x)/N", {"b": 0.2, "g": 0.1, "N": 1000}
+    formulas = f"{infections} - g*x", f"sqrt({infections} + g*x)"
+    model = rg.SDE(*formulas, params=params, domain=(0, 1000), boundary=("absorb", "reflect"))
+    ends = rg.Diffusion(model, 50, 120).sample(2000, rng=1, budget=10_000).at(120)
+    quantiles, chances = [437.518, 454.872, 466.798, 478.647, 495.617], [0.1, 0.3, 0.5, 0.7, 0.9]
+    accept(p_cdf(ends, quantiles, chances))
+    reject(p_cdf(ends + 6, quantiles, chances))
+
+
+def test_noise_that_brings_infinity_near():
+    ends = rg.Diffusion(rg.SDE("-x", "cosh(x)"), 0, 0.1).sample(50_000, rng=1).at(0.1)
+    forward, edges = Forward(lambda t, x: -x, lambda t, x: np.cosh(x), -4, 4, size=4000), np.linspace(-0.6, 0.6, 9)
+    chances = forward.run(forward.point(0, 0), 0, 0.1)
+    accept(p_cdf(ends, edges, expected := [1 - forward.above(0.1, edge) @ chances for edge in edges]))
+    reject(p_cdf(1.05 * ends, edges, expected))
+
+
 def test_a_spike_is_not_walked_into_the_budget():
     model = rg.SDE("(-gL*(x-EL) + gL*DT*exp((x-VT)/DT) + I)/C", "sigma*sqrt(2*gL/C)", **_cut_at(0.0))
     with pytest.raises(rg.BudgetError, match="the drift carries the path on so strongly"):
@@ -123,6 +147,7 @@ def test_a_far_start_is_refused_only_if_its_budget_is_too_small():
     [
         ("(1 + 0.5*sin(t))*x^2", "1.5", LINE, 0.4, 5, "explodes"),
         ("-2*x + (1 + t)*x^2", "2 + abs(x + 2)", LINE, 0.2, 5, "explodes"),
+        ("-49*sech(941*x) + 3.66*x^3", "30", LINE, 0, 1, "explodes"),
         ("sin(3*t)", "x", HALF, 0.1, 8, "reaches the boundary 0"),
         ("-t*sqrt(x)", "x", HALF, 1, 8, "reaches the boundary 0"),
         ("1e-9*exp(1e7*x)", "1e-8*(1 + exp(-(1e9*x)^2))", LINE, 2e-7, 1e3, "explodes"),

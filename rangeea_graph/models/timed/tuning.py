@@ -91,6 +91,17 @@ def _blink_or_halve(field: Record, slab: Interval, cell: Record) -> int:
 
 
 @kernel
+def _is_too_wide(field: Record, slab: Interval, place: Interval, longest: float) -> bool:
+    """By far, at each time that was tried. Then a trouble that passes its centre must not cut time for all of it."""
+    centre, width, reach = middle_of(place), place[1] - place[0], 0.0
+    for time in (slab[0], middle_of(slab), slab[1]):
+        drift = term_at(field, field.functions.drift, time, centre)
+        distance = _distance(drift, _natural_lengths(field, time, centre, longest)[1])
+        reach = distance if distance > reach else reach
+    return width > max(8.0 * _WIDEST_SHARE * reach, 2.0**-20 * abs(centre))
+
+
+@kernel
 def judge(atlas: Record, field: Record, slab: Interval, place: Interval, age: float, cell: Record) -> int:
     """Both are finite. `age` is the time from the stage's start to the slab's."""
     cell.start, cell.stop, cell.since, cell.until, cell.field = place[0], place[1], slab[0], slab[1], address_of(field)
@@ -107,7 +118,7 @@ def judge(atlas: Record, field: Record, slab: Interval, place: Interval, age: fl
         return HALVE_SLAB if duration > _LONG_SLAB * (place[1] - place[0]) ** 2 else HALVE_PLACE
     length = min(first, middle, last)
     if math.isnan(first + middle + last) or min(max(first, middle, last), duration) > 4.0 * length:
-        return _blink_or_halve(field, slab, cell)
+        return HALVE_PLACE if _is_too_wide(field, slab, place, longest) else _blink_or_halve(field, slab, cell)
     drift, width = term_at(field, field.functions.drift, time, centre), place[1] - place[0]
     if width > min(_PLACE_SHARE * _distance(drift, in_space), _WIDEST_SHARE * _distance(drift, length)):
         return HALVE_PLACE
