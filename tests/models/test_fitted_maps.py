@@ -47,6 +47,14 @@ def test_both_ways_against_mpmath(noise, domain, values, features):
     np.testing.assert_array_less(in_units, 5e-14 * np.abs(units))
 
 
+@pytest.mark.parametrize("power, place", [(1e3, 2.9), (1e3, 11.1), (1e5, 1.3)])
+def test_the_spikes_of_a_high_power_are_not_stepped_over(power, place):
+    local = rg.SDE("0", "1 - 0.9*cos(x - c)^n", params={"n": power, "c": place})._local
+    x = np.linspace(0, math.pi, 20_000, endpoint=False)  # the mean over a period is exact to rounding
+    per_period = math.pi * np.mean(1 / (1 - 0.9 * np.cos(x) ** power))
+    np.testing.assert_allclose(local.to_unit(math.pi * np.arange(10)), per_period * np.arange(10), rtol=1e-12)
+
+
 def test_an_end_at_a_finite_distance():
     np.testing.assert_allclose(rg.SDE("-x", "cosh(x)")._local.unit_domain, [-math.pi / 2, math.pi / 2], rtol=1e-15)
 

@@ -14,11 +14,14 @@ from rangeea_graph.models.bounds.intervals import Interval, enclose, magnitude, 
 from rangeea_graph.models.bounds.tails import slopes_of
 
 _new_amounts = stack_allocator(layout.MOST_INSTRUCTIONS)
+_STEEP_POWER = 32.0  # a higher one makes a spike of any hump, as in cos(x)^1000
 
 
 @inline_kernel
 def _sweeps_little(code: int, argument: Interval, exponent: float) -> bool:
     nearest, sweep = magnitude(argument)[0], argument[1] - argument[0]
+    if code == layout.POW and abs(exponent) > _STEEP_POWER:
+        return abs(exponent) * sweep <= _STEEP_POWER * nearest
     if code == layout.POW and exponent >= 0.0 and exponent == math.floor(exponent):
         return True
     if code in (layout.POW, layout.LOG):
