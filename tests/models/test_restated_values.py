@@ -52,6 +52,7 @@ GAPS = [
     ("(2^x - 8)/(x - 3)", [3], 1),
     ("(atan(x) - atan(2))/(x - 2)", [2], 1),
     ("(cosh(x/100) - cosh(0.02))/(x - 2)", [2], 1),
+    ("(asinh(x) - asinh(1e4))/(x - 1e4)", [1e4], 1e3),
     ("(x^3 - 1)/(x - 1)", [1], 1),
     ("(x^3 - x)/(x^2 - 1)", [-1, 1], 1),
     ("sqrt(x/x)*sin(x)/x", [0], 1),
@@ -71,6 +72,7 @@ LOCAL_GAPS = [  # not defined everywhere
     ("(x^c - 1)/(x^0.3 - 1)", [1], 0.1),
     ("(1 + x)^(1/x)", [0], 0.1),
     ("asin(x)/x + atanh(x)/x + tan(x)/x + log1p(x)/x + (acos(x) - pi/2)/x", [0], 0.1),
+    ("(asin(x) - asin(0.5))/(x - 0.5) + (acos(x/2) - acos(0.25))/(x - 0.5)", [0.5], 0.03),
     ("x/sin(x)", [0], 0.3),
     ("cot(x) - 1/x", [0], 0.3),
     ("(1 - cos(3*x))/(1 - cos(x))", [0, 2 * math.pi], 0.3),
@@ -100,6 +102,9 @@ OVERFLOWS = [
     ("exp(300*x)/(1 + exp(1000*x))", [0], 1e-3),
     ("exp(k*x)/((1 + exp(k*x))*(1 + exp(k*(x - 1))))", [0, 1], 1e-3),
     ("exp(k*x)/(exp(k*x) + exp(k*t))", [TIME], 1e-3),
+    ("exp(k*x)/(exp(k*x) + exp(k*c))", [3], 1e-3),
+    ("2*exp(k*c)/(exp(k*x) + 3*exp(k*c))", [3], 1e-3),
+    ("exp(k)*exp(-k*x)/(1 + exp(k)*exp(-k*x))", [1], 1e-3),
     ("exp(k*x)/exp(k*x + x^2)", [0], 1),
     ("exp(k*x)/sqrt(1 + exp(2*k*x))", [0], 1e-3),
     ("1/(1 + exp(-k*sin(x)))", [0], 1e-3),
@@ -171,3 +176,26 @@ def test_values_derivatives_and_bounds(text, places, width, variable):
                     reach,
                 )
         formula = derivative(formula, variable)
+
+
+@pytest.mark.parametrize("switch, function", [("max({}, 0)", lambda u: np.maximum(u, 0)), ("sign({})", np.sign)])
+def test_a_switch_hides_no_polynomial_that_is_out_of_range(switch, function):
+    rate = Surface.typed("rate", f"(x*{switch.format('sin(3*x) + 0.5')} + sin(x))/x", {})
+    x = np.linspace(-3, 3, 61)
+    np.testing.assert_allclose(rate(0.0, x), function(np.sin(3 * x) + 0.5) + np.sinc(x / np.pi), atol=1e-14)
+
+
+@pytest.mark.parametrize("text", ["sqrt(1 - x**20)", "sqrt(x**21 + 1)", "(x**21 - 2)**-0.3", "sqrt(x**20.5 + 2*x**21)"])
+def test_a_root_of_high_powers_is_defined_just_where_it_is_as_typed(text):
+    x = np.linspace(-3.01, 3, 200)
+    with np.errstate(invalid="ignore"):
+        typed = eval(text, {"sqrt": np.sqrt, "x": x})
+    assert np.isnan(typed).any()
+    np.testing.assert_allclose(Surface.typed("rate", text, {})(0.0, x), typed, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "text, x, value", [("tanh(exp(x) - 1e50)", 120, 1), ("exp(x^30 - exp(x))", 3000, 0), ("exp(x - exp(x))", 1e50, 0)]
+)
+def test_an_exponential_levels_off_only_beyond_the_other_terms(text, x, value):
+    assert Surface.typed("rate", text, {})(0.0, float(x)) == value

@@ -326,3 +326,16 @@ def test_roots_that_differ_by_rounding_are_one(drift, noise, domain, joins):
 def test_a_root_in_time_at_an_end(drift, t0, T):
     ends = rg.Diffusion(rg.SDE(drift), 0, T, t0=t0).sample(20_000, rng=14).at(T)
     accept(p_normal(ends, math.sqrt(3 if "3" in drift else 1) * (T - t0) ** 1.5 / 1.5, T - t0))
+
+
+def test_a_restated_noise_is_still_a_product():
+    """The paths are those of the noise that is typed as a product."""
+    mixed, product = (
+        rg.Diffusion(rg.SDE("-x", f"{above}/(1 + exp(x/10))"), 0.5, 1).sample(50, rng=15).at(1)
+        for above in ("exp(x/10 - t)", "exp(-t)*exp(x/10)")
+    )
+    np.testing.assert_allclose(mixed, product, rtol=1e-9)
+
+
+def test_a_flat_asinh_hides_no_pole():
+    assert not uses(restated(parse("drift", "(asinh(x) - asinh(1e9))/(x - 1e9)^2", {}), {}), "otherwise")

@@ -20,6 +20,7 @@ from rangeea_graph.models.formulas.expression import (
     evaluate,
     mul,
     number,
+    otherwise,
     rebuilt,
 )
 from rangeea_graph.models.formulas.functions import FUNCTIONS
@@ -86,6 +87,8 @@ class Factoring:
         if not regular.children:  # as for (x/x)^0.5
             return Factored(0, regular)
         self._check_analytic(regular)
+        if op in ("max", "sign"):  # their code would hide that an argument is beyond the radius of its polynomial
+            return Factored(0, rebuilt(expression, lambda arg: otherwise(self.regular(arg), arg)))
         return self._without_zero(0, regular)
 
     def _check_analytic(self, expression: Expr) -> None:
@@ -206,7 +209,8 @@ class Factoring:
             case "atanh":
                 return quotient("atanh", (ONE - u * v) ** -1)
             case "asinh":
-                return self._difference(call("atanh", u / (u**2 + 1) ** 0.5))
+                return quotient("atanh", ((u**2 + 1) ** 0.5 + (v**2 + 1) ** 0.5) ** -1) * 2
             case "asin" | "acos":
-                return self._difference(call("atan", u / (ONE - u**2) ** 0.5)) * (1 if function == "asin" else -1)
+                cosines = (ONE - u**2) ** 0.5 + (ONE - v**2) ** 0.5
+                return quotient("atan", cosines**-1) * (2 if function == "asin" else -2)
         raise NotAnalytic

@@ -78,12 +78,15 @@ def _divided(above: Expr, factor: Expr, largest: Expr, values: Mapping[str, floa
     total, exponent = as_power(factor)
     ratios = [_over(term, largest) for term in total.args]
     gates = (only_near_zero(ratio * 0.5) for ratio in ratios if ratio != ONE)
+    under = add(*ratios)
     if evaluate(exponent, values).is_integer():
         above = add(*(_over(term, largest, -exponent) for term in operands_of("add", above)))
-    else:  # a root is of the size, and is undefined for a negative term
-        powers = map(as_power, operands_of("mul", largest))
-        above *= mul(*((base**2) ** (power * exponent * 0.5) for base, power in powers))
-    return mul(*gates, above, add(*ratios) ** exponent)
+    else:  # only the term's size comes out of a root. Its sign stays inside, so that what is undefined remains so
+        for base, power in map(as_power, operands_of("mul", largest)):
+            parity = evaluate(power, values) % 2
+            above *= (base**2) ** (power * exponent * 0.5)
+            under *= (base * (base**2) ** -0.5) ** parity if parity else ONE
+    return mul(*gates, above, under**exponent)
 
 
 def without_high_powers(expression: Expr, values: Mapping[str, float]) -> Expr:

@@ -56,7 +56,7 @@ def _merged(terms: Iterable[tuple[Expr, Expr]]) -> Sum:
 def _as_sum(expression: Expr) -> Sum:
     """sinh and expm1 keep their digits at 0 in a coefficient."""
     op, args, whole = expression.op, expression.args, {ZERO: expression}
-    if not expression.varies:
+    if not (expression.varies or op in ("exp", "mul")):  # a constant may overflow too, as in exp(k*x) + exp(k*c)
         return whole
     if op == "exp" or (op == "pow" and not args[0].varies):
         return {_exponent(expression): ONE}
@@ -179,6 +179,10 @@ def _may_overflow(factors: Sequence[Expr]) -> bool:
     )
 
 
+def _holds(expression: Expr, part: Expr) -> bool:
+    return expression == part or any(_holds(child, part) for child in expression.children)
+
+
 def _safe_product(factors: Sequence[Expr]) -> Expr:
     """Functions of t and of x stay apart if they can, since noise is told by that to be a product."""
     exponential = [factor for factor in factors if has_exponentials(factor)]
@@ -188,6 +192,8 @@ def _safe_product(factors: Sequence[Expr]) -> Expr:
         groups.setdefault(frozenset() if is_mixed else factor.variables, []).append(factor)
     result = list(factors)
     for group in filter(_may_overflow, groups.values()):
+        constants = (factor for factor in result if factor.op == "exp" and not factor.varies)
+        group += [constant for constant in constants if any(_holds(factor, constant) for factor in group)]
         result[result.index(group[0])] = restatement(as_typed(mul(*group)), _quotient(group))
         result = [factor for factor in result if factor not in group]
     return mul(*map(_safe_factor, result))
@@ -204,12 +210,15 @@ def _logarithm(argument: Expr) -> Expr | None:
 
 def _saturated(function: Expr) -> Expr | None:
     """For exp(-exp(u)) or atan(exp(u)), whose slopes would be 0 times infinity where they no longer change."""
-    terms = dict(_as_sum(function.args[0]))
-    rest = terms.pop(ZERO, ZERO)
-    if len(terms) != 1 or (size := next(iter(terms.values()))).varies:
+    terms = _as_sum(function.args[0])
+    exponents = [exponent for exponent in terms if exponent.varies]
+    if len(exponents) != 1 or (size := terms[exponents[0]]).varies:
         return None
+    rest = add(*(c if u == ZERO else c * call("exp", u) for u, c in terms.items() if not u.varies))
     limit = call("log", call("abs", size) + 1e-300) - _SATURATED
-    return call(function.op, _safe(rest) + size * call("exp", -_log_sum([-next(iter(terms)), limit])))
+    if rest != ZERO:  # which must never outgrow the level
+        limit -= call("log", rest**2 + 1) * 0.5
+    return call(function.op, _safe(rest) + size * call("exp", -_log_sum([-exponents[0], limit])))
 
 
 def _safe_inside(expression: Expr) -> Expr:

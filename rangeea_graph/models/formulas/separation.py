@@ -58,6 +58,8 @@ def separated(expression: Expr, values: Mapping[str, float]) -> Terms | None:
     if len(expression.variables) < 2:
         return [(ONE, expression) if X in expression.variables else (expression, ONE)]
     op, args = expression.op, expression.args
+    if op == "restated":
+        return separated(args[0], values)
     parts = [terms for arg in (args[:1] if op == "pow" else args) if (terms := separated(arg, values))]
     if op == "add" and len(parts) == len(args):
         return _merged([term for terms in parts for term in terms])

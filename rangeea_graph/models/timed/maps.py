@@ -25,6 +25,7 @@ from rangeea_graph.models.formulas.expression import (
     T,
     X,
     add,
+    as_typed,
     as_used,
     call,
     evaluate,
@@ -36,6 +37,7 @@ from rangeea_graph.models.formulas.expression import (
     uses,
 )
 from rangeea_graph.models.formulas.pieces import Piece, natural_domains, pieces_of
+from rangeea_graph.models.formulas.restating import restated
 from rangeea_graph.models.formulas.separation import Stills, separated, termwise, tidy
 from rangeea_graph.models.formulas.surface import Surface
 from rangeea_graph.models.local_facts import Domain, point_inside
@@ -261,7 +263,8 @@ def defect_of(movement: Movement, noise: Expr) -> Expr:
 def map_of(whole: Piece, values: Mapping[str, float], since: float) -> Map:
     if T not in whole.noise.variables:
         return Map(whole, whole.noise, values)
-    terms = separated(whole.noise, values)
+    terms = separated(as_typed(whole.noise), values)  # saved paths rely on which factor takes the constants
     if terms and len(terms) == 1:
-        return SeparableMap(whole._replace(noise=terms[0][1]), terms[0][0], values, since)
+        size, shape = (restated(part, values, whole.domain, values["t"]) for part in terms[0])
+        return SeparableMap(whole._replace(noise=shape), size, values, since)
     return GeneralMap(whole, values)
