@@ -18,6 +18,7 @@ class Function(NamedTuple):
     needs_positive: Spelling | None = None  # it is undefined where this is negative
     pole_at: Spelling | None = None  # it is infinite where this is 0
     is_positive: bool = False
+    near_zero: Spelling | None = None  # another equal formula, for where the terms of `bounded_by` cancel
 
 
 def _same(u: Expr) -> Expr:
@@ -50,13 +51,19 @@ def _cos(u: Expr) -> Expr:
 
 FUNCTIONS = {
     "exp": Function(lambda u, f: f, layout.EXP, is_positive=True),
-    "expm1": Function(lambda u, f: _exp(u), lambda u: _exp(u) - 1),
+    "expm1": Function(
+        lambda u, f: _exp(u), lambda u: _exp(u) - 1, near_zero=lambda u: call("tanh", u * 0.5) * (_exp(u) + 1)
+    ),
     "log": Function(lambda u, f: u**-1, layout.LOG, _same, _same),
     "log1p": Function(lambda u, f: (ONE + u) ** -1, lambda u: _log(ONE + u), _above_minus_one, _above_minus_one),
     "sin": Function(lambda u, f: _cos(u), layout.SIN),
     "cos": Function(lambda u, f: -_sin(u), layout.COS),
     "tan": Function(lambda u, f: _cos(u) ** -2, lambda u: _sin(u) / _cos(u), pole_at=_cos),
-    "sinh": Function(lambda u, f: call("cosh", u), lambda u: (_exp(u) - _exp(-u)) * 0.5),
+    "sinh": Function(
+        lambda u, f: call("cosh", u),
+        lambda u: (_exp(u) - _exp(-u)) * 0.5,
+        near_zero=lambda u: call("tanh", u) * call("cosh", u),
+    ),
     "cosh": Function(lambda u, f: call("sinh", u), lambda u: (_exp(u) + _exp(-u)) * 0.5, is_positive=True),
     "tanh": Function(lambda u, f: ONE - f**2, layout.TANH),
     "asin": Function(lambda u, f: (ONE - u**2) ** -0.5, lambda u: call("atan", u / (ONE - u**2) ** 0.5), _within_one),

@@ -8,7 +8,7 @@ from rangeea_graph.errors import ArgumentError
 from rangeea_graph.models.bounds import layout
 from rangeea_graph.models.formulas.calculus import derivative
 from rangeea_graph.models.formulas.constants import Constants, operands
-from rangeea_graph.models.formulas.expression import Expr, X, call
+from rangeea_graph.models.formulas.expression import Expr, X, call, either
 from rangeea_graph.models.formulas.functions import FUNCTIONS, respelled
 
 _CODES = {
@@ -49,7 +49,8 @@ class Tape:
         if op == "restated":
             return self._register(args[1])
         if spelling := respelled(expression):
-            return self._register(spelling)
+            near_zero = FUNCTIONS[op].near_zero
+            return self._register(either(near_zero(args[0]), spelling) if near_zero else spelling)
         if op == "pow" and args[1].varies:
             return self._register(call("exp", args[1] * call("log", args[0])))
         if op in ("add", "mul"):
