@@ -4,31 +4,33 @@ It follows from the exponents of the formulas' leading terms and from one ratio 
 units changes it. An end is said to be out of reach only where that is shown.
 """
 
-import functools
 import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from rangeea_graph.kernels.jit import entry
+from rangeea_graph.kernels.jit import entry, native_address
 from rangeea_graph.kernels.pointers import record_reader
 from rangeea_graph.models.bounds.intervals import Interval
 from rangeea_graph.models.bounds.layout import TAPE
 from rangeea_graph.models.bounds.search import farthest_reach
 from rangeea_graph.models.bounds.tails import Term, leading, on_tail
+from rangeea_graph.models.calls import call_once
 from rangeea_graph.models.cells.shores import Fate
 from rangeea_graph.models.ends import End
+from rangeea_graph.models.formulas.calculus import derivative
 from rangeea_graph.models.formulas.constants import Constants
+from rangeea_graph.models.formulas.derivation import as_ito
 from rangeea_graph.models.formulas.end_forms import LeadingTerms, leading_terms
-from rangeea_graph.models.formulas.expression import ONE, ZERO, Expr, evaluate
-from rangeea_graph.models.formulas.pieces import Piece
+from rangeea_graph.models.formulas.expression import ONE, ZERO, Expr, add, number, substitute
+from rangeea_graph.models.formulas.pieces import Piece, uses
 from rangeea_graph.models.formulas.separation import separated
 from rangeea_graph.models.formulas.series import WHOLE, compare
-from rangeea_graph.models.formulas.surface import Surface
+from rangeea_graph.models.formulas.surface import Surface, size_bound
 from rangeea_graph.models.formulas.tape import Tape
 from rangeea_graph.models.piece_facts import PieceFacts
 
-_HUGE = 1e150  # stands for an infinite dimension
+_NOISE_LOGS, _DRIFT_LOGS = 0.5, 1.0  # see `_fades_fast`
 _tape_at = record_reader(TAPE)
 
 
@@ -73,54 +75,77 @@ def _own_fate(terms: LeadingTerms) -> Fate:
 
 def stays_out_of_reach(piece: Piece, side: int, values: Mapping[str, float], span: Interval) -> bool:
     """For formulas with time: whether neither the noise nor the drift takes a path to a finite end during the span."""
-    drift, noise = separated(piece.drift, values), separated(piece.noise, values)
-    if drift is None or noise is None:
-        return False
-    for in_time, in_space in (*drift, *noise):
-        if not (terms := leading_terms(Piece(piece.domain, in_space, ONE), 1.0 - 2.0 * side, values)):
+    end, inward = piece.domain[side], 1.0 - 2.0 * side
+
+    def is_harmless(in_time: Expr, is_drift: bool) -> bool:
+        """For the factor of a term that fades more slowly than the distance."""
+        return in_time == ZERO or (is_drift and Surface(in_time, values).bound(*span, 0.0, -1.0) >= 0)
+
+    def is_lipschitz(formula: Expr, is_drift: bool) -> bool:
+        if uses(formula, "sign"):
             return False
-        if _is_steep(terms):
-            push = Surface(in_time * math.copysign(1.0, terms.push), values)
-            if (in_time, in_space) in noise or not push.bound(*span, 0.0, -1.0) >= 0:
-                return False
-    return True
+        slope, box = Surface(derivative(formula), values), sorted((end, end + inward * _nearness(end)))
+        steepest = call_once(native_address(size_bound), slope.address, *span, *box)
+        return steepest < math.inf and is_harmless(substitute(formula, number(end)) * inward, is_drift)
+
+    def term_fades(in_time: Expr, in_space: Expr, is_drift: bool) -> bool:
+        if terms := leading_terms(Piece(piece.domain, in_space, ONE), inward, values):
+            return not _is_steep(terms) or is_harmless(in_time * math.copysign(1.0, terms.push), is_drift)
+        logs = _DRIFT_LOGS if is_drift else _NOISE_LOGS
+        return not uses(in_space, "sign") and _is_at_most(in_space, logs, end, inward, values)
+
+    def fades(formula: Expr, is_drift: bool) -> bool:
+        terms = separated(formula, values)
+        return (terms is not None and all(term_fades(*term, is_drift) for term in terms)) or is_lipschitz(
+            formula, is_drift
+        )
+
+    return fades(piece.noise, False) and fades(piece.drift, True)
 
 
-def moving_dimension(piece: Piece, side: int, values: Mapping[str, float], *, stratonovich: bool) -> Expr | None:
-    """For formulas with time: a formula in t for the dimension of a finite end, or for less. None if there is none."""
-    drift, noise = separated(piece.drift, values), separated(piece.noise, values)
-    if drift is None or noise is None or len(noise) > 1:
-        return None
-    ((size, shape),), pushes, steep = noise, ZERO, []
-    for in_time, in_space in drift:
-        terms = leading_terms(Piece(piece.domain, in_space, shape), 1.0 - 2.0 * side, values)
-        if not terms or compare(terms.noise_order, WHOLE) >= 0:
-            return None
-        power = terms.noise_order / WHOLE
-        if terms.drift_rank > 0 and (in_time.varies or evaluate(in_time, values)):
-            steep.append(in_time * math.copysign(_HUGE, -terms.push))
-        elif not terms.drift_rank:
-            pushes += in_time * terms.push / size**2
-    if steep:  # each of them must point inward
-        return -functools.reduce(lambda first, second: Expr("max", (first, second)), steep)
-    return (pushes + (1 - (1 if stratonovich else 2) * power)) / (1 - power)
+def moving_dimension(piece: Piece, side: int, values: Mapping[str, float], *, stratonovich: bool) -> Expr:
+    """For formulas with time: a formula in t that is 2 or more while a finite end repels paths.
+
+    Where leading terms give the dimension, it is that. Else it is 1 + 2bd/σ² at a tiny distance d.
+    """
+    drift, noise, inward = separated(piece.drift, values), separated(piece.noise, values), 1.0 - 2.0 * side
+    if drift and noise and len(noise) == 1:
+        ((size, shape),) = noise
+        found = [
+            (in_time, leading_terms(Piece(piece.domain, in_space, shape), inward, values))
+            for in_time, in_space in drift
+        ]
+        known = [(in_time, terms) for in_time, terms in found if terms and terms.drift_rank <= 0]
+        if len(known) == len(found) and (power := known[0][1].noise_order / WHOLE) < 1:
+            pushes = add(*(in_time * terms.push / size**2 for in_time, terms in known if not terms.drift_rank))
+            return (pushes + (1 - (1 if stratonovich else 2) * power)) / (1 - power)
+    distance, push = _nearness(piece.domain[side]), as_ito(piece.drift, piece.noise) if stratonovich else piece.drift
+    there = number(piece.domain[side] + inward * distance)
+    return substitute(push / piece.noise * (piece.noise**-1 * (2 * inward * distance)), there) + (1 + 1e-6)
+
+
+def _nearness(end: float) -> float:
+    return max(2.0**-30 * abs(end), 1e-100)
 
 
 def _fades_fast(piece: Piece, side: int, values: Mapping[str, float]) -> bool:
     """Without a series. If the noise is at most like d √log d, and the outward drift like d log d, then log d has
     coefficients of linear growth, and stays finite."""
-    end, inward = piece.domain[side], 1.0 - 2.0 * side
+    tail = piece.domain[side], 1.0 - 2.0 * side, values
+    return _is_at_most(piece.noise, _NOISE_LOGS, *tail) and _is_at_most(piece.drift, _DRIFT_LOGS, *tail, or_inward=True)
 
-    def is_at_most(formula: Expr, logs: float, *, only_outward: bool) -> bool:
-        constants = Constants()
-        tape = Tape(formula, constants, with_slope=False)
-        record, numbers = np.array([tape.record], TAPE), constants.values(values)
-        (rate, power, own_logs), factors = _on_tail(record.ctypes.data, numbers.ctypes.data, end, inward)
-        if only_outward and all(inward * factor >= 0 for factor in factors):
-            return True
-        return math.isfinite(sum(factors)) and (rate, power, own_logs) <= (0.0, -1.0, logs)
 
-    return is_at_most(piece.noise, 0.5, only_outward=False) and is_at_most(piece.drift, 1.0, only_outward=True)
+def _is_at_most(
+    formula: Expr, logs: float, end: float, inward: float, values: Mapping[str, float], *, or_inward: bool = False
+) -> bool:
+    """Like d |log d|^logs."""
+    constants = Constants()
+    tape = Tape(formula, constants, with_slope=False)
+    record, numbers = np.array([tape.record], TAPE), constants.values(values)
+    scale, factors = _on_tail(record.ctypes.data, numbers.ctypes.data, end, inward)
+    if or_inward and all(inward * factor >= 0 for factor in factors):
+        return True
+    return math.isfinite(sum(factors)) and scale <= (0.0, -1.0, logs)
 
 
 @entry

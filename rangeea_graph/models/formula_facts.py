@@ -169,7 +169,7 @@ def _join(below: PieceFacts, above: PieceFacts) -> Join:
 def _is_rounding(jump: float, below: PieceFacts, above: PieceFacts) -> bool:
     """Whether the noise jumps only because the place of its corner is rounded."""
     slopes = (piece.size_at(derivative(piece.piece.noise), side) for piece, side in ((below, 1), (above, 0)))
-    return jump <= 2.0**-48 * abs(below.piece.domain[1]) * sum(map(abs, slopes))
+    return jump <= 2.0**-48 * abs(below.piece.domain[1]) * sum(map(abs, slopes)) < math.inf
 
 
 def _shift(blocks: NDArray[np.void], number: int, side: int) -> None:

@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.interpolate import CubicHermiteSpline, PPoly
 
 import rangeea_graph as rg
-from rangeea_graph.errors import ArgumentError, BudgetError, ModelError
+from rangeea_graph.errors import ArgumentError, ModelError
 from rangeea_graph.models import CEV, CIR, CKLS
 from rangeea_graph.models.cells.shores import Fate
 from tests.support.significance import accept, p_cdf, p_chance, p_estimate, p_mean, reject
@@ -79,17 +79,34 @@ def test_an_end_without_a_series_is_out_of_reach_only_if_that_is_shown(drift, no
 
 @pytest.mark.parametrize(
     "drift, jumps",
-    [("-sqrt(x)", rg.Jumps(0.01, to="x")), ("sin(3*t)", None), ("0.1 - 2*step(t - 0.5)", None), ("-t*sqrt(x)", None)],
+    [
+        ("-sqrt(x)", rg.Jumps(0.01, to="x")),
+        ("sin(3*t)", None),
+        ("0.1 - 2*step(t - 0.5)", None),
+        ("-t*sqrt(x)", None),
+        ("-step(t - 1)*sign(x)", None),
+        ("1 - t", None),
+    ],
 )
 def test_a_drift_that_takes_a_path_to_0_at_some_time_is_not_said_never_to(drift, jumps):
     law = rg.Diffusion(rg.SDE(drift, "x", domain=(0, inf)), 0.1, 8, jumps=jumps)
-    with pytest.raises((ModelError, BudgetError), match=r"reaches the boundary 0|reaching t = "):
-        law.sample(50, rng=4, budget=30_000).first_passage(0)
+    with pytest.raises(ModelError, match="reaches the boundary 0"):
+        law.sample(50, rng=4).first_passage(0)
 
 
-@pytest.mark.parametrize("drift", ["sin(t)*x", "2 + sin(t) - x", "sign(sin(t))*x"])
+@pytest.mark.parametrize(
+    "drift",
+    [
+        "sin(t)*x",
+        "2 + sin(t) - x",
+        "sign(sin(t))*x",
+        "-(1 + sin(t)/2)*x*log(x)",
+        "x*sin(t - x)",
+        "(2 + sin(t))*(0.5 - x) - 0.2",
+    ],
+)
 def test_an_end_that_is_out_of_reach_at_all_times(drift):
-    assert rg.Diffusion(rg.SDE(drift, "x", domain=(0, inf)), 1, inf).sample(rng=4).first_passage(0) == inf
+    assert rg.Diffusion(rg.SDE(drift, "x", domain=(0, inf)), 1, inf).sample(rng=4, budget=1000).first_passage(0) == inf
 
 
 def test_a_boundary_whose_dimension_changes_smoothly_is_named():
@@ -122,3 +139,14 @@ def test_a_density_beside_a_boundary_whose_dimension_changes():
     accept(p_estimate(weights * ends @ densities, math.hypot(np.linalg.norm(weights * ends * errors), 1e-3), mean))
     with pytest.raises(ModelError):
         rg.transition_density(model, 0.01, 0.01, T=3.9, t0=3, n=4000, rng=6)
+
+
+@pytest.mark.parametrize("drift", ["1 + 0.3*sin(t + x) - x", "1 + 0.3*sin(t) - x*log(x)"])
+def test_a_density_beside_a_boundary_that_repels_and_has_no_series_in_time(drift):
+    model = rg.SDE(drift, "sqrt(x)")
+    (estimate, error), ends = (
+        rg.transition_density(model, 0.2, 0.3, T=1, rng=7),
+        rg.Diffusion(model, 0.2, 1).sample(20_000, rng=7).at(1),
+    )
+    is_near = abs(ends - 0.3) < 0.02
+    accept(p_estimate(estimate, math.hypot(error, stats.sem(is_near) / 0.04), is_near.mean() / 0.04))

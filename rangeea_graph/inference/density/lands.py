@@ -113,8 +113,8 @@ class Lands:
         return self._row(sites, True, epoch.until, epoch.map.cuts[[0, -1]], sides, stages[0].coordinates)
 
     def _beyond(self, epoch: MovingEpoch, side: int) -> int:
-        if epoch.ends[side].fate == Fate.UNHANDLED and (dimension := epoch.dimension_at(side)):
-            self._kept.append(dimension)
+        if epoch.ends[side].fate == Fate.UNHANDLED:
+            self._kept.append(dimension := epoch.dimension_at(side))
             return dimension.address
         return IS_IMPOSSIBLE if epoch.ends[side].fate == Fate.NEVER else IS_AN_ERROR
 

@@ -156,11 +156,11 @@ class MovingEpoch(Epoch):
         is_safe = stays_out_of_reach(self.map.whole_piece(-side), side, fixed.values, (self.since, self.until))
         return End(value, Fate.NEVER if is_safe else Fate.UNHANDLED)
 
-    def dimension_at(self, side: int) -> Surface | None:
-        """Of an end that is not handled, as a function of time."""
+    def dimension_at(self, side: int) -> Surface:
+        """Of an end that is not handled, as a function of time: see `moving_dimension`."""
         values = self.map.values
         found = moving_dimension(self.map.whole_piece(-side), side, values, stratonovich=self._stratonovich)
-        return found and Surface(found, values)
+        return Surface(found, values)
 
     def describe(self) -> str:
         return self.map.description
