@@ -74,6 +74,21 @@ def test_a_spike(h, c, w, n, power):
     check(rg.SDE(SPIKE, params={"h": h, "c": c, "w": w}), 0, 1, 1, exact, n, power)
 
 
+@pytest.mark.parametrize(
+    "formula, drift",
+    [
+        ("-20*exp(-abs(x + 0.5)/0.05)", lambda t, x: -20 * np.exp(-abs(x + 0.5) / 0.05)),
+        ("-20*t*exp(-abs(x + 0.5)/0.05)", lambda t, x: -20 * t * np.exp(-abs(x + 0.5) / 0.05)),
+        ("-35*max(0, 1 - abs(x + 0.5)/0.05)", lambda t, x: -35 * np.maximum(0, 1 - abs(x + 0.5) / 0.05)),
+        ("-20*exp(-((x + 0.5)/0.05)^2) - 0.1*abs(x + 0.5)", lambda t, x: bump(x, -20, -0.5, 0.05) - 0.1 * abs(x + 0.5)),
+        ("20*(step(x + 0.45) - step(x + 0.55))", lambda t, x: -20 * np.clip(20.5 - 400 * abs(x + 0.5), 0, 1)),
+    ],
+)
+def test_a_spike_with_corners_or_jumps(formula, drift):
+    """The solver takes the mean of a jump's two sides on it."""
+    check(rg.SDE(formula), 0, 1, 1, by_the_forward_equation(drift, 0, 1), 2000, 0.07)
+
+
 @pytest.mark.long
 def test_a_spike_that_grows_and_one_beside_a_wall():
     spike = {"h": -20, "c": -0.5, "w": 0.05}

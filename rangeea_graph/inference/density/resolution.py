@@ -29,6 +29,7 @@ _WIDEST, _FINE, _FINEST = 8.0, 0.5, 1 / 32  # boxes, in √span
 _MOST_STRAY, _MOST_STRAY_IN_TIME = 1.0, 2.0  # of α from a line, times √span
 _MOST_GAIN = 1.5  # in the logarithm of a slice's weight, from a dip of ψ
 _MOST_PARTS, _TIGHTER = 256, 0.75  # of a small box, and the share of its bounds that four times as many must leave
+_SLIVER, _NEAR = 2.0**-20, 3.0  # in √span: a box at a piece's end, and how far from a jump one slice reaches
 _DEPTH = 8.0  # of the logarithm of a bridge's density, down to which its reach is searched
 
 
@@ -45,6 +46,7 @@ class Piece(NamedTuple):
     address: int  # of a block, or with time of a field; 0 for none
     lower: float
     upper: float
+    has_joins: tuple[bool, bool]  # whether another piece lies beyond each end
 
 
 class Reach(NamedTuple):
@@ -97,15 +99,46 @@ def _bounds_by_parts(work: Record, land: Record, address: int, slab: Interval, b
     return Bounds(drift, slope, pace, psi)
 
 
-@inline_kernel
-def _clearance(piece: Piece, box: Interval) -> float:
-    return min(box[0] - piece.lower, piece.upper - box[1])
+@kernel
+def _drift_at_end(work: Record, land: Record, piece: Piece, slab: Interval, side: int, root: float) -> float:
+    """NaN where it may be singular. An end of the domain that moves in a frame cannot be looked at closely enough."""
+    end, time = piece.upper if side else piece.lower, 0.5 * (slab[0] + slab[1])
+    if not math.isfinite(end) or (land.coordinates.frame and not piece.has_joins[side]):
+        return math.nan
+    width = min(power_of_two_below(max(_SLIVER * root, 2.0**-48 * abs(end))), piece.upper - piece.lower)
+    bounds = _bounds_on(work, land, piece.address, (time, time), end - side * width, end + (1 - side) * width)
+    return bounds.drift[0] if _swing(bounds) * root <= _MOST_STRAY else math.nan
 
 
 @kernel
-def _is_harmless(bounds: Bounds, piece: Piece, box: Interval, span: float, usual: float) -> bool:
+def _clearance(work: Record, land: Record, piece: Piece, slab: Interval, box: Interval, root: float) -> float:
+    """From the piece's ends. A mere kink or wall nearby does not count, or it would excuse a spike beside it."""
+    least = math.inf
+    for side in range(2):
+        distance = piece.upper - box[1] if side else box[0] - piece.lower
+        if distance >= 4.0 * root or math.isnan(_drift_at_end(work, land, piece, slab, side, root)):
+            least = min(least, distance)
+    return least
+
+
+@kernel
+def _is_edge_of_spike(work: Record, land: Record, below: Piece, above: Piece, slab: Interval, root: float) -> bool:
+    """A rough process takes a jump of the drift, unless another jump or a steep slope nearby may undo it."""
+    jump = _drift_at_end(work, land, above, slab, wide(0), root) - _drift_at_end(work, land, below, slab, wide(1), root)
+    near, time = _NEAR * root, 0.5 * (slab[0] + slab[1])
+    if not abs(jump) * root > _MOST_STRAY:
+        return False
+    if min(below.upper - below.lower, above.upper - above.lower) < near:
+        return True
+    before = _bounds_on(work, land, below.address, (time, time), below.upper - near, below.upper)
+    after = _bounds_on(work, land, above.address, (time, time), above.lower, above.lower + near)
+    return max(_swing(before), _swing(after)) > 0.5 * abs(jump)
+
+
+@kernel
+def _is_harmless(bounds: Bounds, clearance: float, box: Interval, span: float, usual: float) -> bool:
     """`usual` is the ψ that a detour to the box is spared, or inf if the bridge must pass it."""
-    root, to_end = math.sqrt(span), _clearance(piece, box) + (box[1] - box[0])
+    root, to_end = math.sqrt(span), clearance + (box[1] - box[0])
     nearest = min(root, to_end)
     if _swing(bounds) * root <= _MOST_STRAY:
         return True
@@ -118,23 +151,30 @@ def _is_harmless(bounds: Bounds, piece: Piece, box: Interval, span: float, usual
     return is_power and -bounds.psi[0] * nearest * nearest <= _MOST_GAIN
 
 
+@inline_kernel
+def _no_piece(unit: float) -> Piece:
+    return Piece(wide(0), unit, unit, (False, False))
+
+
 @kernel
 def _piece_beyond(land: Record, facts: int, slab: Interval, unit: float, outward: float) -> Piece:
     """The first that has values beyond this one."""
     if land.is_timed:
         stage = stage_at(facts)
         for row in range(stage.field_count):
-            field = field_of(stage, row if outward > 0.0 else stage.field_count - 1 - row)
+            number = row if outward > 0.0 else stage.field_count - 1 - row
+            field = field_of(stage, number)
             lower, upper = room_of(field, slab)
             if lower < upper and (upper > unit if outward > 0.0 else lower < unit):
-                return Piece(wide(address_of(field)), lower, upper)
-        return Piece(wide(0), unit, unit)
+                return Piece(wide(address_of(field)), lower, upper, (number > 0, number + 1 < stage.field_count))
+        return _no_piece(unit)
     block = piece_at(block_at(facts), unit)
     if unit >= block.unit_upper if outward > 0.0 else unit <= block.unit_lower:
         if not (block.upper_end.join if outward > 0.0 else block.lower_end.join):
-            return Piece(wide(0), unit, unit)
+            return _no_piece(unit)
         block = next_piece(block, 1) if outward > 0.0 else next_piece(block, -1)
-    return Piece(wide(address_of(block)), block.unit_lower, block.unit_upper)
+    has_joins = bool(block.lower_end.join), bool(block.upper_end.join)
+    return Piece(wide(address_of(block)), block.unit_lower, block.unit_upper, has_joins)
 
 
 @inline_kernel
@@ -156,11 +196,15 @@ def _verdict_toward(
     """From the lower of the bridge's ends, up or down."""
     root, unit, climb, verdict = math.sqrt(span), reach.lower, 0.0, wide(RESOLVED)
     edge = reach.upper if outward > 0.0 else reach.lower
-    last, width, piece = edge + outward * reach.detour, power_of_two_below(_WIDEST * root), Piece(wide(0), unit, unit)
+    last, width, piece = edge + outward * reach.detour, power_of_two_below(_WIDEST * root), _no_piece(unit)
     while outward * (last - unit) > 0.0 and climb < _DEPTH:
         if not piece.lower < unit < piece.upper:
-            piece = _piece_beyond(land, facts, slab, unit, outward)
+            left, piece = piece, _piece_beyond(land, facts, slab, unit, outward)
             unit = min(max(unit, piece.lower), piece.upper)
+            if left.address and piece.address and left.address != piece.address:
+                below, above = (left, piece) if outward > 0.0 else (piece, left)
+                if _is_edge_of_spike(work, land, below, above, slab, root):
+                    return wide(UNRESOLVED)
         rounding = power_of_two_below(2.0**-48 * abs(unit))
         width = max(width, rounding)
         box = _box_beyond(land, piece, reach, unit, outward, width)
@@ -168,8 +212,9 @@ def _verdict_toward(
             break
         bounds = _bounds_on(work, land, piece.address, slab, box[0], box[1])
         usual = 0.5 * reach.speed**2 if outward * (unit - edge) > 0.0 else math.inf
-        if not _is_harmless(bounds, piece, box, span, usual):
-            is_singular = _clearance(piece, box) < 4.0 * width or not _swing(bounds) < math.inf
+        clearance = math.inf if _swing(bounds) * root <= _MOST_STRAY else _clearance(work, land, piece, slab, box, root)
+        if not _is_harmless(bounds, clearance, box, span, usual):
+            is_singular = clearance < 4.0 * width or not _swing(bounds) < math.inf
             if width > max(root * (_FINEST if is_singular else _FINE), rounding):
                 width *= 0.5
                 continue
@@ -189,17 +234,18 @@ def _closer_verdict(
 ) -> int:
     """On a small box that may hide something. No slices would resolve a pole, so the hops must deal with that."""
     root, time, parts = math.sqrt(span), 0.5 * (slab[0] + slab[1]), wide(1)
-    if _clearance(piece, box) < 4.0 * _FINEST * root:
+    clearance = _clearance(work, land, piece, slab, box, root)
+    if clearance < 4.0 * _FINEST * root:
         return wide(RESOLVED)
     if not _swing(bounds) < math.inf:
         is_bounded = _swing(_bounds_on(work, land, piece.address, (time, time), box[0], box[1])) < math.inf
         return wide(UNBOUNDED if is_bounded else RESOLVED)
     while True:  # for as long as the bounds were loose, as they are where terms cancel
         if parts == _MOST_PARTS:  # beside a boundary they would be as loose for any span
-            return wide(RESOLVED if _clearance(piece, box) < 4.0 * root else UNRESOLVED)
+            return wide(RESOLVED if clearance < 4.0 * root else UNRESOLVED)
         parts, loose = 4 * parts, bounds
         bounds = _bounds_by_parts(work, land, piece.address, slab, box, parts)
-        if _is_harmless(bounds, piece, box, span, usual):
+        if _is_harmless(bounds, clearance, box, span, usual):
             return wide(RESOLVED)
         if not (_swing(bounds) < _TIGHTER * _swing(loose) or _bend(bounds.slope) < _TIGHTER * _bend(loose.slope)):
             break
