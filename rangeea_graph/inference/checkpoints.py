@@ -54,9 +54,13 @@ def write(file: Any, problem: Problem, states: list[Chain], kept: Floats) -> Non
     write_archive(file, KIND, _settings(problem, len(states)) | extras, arrays)
 
 
-def read(file: Any, problem: Problem, kept: Floats, *, is_seeded: bool) -> tuple[Problem, list[Chain]]:
-    """Fills `kept`. Without a seed of its own, the call takes over the file's."""
+def read(
+    file: Any, problem: Problem, kept: Floats, *, is_seeded: bool, former_times: Floats | None = None
+) -> tuple[Problem, list[Chain]]:
+    """Fills `kept`. The call takes over the file's seed if it has none, and `former_times` if the file has those."""
     with Archive(file, KIND) as archive:
+        if former_times is not None and archive.header["data"] == _digest(former_times, problem.values):
+            problem = problem._replace(times=former_times)
         entropy = archive.array("entropy", np.int64, (4,))
         differing = [name for name, value in _settings(problem, len(kept)).items() if archive.header[name] != value]
         if not all(map(has_fingerprint, problem.prior.values(), archive.header.get("fingerprints", ()))):

@@ -46,6 +46,14 @@ def _unmasked(times: Any, values: Any) -> tuple[Any, Any]:
     return in_years("times", times.data[np.r_[first, np.flatnonzero(kept)]])[1:], values.data[kept]
 
 
+def since_first_observed(times: Any, values: Any) -> Floats | None:
+    """For a series with masked values: its times as checkpoints of versions 1 and 2 counted them."""
+    if not np.ma.is_masked(values):
+        return None
+    kept = ~(np.ma.getmaskarray(times) | np.ma.getmaskarray(values))
+    return reals("times", in_years("times", np.ma.asarray(times).data[kept]))
+
+
 def _is_missing(time: Any) -> bool:
     return time is None or bool(time != time)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from rangeea_graph.inference import checkpoints
 from rangeea_graph.inference.chains import Chain, Problem, begin, run_stretch
-from rangeea_graph.inference.data import checked_series, gaps_of, too_little
+from rangeea_graph.inference.data import checked_series, gaps_of, since_first_observed, too_little
 from rangeea_graph.inference.identity import decided_axes, unidentified_note
 from rangeea_graph.inference.landscape import Landscape
 from rangeea_graph.inference.priors import Prior
@@ -55,7 +55,8 @@ def fit(
     draws so far. With `checkpoint`, the run is saved to that file as it goes, and the same call resumes it, also with
     more `draws`.
     """
-    times, values = checked_series(model, times, values)
+    given = times, values
+    times, values = checked_series(model, *given)
     warmup, draws, chains = count("warmup", warmup), count("draws", draws, least=1), count("chains", chains, least=1)
     workers = None if workers is None else count("workers", workers, least=1)
     checked_prior = Prior(model, prior)
@@ -64,13 +65,19 @@ def fit(
     kept = np.zeros((chains, draws, len(prior)))
     states: list[Chain] = []
     if checkpoint is not None and os.path.exists(checkpoint):
-        problem, states = checkpoints.read(checkpoint, problem, kept, is_seeded=rng is not None)
+        former = since_first_observed(*given)
+        problem, states = checkpoints.read(checkpoint, problem, kept, is_seeded=rng is not None, former_times=former)
         done = min(state.done for state in states)
         tell(f"Resuming from {checkpoint}, which has {done:,} of {warmup + draws:,} iterations a chain.")
     if checkpoint is not None and (not states or any(state.done < warmup + draws for state in states)):
         check_destination(checked_file(checkpoint))
     states = states or [begin(problem, number) for number in range(chains)]
     notes = _doubts(problem, checked_prior, states[0])
+    if model._timeline and problem.times[0] != times[0]:
+        notes.append(
+            "The checkpoint counts t from the first date that has a value, and the run goes on so. To count from the "
+            "first date, name another file."
+        )
     for note in notes:
         warnings.warn(note, stacklevel=2)
     if failure := _run(problem, states, kept, workers, progress, checkpoint):

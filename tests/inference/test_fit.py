@@ -176,6 +176,19 @@ def test_masked_values_are_skipped(unbroken):
     np.testing.assert_equal(result.draws, unbroken.draws)
 
 
+@pytest.mark.parametrize("drift", ["-theta2*x", "t - theta2*x"])
+def test_a_checkpoint_that_counts_from_the_first_unmasked_date_resumes(tmp_path, drift):
+    """Those of versions 1 and 2 do. Their data are those of the series without its masked rows."""
+    model = rg.SDE(drift, "sigma", params={"theta2": 1, "sigma": 0.5})
+    dates, values = np.datetime64("2020-01-01") + 37 * np.arange(8), np.ma.array(VALUES, mask=np.arange(8) == 0)
+    settings = {"prior": PRIOR, "warmup": 10, "chains": 1, "rng": 1, "workers": 1, "progress": False}
+    rg.fit(model, dates[1:], VALUES[1:], draws=5, checkpoint=tmp_path / "run.npz", **settings)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        resumed = rg.fit(model, dates, values, draws=15, checkpoint=tmp_path / "run.npz", **settings)
+    assert any("first date that has a value" in str(each.message) for each in caught) == drift.startswith("t")
+    np.testing.assert_equal(resumed.draws, rg.fit(model, dates[1:], VALUES[1:], draws=15, **settings).draws)
+
+
 @pytest.mark.parametrize("new", [0.02, 0.55, 3.0])
 def test_one_value_changes_only_its_two_gaps(new):
     model, times = CIR(1, 0.5, 0.4), np.arange(200) * 0.4
