@@ -46,7 +46,7 @@ def read_observations(
     time_format: str | None = None,
     sheet: str | int | None = None,
 ) -> tuple[Floats, Floats]:
-    """(times, values) from a table, in time order. Dates become years since the first.
+    """(times, values) from a table, in time order. Dates become years since the first that has a value.
 
     `file` is a text file or an `.xlsx` workbook, by name or open, or a pandas Series or DataFrame. `time` and `value`
     pick columns by name or index, and `sheet` a sheet. `dt` is the time between rows, for a table without times. The
@@ -94,9 +94,12 @@ def read_series(file: Any, choices: Choices, options: Mapping[str, str]) -> Seri
         columns.fail(
             f"its time repeats row {first}'s. Remove one, or pick another column with {options['time']}.", second
         )
+    # Times that are counted, and not read, start at the first observation.
+    is_counted = origin is not None or choices.dt is not None
+    start = f" t = 0 is at row {lines[order[0]]}, the earliest that has one." * is_counted
     notices = {
         notice: notice,
-        f"Skipped {len(table.rows) - len(kept)} row(s) with no value.": len(table.rows) - len(kept),
+        f"Skipped {len(table.rows) - len(kept)} row(s) with no value.{start}": len(table.rows) - len(kept),
         f"Skipped {table.footer} row(s) of text after the data.": table.footer,
         f"Ignored {table.blank_rows} empty row(s); write NA where a step has no value.": choices.dt
         and table.blank_rows,

@@ -100,6 +100,14 @@ def test_a_broken_first_value_is_not_taken_for_the_header(read):
         read("rate\nabout 1.5\n2\n3\n", dt=1)
 
 
+@pytest.mark.parametrize("step, row", [(1, 3), (-1, 4)])
+def test_a_gap_at_the_start_says_where_time_starts(read, step, row):
+    lines = ["2020-01-01,NA", "2020-02-01,1", "2020-03-01,2", "2020-04-01,3"][::step]
+    with pytest.warns(match=f"t = 0 is at row {row}, the earliest that has one"):
+        times, values = read("\n".join(["date,x", *lines]))
+    assert times[0] == 0 and values.tolist() == [1, 2, 3]
+
+
 def test_gaps_are_skipped_and_counted(read):
     with pytest.warns(match="Skipped 3 row"):
         times, values = read("t,x\n0,1\n1,\n2,NA\n3,.\n4,2\n")
