@@ -121,6 +121,11 @@ def _doubts(free: list[str], peak: Peak, is_on_edge: Any, is_open: Any) -> list[
             "The likelihood is no parabola near its maximum: it has corners, as the place of a kink gives it, or other "
             "peaks. The standard errors are from its fall over two of them, and are rough. rg.fit shows its shape."
         )
+    if peak.is_cramped and peak.is_found:
+        notes.append(
+            "The likelihood ends within two standard errors of its maximum, as that of a floor does at the least "
+            "value. So it is no parabola, and the standard errors are rough. rg.fit shows its shape."
+        )
     if not peak.is_found:
         cause = "at an edge, beyond which the model or its likelihood cannot be had" if peak.is_blocked else "early"
         notes.append(

@@ -33,6 +33,7 @@ class Peak(NamedTuple):
     is_blocked: bool  # by parameters for which there is no model, or no likelihood
     is_receding: Any = False  # for each coordinate: its standard error kept growing, while the gains were small
     has_corners: bool = False  # its curvature misleads, so that the axes are from its fall over a wider range
+    is_cramped: bool = False  # the likelihood ends within _FAR standard errors of it
 
 
 class _Slope:
@@ -56,9 +57,13 @@ class _Slope:
 def maximise(landscape: Landscape, position: Floats, axes: Floats) -> Peak:
     peak = _climb(landscape, position, axes)
     has_run_off = (np.linalg.norm(peak.axes, axis=1)[landscape.scale.is_bounded] > FAR_OFF).any()
-    if has_run_off or np.any(peak.is_receding) or not _falls_too_little(landscape, peak):
+    if has_run_off or np.any(peak.is_receding):
         return peak
-    return _widened(landscape, peak)
+    rises = _rises_around(landscape, peak)
+    if any(_falls_too_little(before, after, peak.is_found) for before, after in rises):
+        return _widened(landscape, peak)
+    # One set of seeds may give a gap the weight 0 by chance.
+    return peak._replace(is_cramped=bool(rises) and bool(np.isneginf(rises).all(axis=2).any()))
 
 
 def _climb(landscape: Landscape, position: Floats, axes: Floats) -> Peak:
@@ -91,17 +96,20 @@ def _climb(landscape: Landscape, position: Floats, axes: Floats) -> Peak:
     return Peak(position, axes, errors, not size, is_blocked)
 
 
-def _falls_too_little(landscape: Landscape, peak: Peak) -> bool:
-    """At the ends of some parameter's interval. A maximum tends to lie on a corner, whose curvature is no guide."""
+def _rises_around(landscape: Landscape, peak: Peak) -> list[list[Floats]]:
+    """Of the gaps' terms, from the peak to the two ends of each parameter's interval."""
+    rows = peak.axes[peak.axes.any(axis=1)]
+    steps = [_FAR * peak.axes @ row / np.linalg.norm(row) for row in rows]  # the others follow by their covariances
     middle = landscape(peak.position)
-    for row in peak.axes[peak.axes.any(axis=1)]:
-        step = _FAR * peak.axes @ row / np.linalg.norm(row)  # the others follow as their covariances say
-        with np.errstate(invalid="ignore"):
-            rises = [landscape(peak.position + side * step) - middle for side in (-1, 1)]
-        (below, _), (above, _), (mean, error) = map(total_of, (*rises, (rises[0] + rises[1]) / 2))
-        if mean - error > -_LEAST_FALL or (peak.is_found and max(below, above) > 3 * error):
-            return True
-    return False
+    with np.errstate(invalid="ignore"):
+        return [[landscape(peak.position + side * step) - middle for side in (-1, 1)] for step in steps]
+
+
+def _falls_too_little(before: Floats, after: Floats, is_found: bool) -> bool:
+    """A maximum tends to lie on a corner, whose curvature is no guide."""
+    with np.errstate(invalid="ignore"):
+        (below, _), (above, _), (mean, error) = map(total_of, (before, after, (before + after) / 2))
+    return mean - error > -_LEAST_FALL or (is_found and max(below, above) > 3 * error)
 
 
 def _widened(landscape: Landscape, peak: Peak) -> Peak:

@@ -35,7 +35,11 @@ def range_of(model: Model, name: str, free: list[str], gaps: Gaps) -> tuple[floa
     def at(factor: float) -> bytes:
         return _coefficients(model, others | {name: factor * guess}, times, values)
 
-    keeps_sign = at(-1) == at(1) != at(0.5) if at(-1) else at(_TINY) and not at(-_TINY)
+    def is_even() -> bool:
+        """Not merely idle at both signs of the guess, as is the place of a bump far from the data."""
+        return at(-1) == at(1) != at(0.5) == at(-0.5)
+
+    keeps_sign = is_even() if at(-1) else at(_TINY) and not at(-_TINY)
     if not keeps_sign:
         return -math.inf, math.inf
     return (0.0, math.inf) if guess > 0 else (-math.inf, 0.0)

@@ -184,7 +184,8 @@ def test_one_gap_identifies_one_parameter():
 def test_a_floor_is_found_from_a_guess_of_the_other_sign():
     times, values = series(CIR(1, 1, 0.7), 1)
     model = rg.SDE("3 - x", "s*sqrt(x - l)", params={"s": 1, "l": -5})
-    result = rg.maximum_likelihood(model, times, values + 2, rng=1)
+    with pytest.warns(match="ends within two standard errors"):
+        result = rg.maximum_likelihood(model, times, values + 2, rng=1)
 
     def depth(point):
         above = values + 2 - point[1]
@@ -204,6 +205,7 @@ def test_a_floor_is_found_from_a_guess_of_the_other_sign():
         ("3 - x", "p + q*tanh(x)", {"p": 1, "q": 0}, (-math.inf, math.inf)),
         ("p*sin(2*pi*t)", "1", {"p": 1}, (-math.inf, math.inf)),
         ("p*q", "1", {"p": 1, "q": 0}, (-math.inf, math.inf)),
+        ("exp(-(x - p)^2) - x", "1", {"p": 14}, (-math.inf, math.inf)),
         ("3 - x", "sqrt(p)", {"p": 5}, (0, math.inf)),
         ("t - x", "sqrt(p)", {"p": 5}, (0, math.inf)),
         ("3 - x", "p*x", {"p": -2}, (-math.inf, 0)),
