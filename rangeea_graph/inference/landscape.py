@@ -42,6 +42,7 @@ class Landscape:
 
     def settle_at(self, position: Floats, variance: float, evaluations: int) -> bool:
         """Choose seeds and draws for that variance near there. False if so many evaluations cannot afford it."""
+        self.variance = variance
         self.survey = survey = Survey(self.estimator, [self.model_at(position)], self.gaps, self.rng)
         self._most_slices = self._most_slices or _MOST_WORK * max(survey.slices.sum(), len(self.gaps.x0))
         draws, affordable = survey.draws_for(2 * variance), _MOST_HOPS / (2 * evaluations)

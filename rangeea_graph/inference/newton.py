@@ -16,12 +16,15 @@ FAR_OFF = 30.0  # a standard error of a logarithm that says that the parameter h
 _RECESSION = 1.15  # of a standard error, in each of the last four steps
 _MOST_STEPS = 60
 _MOST_COSTLY = 3  # stencils that take all the work that is allowed
+_MOST_STRETCHINGS = 3  # noisy steps that only lengthen the axes
 _WIDTHS = 0.03, 0.15, 0.4, 0.8  # of the stencil, in standard errors
 _SHRINKINGS = 1.0, 0.4, 0.1, 0.01, 0.001  # of a stencil that leaves the models that there are
 _GRADIENT_ERROR, _CURVATURE_ERROR = 0.03, 0.08  # that will do, on the axes
 _ROUGH_CURVATURE = 0.3  # an error at which the curvature says little
 _LONGEST_AXIS, _LONGEST_STEP = 0.7, 3.0  # on the scale of a logarithm
 _FAR, _LEAST_FALL = 2.0, 1.5  # so many standard errors away a parabola has fallen by 2, and a likelihood must by this
+_FALL_VARIANCE = 0.005  # that will do to measure a fall
+_LEVEL = 1.5  # the growth of a standard error in the last widening that shows that no fall was found
 _MOST_WIDENINGS, _WIDE_VARIANCE = 12, 0.05
 
 
@@ -51,6 +54,7 @@ class _Slope:
         self.is_near = gradient @ gradient < 1e-4 + 6 * gradient_errors @ gradient_errors
         self.is_gentle, self.is_rough = gradient @ gradient < 1, parabola.curvature_error > _ROUGH_CURVATURE
         self.is_round = strengths.min() > 0.5 and strengths.max() < 2  # the axes were right already
+        self.is_short = max(abs(strengths).min(), 2 * parabola.curvature_error) < 0.25  # an axis has doubled
         self.is_close = self.is_round and gradient @ gradient < 0.1  # its step needs no costly stencil to confirm it
 
 
@@ -70,6 +74,7 @@ def _climb(landscape: Landscape, position: Floats, axes: Floats) -> Peak:
     size, is_bounded = axes.shape[1], landscape.scale.is_bounded
     level, variance, costly, errors, is_blocked = 0, 0.3, 0, np.zeros(len(position)), False
     spreads: list[Floats] = []
+    stretchings = 0
     for _ in range(_MOST_STEPS if size else 0):
         may_grow = landscape.settle_at(position, variance, size * (size + 3) + 1)
         if (costly := costly + (not may_grow)) > _MOST_COSTLY:
@@ -84,6 +89,8 @@ def _climb(landscape: Landscape, position: Floats, axes: Floats) -> Peak:
         has_stalled, has_run_off = slope.is_near or not has_risen, (slope.spreads[is_bounded] > FAR_OFF).any()
         if slope.noise > 1 and level + 1 < len(_WIDTHS) and (has_stalled or slope.is_rough):
             level = min(level + 1 + (slope.noise > 25), len(_WIDTHS) - 1)
+        elif slope.noise > 1 and slope.is_short and stretchings < _MOST_STRETCHINGS:
+            stretchings += 1  # longer axes lower the noise, at far less cost than more draws
         elif slope.noise > 1 and may_grow and has_stalled:
             variance = landscape.variance_near(variance) / min(1.5 * slope.noise**2, 30.0)
         elif (slope.is_near and (slope.is_round or slope.noise > 3 or has_run_off)) or (
@@ -100,6 +107,8 @@ def _rises_around(landscape: Landscape, peak: Peak) -> list[list[Floats]]:
     """Of the gaps' terms, from the peak to the two ends of each parameter's interval."""
     rows = peak.axes[peak.axes.any(axis=1)]
     steps = [_FAR * peak.axes @ row / np.linalg.norm(row) for row in rows]  # the others follow by their covariances
+    if steps and landscape.variance < _FALL_VARIANCE:
+        landscape.settle_at(peak.position, _FALL_VARIANCE, 2 * len(steps) + 1)
     middle = landscape(peak.position)
     with np.errstate(invalid="ignore"):
         return [[landscape(peak.position + side * step) - middle for side in (-1, 1)] for step in steps]
@@ -115,18 +124,20 @@ def _falls_too_little(before: Floats, after: Floats, is_found: bool) -> bool:
 def _widened(landscape: Landscape, peak: Peak) -> Peak:
     """With the axes of the parabola that fits over _FAR of its own standard errors, which spans many corners."""
     position, axes, size = peak.position, peak.axes, peak.axes.shape[1]
+    is_receding: Any = False
     for _ in range(_MOST_WIDENINGS):
         is_affordable = landscape.settle_at(position, _WIDE_VARIANCE, _MOST_WIDENINGS * (size * (size + 3) + 1))
         if not (parabola := _widest_parabola(landscape, position, axes, _FAR)):
             break
         slope = _Slope(parabola)
+        is_receding = slope.spreads > _LEVEL * np.linalg.norm(axes, axis=1)
         position, axes = (
             _search_line(landscape, position, _short_step(landscape, slope), parabola.height)[0],
             slope.axes,
         )
         if (slope.is_round and slope.is_gentle) or not is_affordable:
             break
-    return peak._replace(position=position, axes=axes, has_corners=True)
+    return peak._replace(position=position, axes=axes, is_receding=is_receding, has_corners=True)
 
 
 def _short_step(landscape: Landscape, slope: _Slope) -> Floats:

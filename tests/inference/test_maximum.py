@@ -9,7 +9,7 @@ from scipy import optimize, stats
 from scipy.interpolate import PPoly
 
 import rangeea_graph as rg
-from rangeea_graph.inference import newton, search
+from rangeea_graph.inference import landscape, newton, search
 from rangeea_graph.inference.data import gaps_of
 from rangeea_graph.inference.ranges import range_of
 from rangeea_graph.models import CIR, CKLS, OrnsteinUhlenbeck
@@ -173,6 +173,15 @@ def test_a_season_that_is_seen_only_at_whole_years(free):
         return ou_law(-2 * math.pi * A * k / (k * k + 4 * math.pi**2), k, s, values[:-1], 1).logpdf(values[1:])
 
     assert_is_the_maximum(rg.maximum_likelihood(model._with({"A": 1}), times, values, free=free, rng=1), log_densities)
+
+
+@pytest.mark.long
+def test_a_season_that_changes_no_density_is_said_to_be_hardly_identified(monkeypatch):
+    monkeypatch.setattr(landscape, "_MOST_HOPS", 2e5)
+    model = rg.SDE("A*cos(2*pi*t) + m", params={"A": 1, "m": 0.1})
+    with pytest.warns() as caught:
+        rg.maximum_likelihood(model, *series(model, times=np.arange(21.0)), rng=1)
+    assert any("hardly identify A:" in str(each.message) for each in caught)
 
 
 def test_one_gap_identifies_one_parameter():
