@@ -32,6 +32,7 @@ class Shape(NamedTuple):
     options: dict = {}  # noqa: RUF012
     is_steady: bool = False  # it cannot be simulated on a clock that changes smoothly
     low: int = 0  # the node of an exit's lower level. The chain would get to a boundary that paths never reach
+    growth: int = 1  # jumps have the rate 1 + growth u²
 
 
 def corners(rng):
@@ -53,7 +54,7 @@ def _clipped(y, cap):
     return np.sign(y) * (np.minimum(abs(y), cap) ** 2 / 2 + cap * np.maximum(abs(y) - cap, 0))
 
 
-def _power_chain(power, push, elasticity, is_absorbing):
+def _power_chain(power, push, elasticity, is_absorbing, width=1):
     """For the drift push u^(2g - 1) + elasticity u^(2g) - u and the noise u^g, below a wall."""
 
     def shown(y):
@@ -64,7 +65,7 @@ def _power_chain(power, push, elasticity, is_absorbing):
         return u ** (2 * push - power) * exp(2 * elasticity * u - u ** (2 - 2 * power) / (1 - power))
 
     dimension = (1 - 2 * power + 2 * push) / (1 - power)
-    return Chain(speed, 0, 2, NODES, (dimension, 1), (is_absorbing, False)), shown
+    return Chain(speed, 0, 2 * width, NODES * width, (dimension, 1), (is_absorbing, False)), shown
 
 
 def powers(rng):
@@ -80,8 +81,8 @@ def powers(rng):
 
 def elastic(rng):
     """Below dimension 1, a term like the noise's square."""
-    power, elasticity = rng.choice([0.25, 1 / math.pi, 0.1]), rng.choice([-1.5, 1.5])
-    chain, shown = _power_chain(power, 0, elasticity, False)
+    power, elasticity = rng.choice([0.25, 1 / math.pi, 0.1]), rng.choice([-1.5, -1.0, 1.0])
+    chain, shown = _power_chain(power, 0, elasticity, False, width=3)  # a near wall would keep the steps short
     params = {"g": power, "k": elasticity}
     return Shape("k*u^(2*g) - u", "u^g", params, ("reflect", "reflect"), [chain], shown, is_steady=True)
 
@@ -89,7 +90,7 @@ def elastic(rng):
 def resting(_):
     """Paths come to rest at 0, and only a jump takes them off."""
     chain, shown = _power_chain(0.5, 0, 0, True)
-    return Shape("-u", "sqrt(u)", {}, (None, "reflect"), [chain], shown)
+    return Shape("-u", "sqrt(u)", {}, (None, "reflect"), [chain], shown, growth=0)
 
 
 def released(rng):
@@ -113,6 +114,7 @@ class Case:
         self.shape, (self.length, self.duration) = shape(np.random.default_rng(seed)), UNITS[units]
         self.has_jumps, self.pace = has_jumps, CLOCKS[clock] and CLOCKS[clock](self.duration)
         self.name = f"{seed} {shape.__name__}, {units}, {clock}" + ", jumps" * has_jumps
+        self.size = len(self.shape.chains[0].y)
         self.is_free_of_time = not self.pace and len(self.shape.chains) == 1
 
     def value(self, node):
@@ -133,12 +135,12 @@ class Case:
         shape = self.shape
         drift = self._typed(shape.drift, self.length / self.duration, "s^2")
         noise = self._typed(shape.noise, self.length / math.sqrt(self.duration), "s")
-        domain = self.value(0), self.value(NODES)
+        domain = self.value(0), self.value(self.size - 1)
         params = shape.params | self._curves
         return rg.SDE(drift, noise, params=params, domain=domain, boundary=shape.boundary, **shape.options)
 
     def law(self, share=1.0):
-        rate = self._typed("1 + u^2", 1 / self.duration, "s^2")
+        rate = self._typed(f"1 + {self.shape.growth}*u^2", 1 / self.duration, "s^2")
         jumps = rg.Jumps(rate, to=repr(self.value(RESET)), params=self._curves) if self.has_jumps else None
         return rg.Diffusion(self.model(), self.value(START), share * self.duration, jumps=jumps)
 
@@ -146,7 +148,7 @@ class Case:
         chain = self.shape.chains[min(half, len(self.shape.chains) - 1)]
         rates = chain.rates.copy()
         if self.has_jumps:
-            jumping = 1 + self.shape.shown(chain.y) ** 2
+            jumping = 1 + self.shape.growth * self.shape.shown(chain.y) ** 2
             jumping[[0, -1]] *= [choice != "absorb" for choice in self.shape.boundary]
             rates[:, RESET] += jumping
             rates -= np.diag(jumping)
@@ -159,9 +161,9 @@ class Case:
         shares = start + (stop - start) * (np.arange(40_000) + 0.5) / 40_000
         return (stop - start) * np.mean(self.pace(shares * self.duration) ** 2)
 
-    def moves(self, start, stop, below=NODES + 1):
+    def moves(self, start, stop, below=None):
         """The chances of going from node to node between two shares of the time, while below a node."""
-        chances, alive = np.eye(NODES + 1), slice(below)
+        chances, alive = np.eye(self.size), slice(below)
         for half, (first, last) in enumerate([(start, min(stop, 0.5)), (max(start, 0.5), stop)]):
             if first < last:
                 step = np.zeros_like(chances)

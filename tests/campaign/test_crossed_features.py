@@ -6,7 +6,7 @@ from numpy import inf
 from scipy.integrate import quad
 
 import rangeea_graph as rg
-from tests.campaign.cases import CASES, EDGES, HIGH, NODES, START
+from tests.campaign.cases import CASES, EDGES, HIGH, START
 from tests.support.significance import accept, p_cells, p_chance, p_estimate, p_mean, reject
 
 pytestmark = pytest.mark.usefixtures("checked_squeezes")
@@ -32,15 +32,17 @@ def pooled(chances):
 
 
 def p_in_parts(case, law):
-    """An early value, then a passage that may lie beyond it, and then the end."""
+    """Early values one by one, then a passage that may lie beyond it, and then the end."""
     paths, level = law.sample(40_000, rng=2), HIGH
+    for share in (0.125, 0.25):
+        paths.at(share * case.duration)
     is_high = cells_of(case, paths.at(EARLY * case.duration)) > 2
     has_passed = paths.first_passage(case.value(level)) < inf
     counts = np.zeros((2, 2, len(EDGES) + 1))
     np.add.at(counts, (is_high.astype(int), has_passed.astype(int), cells_of(case, paths.at(case.duration))), 1)
-    halves = np.array([np.arange(NODES + 1) <= EDGES[2], np.arange(NODES + 1) > EDGES[2]])
+    halves = np.array([np.arange(case.size) <= EDGES[2], np.arange(case.size) > EDGES[2]])
     free, below = (
-        pooled(case.moves(0, EARLY, top)[START] * halves @ case.moves(EARLY, 1, top)) for top in (NODES + 1, level)
+        pooled(case.moves(0, EARLY, top)[START] * halves @ case.moves(EARLY, 1, top)) for top in (None, level)
     )
     return p_cells(counts, np.maximum(np.stack([below, free - below], axis=1), 0))
 
