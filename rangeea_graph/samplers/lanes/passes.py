@@ -49,6 +49,7 @@ _GROUP = (1 << WIDTH) - 1
 _SLOTS_OFFSET, _SQUEEZES_OFFSET = ATLAS.fields["slots"][1], CELL.fields["squeezes"][1]  # type: ignore[index]
 _SINCE_OFFSET, _UNTIL_OFFSET = CELL.fields["since"][1], CELL.fields["until"][1]  # type: ignore[index]
 _MOST_SLIP = 1e-8
+_LEAST_ROUNDED = 2.0**-50  # of the time: rounding would change a shorter step too much for its cell
 _SPARE = (1 << 12) - 1
 _LOG_NEARER, _LOG_FARTHER = math.log(16 / 15), math.log(16.0)
 _LOG_FIVE, _ROUGHNESS = math.log(5.0), 0.061
@@ -133,7 +134,8 @@ def propose(lanes: Record) -> None:
         is_cut, is_coarse = stop - start_time <= length, length < FINEST_STEP * absolute(start_time)
         coarse |= flags_of(is_coarse & ~is_cut) << first
         # A step lasts just as long as the clock will say, so that roundings do not add up.
-        length = select(is_cut, stop - start_time, select(is_coarse, length, (start_time + length) - start_time))
+        is_tiny = length < _LEAST_ROUNDED * absolute(start_time)
+        length = select(is_cut, stop - start_time, select(is_tiny, length, (start_time + length) - start_time))
         left = length - used
         is_last = gap >= rate * left
         span = select(is_last, left, gap / rate)
