@@ -339,3 +339,9 @@ def test_a_restated_noise_is_still_a_product():
 
 def test_a_flat_asinh_hides_no_pole():
     assert not uses(restated(parse("drift", "(asinh(x) - asinh(1e9))/(x - 1e9)^2", {}), {}), "otherwise")
+
+
+def test_a_bump_is_defined_where_its_tail_underflows():
+    """With no drift, a path leaves by each level in proportion to its distance from the other."""
+    law = rg.Diffusion(rg.SDE("0", "1 - 0.8*exp(-((x + 0.5)/0.05)^2)"), 0, math.inf)
+    accept(p_chance(law.sample(5000, rng=1).first_exit(-1, 2)[1] > 0, 1 / 3))

@@ -135,7 +135,7 @@ def _common(a: Interval, b: Interval) -> Interval:
     low, high = max(a[0], b[0]), min(a[1], b[1])
     if low <= high:
         return low, high
-    if low - high > 1e3 * (a[1] - a[0] + b[1] - b[0]) + 2.0**-40 * abs(low):
+    if low - high > 1e3 * (a[1] - a[0] + b[1] - b[0]) + 2.0**-40 * abs(low) + layout.UNDERFLOW:
         return UNDEFINED
     return a if a[1] - a[0] < b[1] - b[0] else b
 

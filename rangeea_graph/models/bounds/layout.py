@@ -13,6 +13,7 @@ CONSTANT, STATE, TIME, ADD, MUL, EITHER, LOOK_UP, OTHERWISE = range(8)
 POW, MAX, ABS, EXP, LOG, SIN, COS, TANH, ATAN, ERF, ASINH, SIGN, LOGISTIC, LOGADDEXP = range(8, 22)
 INSTRUCTION = np.dtype([("code", "i4"), ("first", "i4"), ("second", "i4")])
 MOST_INSTRUCTIONS = 6144
+UNDERFLOW = 1e-250  # two spellings may differ by this much, since a subnormal number on the way has few digits
 TAPE = np.dtype([("address", "i8"), ("value", "i8"), ("slope", "i8")])  # the results' registers; -1 for none
 
 # A function that is no formula: the addresses of native functions value(data, u) and bound(data, low, high, side).

@@ -12,6 +12,7 @@ from llvmlite import binding, ir
 from numba.core.compiler_lock import global_compiler_lock
 
 from rangeea_graph.models.bounds.layout import LOOKUP
+from rangeea_graph.models.bounds.layout import UNDERFLOW
 from rangeea_graph.models.formulas.calculus import rounding
 from rangeea_graph.models.formulas.constants import Constants, operands
 from rangeea_graph.models.formulas.expression import ONE, Expr, T, X, call, has_minus, parameter
@@ -98,6 +99,7 @@ class _Emitter:
         allowed = builder.fadd(
             allowed, builder.fmul(self._call(_LIBRARY_NAMES["abs"], better), _DOUBLE(_MOST_DISAGREEMENT))
         )
+        allowed = builder.fadd(allowed, _DOUBLE(UNDERFLOW))
         differ = builder.fcmp_ordered(">", self._call(_LIBRARY_NAMES["abs"], builder.fsub(plain, other)), allowed)
         return builder.select(differ, _DOUBLE(math.nan), better)
 
