@@ -11,8 +11,7 @@ from typing import Any
 from llvmlite import binding, ir
 from numba.core.compiler_lock import global_compiler_lock
 
-from rangeea_graph.models.bounds.layout import LOOKUP
-from rangeea_graph.models.bounds.layout import UNDERFLOW
+from rangeea_graph.models.bounds.layout import LOOKUP, UNDERFLOW
 from rangeea_graph.models.formulas.calculus import rounding
 from rangeea_graph.models.formulas.constants import Constants, operands
 from rangeea_graph.models.formulas.expression import ONE, Expr, T, X, call, has_minus, parameter
