@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-_SHARES = np.array(
-    [0.0013, 0.0229, 0.1587, 0.3085, 0.4801, 0.6915, 0.8413, 0.9771, 0.9987]
-)  # none is a discrete law's step
+# None of these is a step of a usual discrete law.
+_SHARES = np.array([0.0013, 0.0229, 0.1587, 0.3085, 0.4801, 0.6915, 0.8413, 0.9771, 0.9987])
 _TOLERANCE = 1e-7  # other machines and releases round otherwise
 
 
@@ -39,9 +38,8 @@ def fingerprint(law: Any) -> list[list[float]]:
         quantiles = np.asarray(quantile_function(law)(_SHARES.copy()), float).reshape(_SHARES.shape)
         rows = [quantiles]
         for name in ("cdf", "pdf"):
-            with contextlib.suppress(
-                Exception
-            ):  # with only quantiles defined, SciPy's defaults call each other for ever
+            # With only quantiles defined, SciPy's defaults call each other for ever.
+            with contextlib.suppress(Exception):
                 rows.append(getattr(law, name)(quantiles))
     return np.nan_to_num(np.array(rows, float), nan=-1.0, posinf=1e300, neginf=-1e300).tolist()  # for JSON
 
