@@ -295,3 +295,25 @@ def test_a_boundary_is_not_judged_at_times_that_no_path_gets_to():
     model = rg.SDE("exp(t/2 - 10)^2*(0.1 - x)", "exp(t/2 - 10)*sqrt(x)")
     ends = rg.Diffusion(model, 0.01, 20).sample(5000, rng=1).at(20)
     accept(p_mean(ends, 0.1 - 0.09 / math.e))
+
+
+@pytest.mark.parametrize("unit", [1, 1e8])
+def test_a_root_that_vanishes_on_a_wall_under_a_changing_noise(unit):
+    """The noise's factor only changes the clock, so the stationary law has the density exp(-0.8 x^2.5) / (1 + x)²."""
+    model = rg.SDE(
+        "-(1 + t/9)^2*u*(x/u)^1.5*(1 + x/u)^2",
+        "(1 + t/9)*(u + x)",
+        params={"u": unit},
+        domain=(0, 2 * unit),
+        boundary="reflect",
+    )
+    below, above = (
+        integrate.quad(lambda x: math.exp(-0.8 * x**2.5) / (1 + x) ** 2, *ends)[0] for ends in ((0, 0.3), (0.3, 2))
+    )
+    accept(p_chance(rg.Diffusion(model, 0.3 * unit, 2).sample(3000, rng=1).at(2) < 0.3 * unit, below / (below + above)))
+
+
+def test_steps_beside_a_kink_suit_the_time_at_hand_in_any_units():
+    model = rg.SDE("-1e6*(1 + 1e6*t)*(x + max(x, 0))", "1e3")
+    paths = rg.Diffusion(model, 0, 1e-6).sample(20, rng=1, budget=1000)
+    assert paths.at(1e-6).std() > 0.3

@@ -47,11 +47,13 @@ def _hidden_in(code: int, a: Interval, b: Interval, in_a: float, in_b: float) ->
         difference = a[0] - b[1], a[1] - b[0]
         bend = 0.0 if _sweeps_little(code, difference, 0.0) else math.exp(-magnitude(difference)[0])
         return in_a + in_b + bend
+    if code == layout.MAX:  # it is one of its arguments, but for how far the other can get above that
+        return in_a + in_b + max(min(a[1] - b[0], b[1] - a[0]), 0.0)
     if code >= layout.POW and not _sweeps_little(code, a, b[0]):
         return math.inf
     if code == layout.EITHER:  # one spelling is enough, since both are the same function
         return in_a if in_a <= in_b or math.isnan(in_b) else in_b
-    if code in (layout.ADD, layout.MAX):
+    if code == layout.ADD:
         return in_a + in_b
     if code == layout.MUL:
         return _scaled(in_a, b) + _scaled(in_b, a)

@@ -112,16 +112,15 @@ def make_shore(point: Record, slab: Interval, age: float, may_halve: bool, shore
     sound = int(_is_sound_at(point, slab[0])) + int(_is_sound_at(point, time)) + int(_is_sound_at(point, slab[1]))
     if sound == 3:
         longest, shortest = 4.0 * max(age + duration, 1.0), max(1e-60, (1e-9 * point.unit) ** 2)
-        length = _longest(shore, (time, time), longest, shortest)
-        length /= 256.0 if point.dimension >= RARELY_NEAR else 1.0
+        # A long slab's middle may be a time that no path gets to, such as one far beyond a curve's end.
+        share = 1.0 / 256.0 if point.dimension >= RARELY_NEAR else 1.0
+        at_first = share * _longest(shore, (slab[0], slab[0]), longest, shortest)
+        length = share * _longest(shore, (time, time), longest, shortest)
         if length and _longest(shore, slab, length, 0.5 * min(length, duration)):
-            if shore.length > 0.5 * length or not may_halve:
+            if shore.length > max(0.5 * length, 0.125 * min(at_first, duration)) or not may_halve:
                 return True
         elif _make_blink(shore, slab):
             return True
-        # A long slab's middle may be a time that no path gets to, such as one far beyond a curve's end.
-        may_halve = may_halve and (
-            length > 0.0 or age == 0.0 or _longest(shore, (slab[0], slab[0]), longest, shortest) > 0.0
-        )
+        may_halve = may_halve and (length > 0.0 or at_first > 0.0 or age == 0.0)
     shore.length = shore.shore = shore.reach = shore.drift = 0.0
     return not (sound and may_halve)

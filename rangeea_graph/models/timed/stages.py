@@ -16,7 +16,8 @@ from rangeea_graph.models.cells.atlas import Atlas
 from rangeea_graph.models.cells.shores import Fate
 from rangeea_graph.models.ends import Boundary, End, remedy_for_unsaid
 from rangeea_graph.models.formulas import surface
-from rangeea_graph.models.formulas.expression import ZERO, Expr, T, X, parameter, substitute
+from rangeea_graph.models.formulas.expression import ZERO, Expr, T, X, number, parameter, substitute
+from rangeea_graph.models.formulas.guards import guards_in
 from rangeea_graph.models.formulas.separation import termwise
 from rangeea_graph.models.formulas.surface import Surface
 from rangeea_graph.models.timed.bessel_ends import bessel_motion
@@ -184,12 +185,22 @@ class Stage:
             drift = (termwise(piece.drift, shape**-1) - velocity) / movement.size + own_drift(ZERO, noise, stratonovich)
         slip, value = movement.slip - velocity / movement.size, self._map.value_on(piece, movement.backward)
         defect = defect_of(movement, noise) if movement.is_claimed else None
-        motion = Motion(drift + movement.slip, noise, slip, value, defect=defect)
+        motion = Motion(drift + movement.slip, noise, slip, self._within_edges(value, row), defect=defect)
         record = self._field_of(motion, self._map.cuts[row : row + 2])
         for side, cut in enumerate((row, row + 1)):
             if self._is_edge(cut):
                 record["edges"][0, side] = self._units[cut]
         return record
+
+    def _within_edges(self, value: Expr, row: int) -> Expr:
+        """On an edge, the map's rounding may put x just outside its piece, where a root such as x^2.5 is undefined."""
+        piece = self._map.whole_piece(row)
+        guards = (guard for formula in piece[1:] for guard in guards_in(formula, self._values))
+        if any(guard.must_be_positive and X in guard.part.variables for guard in guards):
+            for side, inward in enumerate((1.0, -1.0)):
+                if self._is_edge(row + side):
+                    value = Expr("max", (value * inward, number(piece.domain[side] * inward))) * inward
+        return value
 
     def _make_point(self, cut: int) -> NDArray[np.void]:
         """None or one."""
