@@ -67,9 +67,9 @@ class Explodes(Fault):
 class BudgetTooSmall(Fault):
     kind = BudgetError
     text = (
-        "From x = {x:.6g} the drift carries the path on so strongly, beside the noise, that it would spend its work "
-        "budget by t = {time:.6g}. Use a shorter T or a nearer start; or, where the drift grows, end the domain or "
-        f"stop the path with first_passage sooner. {BUDGET_REMEDY}"
+        "From x = {x:.6g} the drift carries the path on so strongly, beside the noise, that it needs very many steps, "
+        "and would spend its work budget by t = {time:.6g}. Use a shorter T or a nearer start; or, where the drift "
+        f"grows, end the domain or stop the path with first_passage sooner. {BUDGET_REMEDY}"
     )
 
 

@@ -91,6 +91,9 @@ def imported_constants(source):
         elif isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
             stored = (part for part in ast.walk(node) if isinstance(getattr(part, "ctx", None), ast.Store))
             made |= {part.id: [node.value] for part in stored if isinstance(part, ast.Name)}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "emit_call_of":
+            made.pop(ast.unparse(node.args[-1]), None)  # Python looks that function up when the code runs
     compiled = {"kernel", "inline_kernel", "entry", "hidden_entry", "native", "on_demand", "intrinsic"}
     due = [node.name for node in tree.body if compiled & set(map(ast.unparse, getattr(node, "decorator_list", ())))]
     due, used = due + [name for name in made if name.isupper() and name[0] != "_"], set()
@@ -108,8 +111,7 @@ def test_the_digest_covers_every_file_whose_constants_are_frozen():
     covered = {"rangeea_graph." + name.removesuffix(".py").replace("/", ".") for name in sources}
     for file, source in sources.items():
         for module, name in imported_constants(source):
-            is_by_name = f"serialize_object({name})".encode() in source  # Python looks it up when the code runs
-            if module.startswith("rangeea_graph") and not is_by_name:
+            if module.startswith("rangeea_graph"):
                 assert {module, f"{module}.{name}"} & covered, (file, name)
 
 
