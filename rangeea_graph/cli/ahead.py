@@ -68,7 +68,7 @@ def _boundaries() -> None:
     for model in (models.CIR(1, 0.1, 1), SDE("-1", domain=(0, math.inf), boundary="reflect")):
         _ask(Diffusion(model, 0.2, 1.0))
         _ask(Bridge(model, 0.2, 0.01, 3.0))
-    elastic = Diffusion(SDE("-sqrt(x)", "x^0.25", boundary="reflect"), 0.01, 3.0)
+    elastic = Diffusion(SDE("-sqrt(x)", "x^0.25", boundary="reflect"), 0.2, 3.0)
     _ask(elastic)
     elastic.sample(100, rng=0).min()
     SDE("-x*log(x)", "x", domain=(0, math.inf)).explain()
