@@ -72,6 +72,7 @@ def _boundaries() -> None:
     _ask(elastic)
     elastic.sample(100, rng=0).min()
     SDE("-x*log(x)", "x", domain=(0, math.inf)).explain()
+    SDE("min(x^4/(1 + x^4), 0.9) - x")  # its zeros are sought where powers overflow
 
 
 def _time_and_jumps() -> None:
@@ -106,6 +107,7 @@ def _edge_laws() -> None:
         laws.RoughMove(1, 0.3),
         laws.RoughBridge(*rough, 0.5),
         laws.Touch(*rough),
+        laws.Touch(*rough, dimension=0.5, elasticity=1),
         laws.TouchTime(*rough),
         BiasedEndpoint(models.DoubleWell(1), 0, 0.1),
         Exit(0, 0, -1, 1),
